@@ -1,0 +1,1 @@
+"""What users hold: problems, results, and the companion methods on DataFrames."""

@@ -1,0 +1,92 @@
+"""What can go wrong, and what a run has to tell its user."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+
+class ConciliaError(Exception):
+    """Base of every error that Concilia raises on purpose."""
+
+    exit_code = 1
+
+
+class InputError(ConciliaError, ValueError):
+    """Bad input or usage. Each of ``faults`` names the file, the row, the cause and the remedy."""
+
+    exit_code = 2
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        return "\n".join(self.faults)
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """Figures that cannot all hold: their ``year``, ``events`` and ``tables``, and the gap in ``persons``."""
+
+    year: int
+    events: tuple[str, ...]
+    tables: tuple[str, ...]
+    persons: float
+    message: str
+
+
+class ContradictionError(ConciliaError):
+    """The inputs contradict each other; ``conflicts`` says which, and by how much."""
+
+    exit_code = 3
+
+    def __init__(self, message: str, conflicts: Sequence[Conflict] = ()) -> None:
+        super().__init__(message, tuple(conflicts))
+        self.conflicts = tuple(conflicts)
+
+    def __str__(self) -> str:
+        return "\n".join([self.args[0], *(conflict.message for conflict in self.conflicts)])
+
+
+class SolverError(ConciliaError):
+    """The solver found no answer, though none of the inputs could be shown to be at fault."""
+
+    exit_code = 4
+
+
+class ConciliaWarning(UserWarning):
+    """A result was found, and something about it deserves a look."""
+
+
+class Note(str):
+    """An English sentence that carries its Spanish version, for the report."""
+
+    spanish: str
+
+    def __new__(cls, english: str, spanish: str | None = None) -> Note:
+        note = super().__new__(cls, english)
+        note.spanish = english if spanish is None else spanish
+        return note
+
+
+@dataclass
+class Notes:
+    """Collects the assumptions and warnings of a run, each once, in order."""
+
+    assumptions: list[Note] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
+
+    def assume(self, english: str, spanish: str | None = None) -> None:
+        if english not in self.assumptions:
+            self.assumptions.append(Note(english, spanish))
+
+    def warn(self, english: str, spanish: str | None = None) -> None:
+        if english not in self.warnings:
+            self.warnings.append(Note(english, spanish))
+
+    def extend(self, other: Notes) -> None:
+        for note in other.assumptions:
+            self.assume(str(note), note.spanish)
+        for note in other.warnings:
+            self.warn(str(note), note.spanish)

@@ -1,0 +1,1 @@
+"""Finding the account that fits the data: forward, backward and joint."""

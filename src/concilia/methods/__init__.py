@@ -1,0 +1,1 @@
+"""Self-contained demography on NumPy arrays."""

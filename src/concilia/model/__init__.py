@@ -1,0 +1,1 @@
+"""The account and the yearly step, on NumPy arrays."""

@@ -1,0 +1,1 @@
+"""Bytes to tidy frames, and back. Knows labels, not demography."""

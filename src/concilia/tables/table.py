@@ -1,0 +1,58 @@
+"""A table as it was understood, and the keys that say how to read one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+from concilia.errors import Notes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Quantity = Literal["count", "rate", "probability"]
+
+KEYS = ("year", "region", "origin", "destination", "sex", "age")
+UNKNOWN = "unknown"
+
+
+@dataclass(frozen=True)
+class ReadingKeys:
+    """What cannot be told from a file itself."""
+
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    where: Mapping[str, object] = field(default_factory=dict)
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Table:
+    """A tidy table, without its totals and subtotals.
+
+    ``frame`` has the label columns that were found, then ``value`` (float, NaN where blank, already
+    scaled), ``sd`` if the source has one, and ``row``, the row of the source as its user sees it.
+    ``year`` is an integer (the first of a period); ``sex`` is ``female``, ``male`` or ``unknown``;
+    ``age`` reads ``0``, ``1-4``, ``85+`` or ``unknown``; regions are text, or ``unknown``.
+
+    ``quantity`` is what the source calls its value, or None where it does not say. ``span`` is the
+    length in years of its periods (5 for ``1995-2000``), or None where it names single years or none.
+    """
+
+    name: str
+    frame: pd.DataFrame
+    quantity: Quantity | None = None
+    span: int | None = None
+    checksum: str = ""
+    notes: Notes = field(default_factory=Notes)
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return tuple(name for name in self.frame.columns if name not in ("value", "sd", "row"))
+
+    def fault(self, row: int | None, message: str) -> str:
+        """Put the file and the row before a message."""
+        return f"{self.name}: {message}" if row is None else f"{self.name}, row {row}: {message}"
