@@ -1,0 +1,49 @@
+"""The record of which files in a folder are ours, and of what their columns hold."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+MANIFEST = ".concilia-manifest.json"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """``files`` maps names to SHA-256 checksums; ``tables`` maps each table to its columns' kinds."""
+
+    format: str = ""
+    files: dict[str, str] = field(default_factory=dict)
+    tables: dict[str, dict[str, str]] = field(default_factory=dict)
+
+    def write(self, folder: Path) -> None:
+        (folder / MANIFEST).write_bytes(json.dumps(asdict(self), indent=1).encode() + b"\n")
+
+
+def read_manifest(folder: Path) -> Manifest | None:
+    """A folder's manifest, or None where it has none that makes sense."""
+    try:
+        stored = json.loads((folder / MANIFEST).read_bytes())
+        tables = {name: dict(kinds) for name, kinds in dict(stored["tables"]).items()}
+        manifest = Manifest(str(stored["format"]), dict(stored["files"]), tables)
+    except (FileNotFoundError, IsADirectoryError, ValueError, TypeError, KeyError):
+        return None
+    inside = all(Path(name).name == name for name in (*manifest.files, *manifest.tables))
+    return manifest if inside else None
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def unchanged(folder: Path, checksums: dict[str, str]) -> list[str]:
+    """The files that are still as we wrote them. One that its user has edited is no longer ours."""
+    return [
+        name
+        for name, expected in checksums.items()
+        if (folder / name).is_file() and not (folder / name).is_symlink()
+        if checksum(folder / name) == expected
+    ]
