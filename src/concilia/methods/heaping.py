@@ -24,7 +24,7 @@ def myers(counts: ArrayLike) -> Floats:
     chosen = _ages(counts, 10, 89)
     decades = chosen.reshape(*chosen.shape[:-1], 8, 10)
     digits = np.arange(10)
-    blended = (digits + 1) * decades.sum(axis=-2) + (9 - digits) * decades[..., 1:, :].sum(axis=-2)
+    blended = ((digits + 1) * decades[..., :-1, :] + (9 - digits) * decades[..., 1:, :]).sum(axis=-2)
     with np.errstate(invalid="ignore"):
         return 50 * np.abs(blended / blended.sum(axis=-1, keepdims=True) - 0.1).sum(axis=-1)
 
