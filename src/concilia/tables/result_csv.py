@@ -14,6 +14,10 @@ from concilia.tables.column_kinds import Kinds, blocks, column_kinds, labels, nu
 
 _BLOCK_ROWS = 20_000
 
+# From 3.1 on, pandas reads every digit unasked, and warns if asked.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+
 # Text that already has apostrophes before the sign gets one more, so that taking one off is exact.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^ | $')
@@ -31,19 +35,14 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
 
 def read_csv(path: Path, kinds: Kinds) -> pd.DataFrame:
     names = [_unguarded(name) for name in pd.read_csv(path, nrows=0).columns]
-    types = {name: float if kinds.get(name) == "number" else "category" for name in names}
+    types = {name: float if kinds.get(name) == "number" else object for name in names}
     frame = pd.read_csv(
-        path,
-        header=0,
-        names=names,
-        dtype=types,
-        keep_default_na=False,
-        na_values=[""],
-        float_precision="round_trip",
+        path, header=0, names=names, dtype=types, keep_default_na=False, na_values=[""], **_EXACT_FLOATS
     )
-    for name in frame.select_dtypes("category"):
-        codes, texts = labels(frame[name])
-        frame[name] = np.array([_unguarded(text) for text in texts], dtype=object)[codes]
+    for name in names:
+        if types[name] is object:
+            codes, texts = labels(frame[name])
+            frame[name] = np.array([_unguarded(text) for text in texts], dtype=object)[codes]
     return restore(frame, kinds)
 
 
