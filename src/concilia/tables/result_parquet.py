@@ -18,8 +18,8 @@ _ARROW_TYPES = {"number": "float64", "integer": "int64", "boolean": "bool"}
 def require_pyarrow() -> None:
     if find_spec("pyarrow") is None:
         raise InputError(
-            'Parquet needs pyarrow, which is not installed. Run: pip install "concilia[parquet]", '
-            "or use the format csv or xlsx."
+            "Parquet needs the extra concilia[parquet], which is not installed. "
+            "Run: pip install pyarrow. Or use the format csv or xlsx."
         )
 
 

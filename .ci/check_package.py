@@ -1,0 +1,77 @@
+"""Install Concilia as its users do, and run every bundled example by the commands that it prints.
+
+The environment is clean, has no extras and lies outside the checkout. Its path has spaces and accents,
+and its console is not UTF-8. The wheel is built from the source archive, so both are checked; give a
+requirement, such as git+file:///path/to/checkout, to install that instead.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+CONSOLE = "cp850"
+DESTINATION = "mi población"
+
+
+def run(command: str | list[str | Path], folder: Path, environment: dict[str, str] | None = None) -> str:
+    """Return a command's standard output; stop, showing all that it said, if it fails."""
+    done = subprocess.run(
+        command,
+        cwd=folder,
+        env=environment,
+        shell=isinstance(command, str),
+        capture_output=True,
+        encoding=CONSOLE,
+        timeout=1800,
+    )
+    if done.returncode:
+        sys.exit(f"{command}\nexited with {done.returncode}:\n{done.stdout}{done.stderr}")
+    return done.stdout
+
+
+def install(home: Path, requirement: str | None) -> dict[str, str]:
+    """Install into a new environment, and return the variables of a console that uses it."""
+    if requirement is None:
+        run([sys.executable, "-m", "build", "--outdir", home / "dist", ROOT], home)
+        requirement = str(next((home / "dist").glob("*.whl")))
+    venv.create(home / "entorno", with_pip=True)
+    scripts = home / "entorno" / ("Scripts" if sys.platform == "win32" else "bin")
+    run([scripts / "python", "-m", "pip", "install", requirement], home)
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+    return environment | {
+        "PATH": f"{scripts}{os.pathsep}{os.environ['PATH']}",
+        "PYTHONIOENCODING": CONSOLE,
+        # Linux reads a file as UTF-8 unasked, and Windows does not: make any such reliance an error.
+        "PYTHONWARNDEFAULTENCODING": "1",
+        "PYTHONWARNINGS": "error::EncodingWarning:__main__," + ",".join(_own_modules()),
+    }
+
+
+def _own_modules() -> list[str]:
+    paths = (ROOT / "src").rglob("*.py")
+    names = (".".join(path.relative_to(ROOT / "src").with_suffix("").parts) for path in paths)
+    return [f"error::EncodingWarning:{name}" for name in names]
+
+
+def check(home: Path, environment: dict[str, str]) -> None:
+    listing = run("concilia example", home, environment)
+    if listing != run([sys.executable, "-m", "concilia", "example"], ROOT, environment):
+        sys.exit(f"The installed package lists other examples than the checkout:\n{listing}")
+    for name in (line.split()[0] for line in listing.splitlines()):
+        folder = home / name
+        folder.mkdir()
+        commands = run(f'concilia example {name} "{DESTINATION}"', folder, environment).splitlines()
+        copied = set(folder.rglob("*"))
+        printed = run(" && ".join(commands), folder, environment)
+        if not printed and set(folder.rglob("*")) == copied:
+            sys.exit(f"{name}: {commands} printed nothing and wrote nothing.")
+        print(f"ran {name}", flush=True)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory(prefix="Año de conciliación ") as scratch:
+        check(Path(scratch), install(Path(scratch), sys.argv[1] if sys.argv[1:] else None))
