@@ -143,7 +143,7 @@ def _spread_risk(risks: Floats, ages: NDArray[np.int_]) -> Floats:
 def _usual_decay(first: int, last: int) -> Floats:
     """A stationary population from age ``first`` to the open age ``last``."""
     ages = np.arange(first, max(last, _LAST_AGE) + 1)
-    rates = kannisto(logit(np.array(0.07)), np.array(USUAL_SLOPE), ages - 80.0)
+    rates = kannisto(logit(np.array(0.07)), np.array(USUAL_SLOPE), (ages - 80).astype(float))
     lived = build_life_table(rates, ages, True).person_years
     return np.append(lived[: last - first], lived[last - first :].sum())
 

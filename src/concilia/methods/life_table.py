@@ -1,6 +1,7 @@
 """Period life tables, single and abridged, for many series at once (CONAPO 2018, annex B).
 
 Age is the last axis. ``ages`` holds the lower bounds of the groups, and the last group is open.
+``female`` is broadcast over the other axes; 0.5 stands for both sexes together.
 """
 
 from __future__ import annotations
@@ -48,7 +49,7 @@ def infant_separation(m0: ArrayLike, female: ArrayLike) -> Floats:
     m0 = np.asarray(m0, dtype=float)
     girls = np.select([m0 < 0.01724, m0 < 0.06891], [0.14903 - 2.05527 * m0, 0.04667 + 3.88089 * m0], 0.31411)
     boys = np.select([m0 < 0.023, m0 < 0.08307], [0.14929 - 1.99545 * m0, 0.02832 + 3.26021 * m0], 0.29915)
-    return np.where(female, girls, boys)
+    return _by_sex(female, girls, boys)
 
 
 def childhood_shape(years: int) -> Floats:
@@ -86,6 +87,21 @@ def build_life_table(
     deaths = survivors * probabilities
     return LifeTable(
         ages, rates, _join(separation, last), probabilities, survivors, deaths, survivors * lived, expectancy
+    )
+
+
+def regroup(table: LifeTable, ages: ArrayLike) -> LifeTable:
+    """The same table in wider groups, whose bounds are among its own; l, T and e stay as they were."""
+    ages = np.array(ages)
+    starts = np.searchsorted(table.ages, ages)
+    survivors, expectancy = table.survivors[..., starts], table.expectancy[..., starts]
+    deaths, lived = (np.add.reduceat(each, starts, axis=-1) for each in (table.deaths, table.person_years))
+    since_start = table.ages - ages[np.searchsorted(ages, table.ages, side="right") - 1] + table.separation
+    lived_by_dead = np.add.reduceat(table.deaths * since_start, starts, axis=-1)
+    middles = np.ones_like(deaths) * np.append(np.diff(ages), 0) / 2
+    separation = np.divide(lived_by_dead, deaths, out=middles, where=deaths > 0)
+    return LifeTable(
+        ages, deaths / lived, separation, deaths / survivors, survivors, deaths, lived, expectancy
     )
 
 
@@ -156,6 +172,11 @@ def _broadcast(values: ArrayLike, female: ArrayLike) -> Floats:
     return np.asarray(values, dtype=float) * np.ones((*np.shape(female), 1))
 
 
+def _by_sex(female: ArrayLike, girls: Floats, boys: Floats) -> Floats:
+    share = np.asarray(female, dtype=float)
+    return share * girls + (1 - share) * boys
+
+
 def _join(*parts: Floats) -> Floats:
     return np.concatenate(parts, axis=-1)
 
@@ -185,5 +206,5 @@ def _separation_shares(rates: Floats, ages: NDArray[np.int_], female: ArrayLike,
     share[..., 0] = (shape[0] * infant + shape[1:] @ (np.arange(1, widths[0]) + 0.5)) / widths[0]
     if list(ages[:3]) == [0, 1, 5]:
         q0 = np.minimum(_chiang(rates[..., 0], infant), 0.1)
-        share[..., 1] = np.where(female, 1.524 - 1.627 * q0, 1.653 - 3.013 * q0) / 4
+        share[..., 1] = _by_sex(female, 1.524 - 1.627 * q0, 1.653 - 3.013 * q0) / 4
     return share

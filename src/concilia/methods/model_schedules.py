@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from concilia.errors import InputError
+from concilia.methods.graduation import split_counts
 from concilia.methods.old_ages import Floats
 
 
@@ -26,13 +28,12 @@ class RogersCastro:
 # Rogers and Castro (1981), Model Migration Schedules, IIASA RR-81-30.
 FUNDAMENTAL = RogersCastro(a1=0.02, alpha1=0.1, a2=0.06, alpha2=0.1, mu2=20.0, lambda2=0.4, c=0.003)
 
-# Booth (1984), Population Studies 38(3): -log(-log(share of fertility reached)) at exact ages 12 to 49.
-_BOOTH = (
-    *(-2.70008, -2.37295, -2.07262, -1.77306, -1.49286, -1.25061, -1.04479, -0.85927, -0.69130, -0.53325),
-    *(-0.38524, -0.24423, -0.10783, 0.02564, 0.15853, 0.29147, 0.42515, 0.56101, 0.70000, 0.84272),
-    *(0.99014, 1.14407, 1.30627, 1.47872, 1.66426, 1.86597, 2.08894, 2.33192, 2.62602, 2.95500),
-    *(3.32873, 3.75984, 4.25499, 4.80970, 5.41311, 6.12864, 7.07022, 8.64839),
-)
+# Booth (1984), Population Studies 38(3), table 2: -log(-log(share of fertility reached)) at 15, 20, ... 45.
+_BOOTH = np.array([-1.77306, -0.69130, 0.02564, 0.70000, 1.47872, 2.62602, 4.80970])
+
+# Wider than the ranges that Rogers and Castro found; the levels are relative to the highest rate.
+_LOWEST = (0.0, 0.01, 0.0, 0.01, 10.0, 0.05, 0.0)
+_HIGHEST = (5.0, 0.6, 20.0, 0.6, 45.0, 1.5, 1.0)
 
 
 def rogers_castro(ages: ArrayLike, parameters: RogersCastro = FUNDAMENTAL) -> Floats:
@@ -52,9 +53,39 @@ def rogers_castro(ages: ArrayLike, parameters: RogersCastro = FUNDAMENTAL) -> Fl
 
 
 def model_fertility(ages: ArrayLike) -> Floats:
-    """Each age group's share of total fertility in Booth's (1984) standard, which spans ages 12 to 49.
+    """Each age group's share of total fertility in Booth's (1984) standard, split over ages 12 to 49.
 
     The shares sum to 1: the first group takes all before it, and the last all after.
     """
-    reached = np.array([0, *np.exp(-np.exp(-np.array(_BOOTH[1:]))), 1])
-    return np.diff(np.interp(np.asarray(ages)[1:], np.arange(12, 51), reached), prepend=0, append=1)
+    shares = np.diff(np.exp(-np.exp(-_BOOTH)), prepend=0, append=1)
+    single = split_counts(np.append(shares, 0), [12, *range(15, 51, 5)], 50)
+    reached = np.append(0, single.cumsum())[np.minimum(np.asarray(ages)[1:], 50)]
+    return np.diff(reached, prepend=0, append=single.cumsum()[-1])
+
+
+def fit_rogers_castro(rates: ArrayLike, ages: ArrayLike) -> RogersCastro:
+    """The schedule nearest to one series of rates, by least squares on their square roots.
+
+    The roots give counts of events about equal variance. It takes at least eight age groups.
+    """
+    from scipy.optimize import least_squares
+
+    rates = np.asarray(rates, dtype=float)
+    if len(rates) <= len(_LOWEST):
+        raise InputError(
+            f"A Rogers-Castro schedule has 7 parameters, and there are only {len(rates)} age groups to fit. "
+            "Give more groups, or do not smooth."
+        )
+    highest = rates.max()
+    levels = np.array([highest, 1, highest, 1, 1, 1, highest])
+    fitted = np.array(astuple(FUNDAMENTAL)) * [25, 1, 25, 1, 1, 1, 25]  # a peak of about 1
+    if highest > 0:
+        roots = np.sqrt(rates / highest)
+        fitted = least_squares(
+            lambda values: np.sqrt(rogers_castro(ages, RogersCastro(*values))) - roots,
+            fitted,
+            bounds=(_LOWEST, _HIGHEST),
+            x_scale=fitted,
+            ftol=1e-6,
+        ).x
+    return RogersCastro(*(fitted * levels).tolist())

@@ -1,0 +1,40 @@
+"""``concilia lifetable``."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from concilia.cli import options
+from concilia.cli.console import deliver
+
+
+class Rule(StrEnum):
+    midpoint = "midpoint"
+    conapo = "conapo"
+
+
+def command(
+    mortality: Annotated[Path, typer.Argument(help="Death rates, probabilities of dying or deaths, by age.")],
+    out: options.Out,
+    population: Annotated[Path | None, typer.Option(help="Mid-period population, for deaths.")] = None,
+    span: Annotated[int | None, typer.Option(min=1, help="Years that the deaths cover.")] = None,
+    rule: Annotated[Rule, typer.Option(help="Where deaths fall within an age group.")] = Rule.midpoint,
+    radix: Annotated[float, typer.Option(help="Survivors at the first age.")] = 100_000,
+    format: options.Format = options.FileFormat.csv,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    columns: options.Columns = None,
+    where: options.Where = None,
+    scale: options.Scale = 1.0,
+) -> None:
+    """Build life tables, single or abridged, for each year, region and sex."""
+    from concilia.api.life_tables import life_table
+    from concilia.tables.reading import read
+
+    table = read(mortality, options.reading_keys(sheet, encoding, decimal, columns, where, scale))
+    deliver(life_table(table, population=population, span=span, rule=rule.value, radix=radix), out, format)

@@ -1,0 +1,92 @@
+"""``concilia multistate``."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from concilia.cli import options
+from concilia.cli.console import deliver
+from concilia.errors import InputError
+
+
+class Method(StrEnum):
+    chiang = "chiang"
+    exponential = "exponential"
+    linear = "linear"
+    spline = "spline"
+    average = "average"
+    recursion = "recursion"
+
+
+def command(
+    moves: Annotated[
+        Path, typer.Argument(help="Table by origin, destination and age, or the folder of a solved account.")
+    ],
+    out: options.Out,
+    mortality: Annotated[Path | None, typer.Option(help="Mortality by age, and by state as region.")] = None,
+    population: Annotated[Path | None, typer.Option(help="Mid-period population, for counts.")] = None,
+    method: Annotated[
+        Method,
+        typer.Option(help="The first three take a register's moves; the others, a census's transitions."),
+    ] = Method.chiang,
+    span: Annotated[int | None, typer.Option(min=1, help="Years that the moves cover.")] = None,
+    smooth: Annotated[
+        bool, typer.Option("--smooth", help="Fit Rogers-Castro schedules to the moves.")
+    ] = False,
+    radix: Annotated[
+        list[str] | None,
+        typer.Option(metavar="STATE=COUNT", help="Who starts where; 100000 in each by default."),
+    ] = None,
+    year: Annotated[int | None, typer.Option(help="Year of a solved account; its last by default.")] = None,
+    format: options.Format = options.FileFormat.csv,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    columns: options.Columns = None,
+    where: options.Where = None,
+    scale: options.Scale = 1.0,
+) -> None:
+    """Build multistate life tables: the years lived in each region or state."""
+    from concilia.api.multistate import multistate_table
+    from concilia.tables.reading import read
+    from concilia.tables.table import ReadingKeys
+
+    keys = options.reading_keys(sheet, encoding, decimal, columns, where, scale)
+    source: object
+    if moves.is_dir():
+        from concilia.api.stored import read_result
+
+        if keys != ReadingKeys():
+            raise InputError(
+                f"{moves} is a solved account, which takes no reading options. Use --year to choose."
+            )
+        if out.resolve() == moves.resolve():
+            raise InputError(f"{out} holds the account itself. Give --out another folder.")
+        source = read_result(moves)
+    else:
+        source = read(moves, keys)
+    tables = multistate_table(
+        source,
+        mortality=mortality,
+        population=population,
+        method=method.value,
+        span=span,
+        smooth=smooth,
+        radix=_radix(radix),
+        year=year,
+    )
+    deliver(tables, out, format)
+
+
+def _radix(items: list[str] | None) -> dict[str, float] | None:
+    persons = {}
+    for state, count in options.pairs("--radix", items):
+        try:
+            persons[state] = float(count)
+        except ValueError:
+            raise InputError(f'--radix "{state}={count}": write the count in digits, as in 100000.') from None
+    return persons or None
