@@ -17,8 +17,12 @@ CONSOLE = "cp850"
 DESTINATION = "mi población"
 
 
+class CheckError(Exception):
+    """A command failed, or did nothing."""
+
+
 def run(command: str | list[str | Path], folder: Path, environment: dict[str, str] | None = None) -> str:
-    """Return a command's standard output; stop, showing all that it said, if it fails."""
+    """Return a command's standard output; if it fails, raise with all that it said."""
     done = subprocess.run(
         command,
         cwd=folder,
@@ -29,7 +33,7 @@ def run(command: str | list[str | Path], folder: Path, environment: dict[str, st
         timeout=1800,
     )
     if done.returncode:
-        sys.exit(f"{command}\nexited with {done.returncode}:\n{done.stdout}{done.stderr}")
+        raise CheckError(f"{command}\nexited with {done.returncode}:\n{done.stdout}{done.stderr}")
     return done.stdout
 
 
@@ -61,15 +65,25 @@ def check(home: Path, environment: dict[str, str]) -> None:
     listing = run("concilia example", home, environment)
     if listing != run([sys.executable, "-m", "concilia", "example"], ROOT, environment):
         sys.exit(f"The installed package lists other examples than the checkout:\n{listing}")
+    failed = []
     for name in (line.split()[0] for line in listing.splitlines()):
-        folder = home / name
-        folder.mkdir()
-        commands = run(f'concilia example {name} "{DESTINATION}"', folder, environment).splitlines()
-        copied = set(folder.rglob("*"))
-        printed = run(" && ".join(commands), folder, environment)
-        if not printed and set(folder.rglob("*")) == copied:
-            sys.exit(f"{name}: {commands} printed nothing and wrote nothing.")
-        print(f"ran {name}", flush=True)
+        try:
+            run_example(name, home / name, environment)
+            print(f"ran {name}", flush=True)
+        except CheckError as error:
+            print(f"FAILED {name}: {error}", flush=True)
+            failed.append(name)
+    if failed:
+        sys.exit(f"Examples that failed: {', '.join(failed)}")
+
+
+def run_example(name: str, folder: Path, environment: dict[str, str]) -> None:
+    folder.mkdir()
+    commands = run(f'concilia example {name} "{DESTINATION}"', folder, environment).splitlines()
+    copied = set(folder.rglob("*"))
+    printed = run(" && ".join(commands), folder, environment)
+    if not printed and set(folder.rglob("*")) == copied:
+        raise CheckError(f"{commands} printed nothing and wrote nothing.")
 
 
 if __name__ == "__main__":

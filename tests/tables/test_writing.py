@@ -23,7 +23,7 @@ def population():
     return pd.DataFrame(
         {
             "year": [2000, 2000, 2001, 2001],
-            "region": ["01", "NA", None, "Michoacán, 1"],
+            "region": ["01", "NA", np.nan, "Michoacán, 1"],
             "age": ["0", "1-4", "5", "100+"],
             "count": [9_876_543_210.123456, -1.5, np.nan, 1.234567890123e-9],
         }
