@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -110,7 +111,9 @@ def population_at_risk(
     series = cells.positions(own, labels)
     sums = np.zeros((len(labels), len(people.ages)))
     np.add.at(sums, series[series >= 0], people.values[series >= 0])
-    sums[np.setdiff1d(np.arange(len(labels)), series)] = np.nan
+    summed = [key for key in own if key not in labels]
+    parts = math.prod(own[key][series >= 0].nunique() for key in summed)
+    sums[np.bincount(series[series >= 0], minlength=len(labels)) < max(parts, 1)] = np.nan  # summed short
     found = AgeSeries(people.name, labels, people.ages, sums)
     found.refuse(
         np.isnan(sums), f"the population is blank or absent, and {events.name} needs it. Fill it in."

@@ -142,6 +142,8 @@ def move_rates(system: System, ages: Ages, population: Table | None, notes: Note
     values = frame["value"].to_numpy(dtype=float)
     if moves.quantity == "count":
         values = _per_person(moves, system, origin, population, notes)
+    if (values > 1).any():
+        notes.warn(f"{moves.name}: a rate is {values.max():,.3g} moves per person a year. Check its scale.")
 
     rates = np.zeros((len(ages), len(states), len(states)))
     overlap = np.zeros(len(frame), dtype=bool)

@@ -85,23 +85,29 @@ def split_mortality(rates: ArrayLike, ages: ArrayLike, max_age: int, female: Arr
 
 
 def _spread(totals: Floats, bounds: NDArray[np.int_], standard: Floats | None = None) -> Floats:
-    """Share closed groups' totals among their ages, as ``standard`` times a smooth positive curve.
+    """Share closed groups' totals among their ages, by a smooth positive curve.
 
-    The curve's logarithm has the least squared second differences for its group means, and those
-    means are corrected in a few passes until the curve itself has the groups' totals.
+    The curve's square root has the least squared second differences for its group means, and those
+    means are corrected in a few passes until the curve itself has the groups' totals. Mortality gives a
+    ``standard`` for the curve to multiply, and is smoothed in logarithms, as it rises geometrically.
+    Logarithms would give fertility a second peak after its steep start.
     """
     widths, starts = np.diff(bounds), bounds[:-1] - bounds[0]
     single = np.repeat(totals, widths, axis=-1)
     if (widths > 1).any():
-        standard = np.ones(widths.sum()) if standard is None else standard
-        weights = np.add.reduceat(standard, starts)
-        wanted = _positive_levels(totals / weights)
-        smoother = _smoother(tuple(widths))
-        means = np.log(wanted)
+        scale = np.sqrt if standard is None else np.log
+        weights = widths if standard is None else np.add.reduceat(standard, starts)
+        means = wanted = scale(_positive_levels(totals / weights))
+        least = np.repeat(wanted, widths, axis=-1) / 10
         for _ in range(_PASSES):
-            curve = standard * np.exp((means @ smoother).clip(-300, 300))
+            smooth = means @ _smoother(tuple(widths))
+            curve = (
+                np.maximum(smooth, least) ** 2
+                if standard is None
+                else standard * np.exp(smooth.clip(-300, 300))
+            )
             sums = np.add.reduceat(curve, starts, axis=-1)
-            means += np.log(wanted * weights / sums)
+            means = means + wanted - scale(sums / weights)
         single *= curve / np.repeat(sums, widths, axis=-1)
     return np.concatenate([np.zeros((*totals.shape[:-1], bounds[0])), single], axis=-1)
 

@@ -64,11 +64,13 @@ def model_fertility(ages: ArrayLike) -> Floats:
 
 
 def fit_rogers_castro(rates: ArrayLike, ages: ArrayLike) -> RogersCastro:
-    """The schedule nearest to one series of rates, by least squares on their square roots.
+    """The schedule nearest to one series of rates, by the least Poisson deviance.
 
-    The roots give counts of events about equal variance. It takes at least eight age groups.
+    The deviance is not biased by ages without events, as a fit to logarithms or roots is. It takes
+    at least eight age groups.
     """
     from scipy.optimize import least_squares
+    from scipy.special import kl_div
 
     rates = np.asarray(rates, dtype=float)
     if len(rates) <= len(_LOWEST):
@@ -80,12 +82,18 @@ def fit_rogers_castro(rates: ArrayLike, ages: ArrayLike) -> RogersCastro:
     levels = np.array([highest, 1, highest, 1, 1, 1, highest])
     fitted = np.array(astuple(FUNDAMENTAL)) * [25, 1, 25, 1, 1, 1, 25]  # a peak of about 1
     if highest > 0:
-        roots = np.sqrt(rates / highest)
+        observed = rates / highest
+
+        def residuals(values: Floats) -> Floats:
+            expected = rogers_castro(ages, RogersCastro(*values))
+            return np.sign(expected - observed) * np.sqrt(np.abs(kl_div(observed, expected)))
+
         fitted = least_squares(
-            lambda values: np.sqrt(rogers_castro(ages, RogersCastro(*values))) - roots,
+            residuals,
             fitted,
             bounds=(_LOWEST, _HIGHEST),
             x_scale=fitted,
             ftol=1e-6,
+            diff_step=1e-5,  # the deviance loses half its digits near a perfect fit
         ).x
     return RogersCastro(*(fitted * levels).tolist())
