@@ -171,7 +171,7 @@ def _sweep(table: Array, margins: Sequence[_Margin]) -> Array:
 
 
 def _finish_by_newton(table: Array, margins: Sequence[_Margin], tolerance: float, labels: Labels) -> Array:
-    """Damped Newton steps on the logarithms of the factors, for tables that are nearly or quite impossible."""
+    """Damped Newton steps on the logarithms of the factors, for tables that are hard or impossible."""
     possible = table > 0
     damping = 1e-3
     for _ in range(_NEWTON_STEPS):

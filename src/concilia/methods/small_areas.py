@@ -27,7 +27,8 @@ DATES_NEEDED = {"constant": 2, "trend": 3, "convex": 3}
 class Chain:
     """``shares`` by projected year and area, and what they rest on.
 
-    ``matrices`` are those estimated, by first year and span, between the areas ``chained``.
+    ``matrices``, by first year and span, are between the areas ``chained``: those estimated, then the one
+    for the first step of the projection, if that is shorter than a period.
     ``exact`` is false where a fractional power had to be made stochastic.
     """
 
@@ -53,7 +54,7 @@ def project_shares(
     every census enter the chain: the others keep their latest share. ``allowed[j, i]`` is false
     where no one may pass from ``i`` to ``j``.
     """
-    chained = (counts > 0).all(axis=0)
+    chained = np.asarray(counts.min(axis=0) > 0)
     latest = counts[-1] / (counts[-1].sum() or 1)
     projected = np.tile(latest, (len(years), 1))
     if chained.sum() < 2:
@@ -65,7 +66,7 @@ def project_shares(
         areas = areas[np.lexsort((counts[-1, areas], counts[-1, areas] / counts[-2, areas]))]
     shares = counts[:, areas] / counts[:, areas].sum(axis=1, keepdims=True)
     permitted = np.ones((len(areas),) * 2, bool) if allowed is None else allowed[np.ix_(areas, areas)]
-    labels = [f'"{names[area]}"' if names else f"area {area}" for area in areas]
+    labels = [f'"{names[area]}"' if names else f"area {area}" for area in areas.tolist()]
     matrices = _estimate(shares, censuses, method, permitted, labels)
     periods = list(matrices)
 
@@ -76,7 +77,8 @@ def project_shares(
         return trended(matrices[earlier], matrices[last], (earlier[1], last[1]), period + 1)
 
     ahead = [year - censuses[-1] for year in years]
-    path, exact = _run(shares[-1], matrix_of, periods[-1][1], ahead, constant=method != "trend")
+    path, first_step, exact = _run(shares[-1], matrix_of, periods[-1][1], ahead, constant=method != "trend")
+    matrices |= {(censuses[-1], span): matrix for span, matrix in first_step.items()}
     projected[:, areas] = path * latest[areas].sum()
     back = np.ix_(np.argsort(areas), np.argsort(areas))
     return Chain(projected, chained, {period: each[back] for period, each in matrices.items()}, exact)
@@ -99,7 +101,7 @@ def _estimate(
 
 def _run(
     start: Array, matrix_of: Callable[[int], Array], span: int, ahead: Sequence[int], *, constant: bool
-) -> tuple[Array, bool]:
+) -> tuple[Array, dict[int, Array], bool]:
     """Whole periods use the matrix itself, so that the error of a fractional power never accumulates."""
     starts = [start]
     for period in range(max(ahead) // span):
@@ -110,10 +112,12 @@ def _run(
     for row, years in enumerate(ahead):
         if years % span:
             waiting.setdefault(0 if constant else years // span, {}).setdefault(years % span, []).append(row)
-    all_exact = True
+    first_step, shortest, all_exact = {}, min(filter(None, ahead), default=0), True
     for period, parts in waiting.items():
         powers = stochastic_powers(matrix_of(period), [part / span for part in parts])
-        for rows, (power, exact) in zip(parts.values(), powers, strict=True):
+        for (part, rows), (power, exact) in zip(parts.items(), powers, strict=True):
+            if part == shortest and period == 0:
+                first_step[part] = power
             path[rows] = path[rows] @ power.T
             all_exact &= exact
-    return path, all_exact
+    return path, first_step, all_exact

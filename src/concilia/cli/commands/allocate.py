@@ -1,0 +1,78 @@
+"""``concilia allocate``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from concilia.cli import options
+from concilia.cli.console import deliver, say
+from concilia.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_SHOWN = 10
+
+
+def command(
+    population: Annotated[
+        Path, typer.Argument(help="Counts by region, or a solved account's result folder.")
+    ],
+    out: options.Out,
+    seats: Annotated[int | None, typer.Option(min=1, help="Share this many seats.")] = None,
+    minimum: Annotated[int, typer.Option(min=0, help="The fewest seats that a region may have.")] = 0,
+    fund: Annotated[float | None, typer.Option(help="Share this fund, by the revenue formula.")] = None,
+    gdp: Annotated[Path | None, typer.Option(help="Product by year and region, for --fund.")] = None,
+    taxes: Annotated[Path | None, typer.Option(help="Own taxes by year and region, for --fund.")] = None,
+    base: Annotated[Path | None, typer.Option(help="Each region's amount in the base year.")] = None,
+    fiscal_year: Annotated[int | None, typer.Option(help="The year of the fund.")] = None,
+    year: Annotated[
+        int | None, typer.Option(help="The year of the populations, if there are several.")
+    ] = None,
+    compare: Annotated[Path | None, typer.Option(help="Other populations: who would gain or lose?")] = None,
+    compare_year: Annotated[int | None, typer.Option(help="The year of the other populations.")] = None,
+    format: options.Format = options.FileFormat.csv,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    columns: options.Columns = None,
+    where: options.Where = None,
+    scale: options.Scale = 1.0,
+) -> None:
+    """Share seats or revenue by population, and show who gains with other figures."""
+    from concilia.api.allocation import allocate_seats, share_revenue
+    from concilia.tables.reading import read
+
+    keys = options.reading_keys(sheet, encoding, decimal, columns, where, scale)
+    if population.is_dir() and (sheet or encoding or decimal or columns or where or scale != 1):
+        raise InputError(f"{population} is a result folder, and takes no reading options. Leave them out.")
+    source = population if population.is_dir() else read(population, keys)
+    sets: dict[str, Any] = {"year": year, "compare": compare, "compare_year": compare_year}
+    if seats is not None and all(each is None for each in (fund, gdp, taxes, base, fiscal_year)):
+        seated = allocate_seats(source, seats=seats, minimum=minimum, **sets)
+        deliver(seated, out, format)
+        _say_changes(seated.seats, "+,d")
+    elif fund is not None and gdp and taxes and seats is None and not minimum:
+        shared = share_revenue(
+            source, fund=fund, gdp=gdp, taxes=taxes, base=base, fiscal_year=fiscal_year, **sets
+        )
+        deliver(shared, out, format)
+        _say_changes(shared.revenue, "+,.2f")
+    else:
+        raise InputError(
+            "Give either --seats (and --minimum), or --fund with --gdp and --taxes (and --base)."
+        )
+
+
+def _say_changes(frame: pd.DataFrame, style: str) -> None:
+    if "change" not in frame:
+        return
+    for title, sign in (("Gain", 1), ("Lose", -1)):
+        changes = frame.set_index("region")["change"]
+        moved = changes[sign * changes > 0.005].sort_values(ascending=sign < 0, kind="stable")
+        shown = [f"{region} {change:{style}}" for region, change in moved.head(_MOST_SHOWN).items()]
+        more = f"; and {len(moved) - _MOST_SHOWN} more" if len(moved) > _MOST_SHOWN else ""
+        say(f"{title} with the compared figures: {'; '.join(shown) or 'none'}{more}")

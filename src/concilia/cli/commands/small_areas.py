@@ -1,0 +1,49 @@
+"""``concilia small-areas``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from concilia.cli import options
+from concilia.cli.console import deliver
+
+
+def command(
+    censuses: Annotated[Path, typer.Argument(help="Counts by year and region, at two or more dates.")],
+    totals: Annotated[
+        Path,
+        typer.Option(help="Projected totals by year: a table, or the result folder of a solved account."),
+    ],
+    out: options.Out,
+    parents: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="A column that nests the areas; repeat it, outermost first."),
+    ] = None,
+    method: Annotated[
+        Literal["constant", "trend", "convex"],
+        typer.Option(help="How the probabilities are carried forward."),
+    ] = "constant",
+    order: Annotated[Literal["growth", "given"], typer.Option(help="The order of the areas.")] = "growth",
+    forbidden: Annotated[
+        list[str] | None, typer.Option(metavar="ORIGIN=DESTINATION", help="A transition that cannot happen.")
+    ] = None,
+    format: options.Format = options.FileFormat.csv,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    columns: options.Columns = None,
+    where: options.Where = None,
+    scale: options.Scale = 1.0,
+) -> None:
+    """Share projected totals among small areas, by a Markov chain."""
+    from concilia.api.small_areas import small_areas
+    from concilia.tables.reading import read
+
+    keys = options.reading_keys(sheet, encoding, decimal, columns, where, scale)
+    table = read(censuses, keys, extra_labels=parents or ["parent"])
+    pairs = options.pairs("--forbidden", forbidden)
+    result = small_areas(table, totals, parents=parents or None, method=method, order=order, forbidden=pairs)
+    deliver(result, out, format)
