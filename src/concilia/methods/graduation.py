@@ -173,7 +173,7 @@ def _rising_rates(before: Floats, mean: Floats, ages: NDArray[np.int_], female: 
     curve = kannisto(level, _find_root(lambda x: excess(kannisto(level, x, years)), low, high, 4), years)
     # The mean of rising rates lies between the first and the last, which brackets the factor.
     low, high = mean / curve[..., -1:], mean / curve[..., :1]
-    return curve * _find_root(lambda factor: excess(factor * curve), low, high, 8)
+    return curve * _find_root(lambda factor: excess(factor * curve), low, high, 14)
 
 
 def _find_root(function: Callable[[Floats], Floats], low: Floats, high: Floats, steps: int) -> Floats:
