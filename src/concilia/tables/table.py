@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from concilia.errors import Notes
+from concilia.tables.names import fold
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,7 +15,10 @@ if TYPE_CHECKING:
 Quantity = Literal["count", "rate", "probability"]
 
 KEYS = ("year", "region", "origin", "destination", "sex", "age")
+PLACES = ("region", "origin", "destination")
+QUANTITIES: tuple[Quantity, ...] = ("count", "rate", "probability")
 UNKNOWN = "unknown"
+ACROSS = "*"  # in `columns`, the headers across the columns of figures
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,23 @@ class ReadingKeys:
     columns: Mapping[str, str] = field(default_factory=dict)
     where: Mapping[str, object] = field(default_factory=dict)
     scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of the source: its position, its cell in each header row, and whether it holds numbers."""
+
+    index: int
+    cells: tuple[str, ...]
+    numeric: bool
+
+    @property
+    def header(self) -> str:
+        """What messages call it; one with no header goes by its number, as ``#1``."""
+        return " ".join(dict.fromkeys(filter(None, self.cells))) or f"#{self.index + 1}"
+
+    def answers_to(self, name: str) -> bool:
+        return fold(name) in map(fold, (self.header, f"#{self.index + 1}", *filter(None, self.cells)))
 
 
 @dataclass(frozen=True)
@@ -55,4 +76,8 @@ class Table:
 
     def fault(self, row: int | None, message: str) -> str:
         """Put the file and the row before a message."""
-        return f"{self.name}: {message}" if row is None else f"{self.name}, row {row}: {message}"
+        return located(self.name, row, message)
+
+
+def located(name: str, row: int | None, message: str) -> str:
+    return f"{name}: {message}" if row is None else f"{name}, row {row}: {message}"
