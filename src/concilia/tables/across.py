@@ -70,7 +70,7 @@ def _centred(level: list[str], below: list[tuple[str, ...]]) -> list[str] | None
 def read_headings(
     columns: Sequence[Column], levels: list[list[str]], free: Collection[str], places: dict[int, str]
 ) -> list[Heading]:
-    """Read each level. ``free`` are the keys that no column holds; ``places`` the levels that name places."""
+    """``free`` are the keys that no column holds, and ``places`` the levels that name places."""
     headings = [Heading(column) for column in columns]
     for depth, level in enumerate(levels):
         if depth in places:
@@ -102,12 +102,10 @@ def _read_level(level: list[str], free: Collection[str]) -> dict[str, tuple[dict
             found[cell] = {"age": cell}, ""
         else:
             found[cell] = _read_cell(cell, free, letters if len(letters) > 1 else set())
-    if len(level) == 1:  # "Population 2010" or "0" alone is only the name of the value
-        return {
-            cell: (labels, rest) if "sex" in labels or (not rest and not cell.isdecimal()) or is_calendar_year(cell)
-            else ({}, cell)
-            for cell, (labels, rest) in found.items()
-        }  # fmt: skip
+    if len(level) == 1 and distinct:  # "Population 2010" or "0" alone is only the name of the value
+        cell, (labels, rest) = found.popitem()
+        is_name = "sex" not in labels and (rest or cell.isdecimal()) and not is_calendar_year(cell)
+        return {cell: ({}, cell) if is_name else (labels, rest)}
     return found
 
 
@@ -145,7 +143,7 @@ def _read_cell(cell: str, free: Collection[str], letters: set[str]) -> tuple[dic
 
 
 def place_level(level: list[str], row_labels: Collection[str], is_side: bool) -> bool:
-    """Whether a level names the same places as the rows. Less is asked where these are origins or destinations."""
+    """Whether a level names the places of the rows. Less is asked where these are a side of a move."""
     heads = {fold(cell) for cell in level if cell and not total_or_unknown(cell)}
     rows = {fold(text) for text in row_labels if text and not total_or_unknown(text)}
     shared = len(heads & rows)

@@ -24,23 +24,17 @@ _RANGE = re.compile(
 _HALF_OPEN = re.compile(rf"\[ ?{_NUMBER} ?[,;-] ?{_NUMBER} ?[)\[]")
 _MORE = r"(?:mas|mais|mayores|more|over|older|above|up|plus|mehr|\+)"
 _OPEN = re.compile(
-    rf"(?:de |from |y|x|age|edad)? ?{_NUMBER} ?(?:\+|-|plus|en adelante|(?:y|o|e|ou|and|or|&|et|und) ?{_MORE})"
-    rf"|(?:>=|≥|y ?ge) ?{_NUMBER}"
+    rf"(?:de |from |y|x|age|edad)? ?{_NUMBER} ?"
+    rf"(?:\+|-|plus|en adelante|(?:y|o|e|ou|and|or|&|et|und)? ?{_MORE})"
+    rf"|(?:>=|≥|\+|y ?ge) ?{_NUMBER}"
 )
-_OVER = re.compile(rf"(?:>|y ?gt) ?{_NUMBER}")
+_OVER = re.compile(rf"(?:>|y ?gt|over|more than|mas de|mayor(?:es)? de) ?{_NUMBER}")
 _UNDER = re.compile(
-    rf"(?:<|y ?lt|under|less than|below|menor(?:es)? (?:de|a|que)|menos de|moins de|unter) ?{_NUMBER}"
+    rf"(?:<|y ?lt|under|less than|below|menor(?:es)? (?:de|a|que)|menos de|moins de) ?{_NUMBER}"
 )
 _UP_TO = re.compile(rf"(?:<=|≤|y ?le|hasta|up to) ?{_NUMBER}|{_NUMBER} (?:and|or) (?:under|less|younger)")
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        ("jan ene", "feb fev", "mar", "apr abr", "may mai", "jun", "jul", "aug ago", "sep sept set", "oct out",
-         "nov", "dec dic dez"),
-        start=1,
-    )
-    for name in names.split()
-}  # fmt: skip
+_MONTH_NAMES = "jan,ene feb,fev mar apr,abr may,mai jun jul aug,ago sep,sept,set oct,out nov dec,dic,dez"
+_MONTHS = {name: at + 1 for at, names in enumerate(_MONTH_NAMES.split()) for name in names.split(",")}
 _DATE = re.compile(
     r"(\d{1,4}|[a-z]{3,4})\.?[-/. ](\d{1,4}|[a-z]{3,4})\.?(?:[-/. ](\d{1,4}))?(?:[ t]0?0:00.*)?"
 )

@@ -13,15 +13,17 @@ from concilia.tables.context import Context
 from concilia.tables.figures import Figures
 from concilia.tables.grid import Grid
 from concilia.tables.layout import Layout
-from concilia.tables.names import fold, plain
+from concilia.tables.names import plain
 from concilia.tables.sections import fill_down, kind_of_label, unstack
 from concilia.tables.table import KEYS, Column
 from concilia.tables.values import Plan
 
 _NOTE = re.compile(
-    r"\W*(?:sources?|fuentes?|fontes?|notes?|notas?|footnotes?|kalla|elaborad[oa]|elaboracion|copyright"
-    r"|last updated?|latest update|extracted on|generated|downloaded|fecha de \w+)(?: ?\d{0,2} ?[:.]|$| [a-z]+ )"
+    r"\W*(?:sources?|fuentes?|fontes?|notes?|notas?|footnotes?|kalla|elaboracion|copyright"
+    r"|(?:last|latest) updated?|(?:extracted|generated|downloaded)(?: on)?|fecha de \w+)"
+    r"(?: ?\d{0,2} ?[:.]|$)"
 )
+_RULE = re.compile(r"[-=_+: ─═]{3,}")
 _REMARK = re.compile(r"[*#©†¹²³]|\(?\w\)\s|\w/\s|\[\w+\]|.*:(?:\s|$)|(?:\S+ ){8}|(?:\S+ ){2}.*\w{3}\.$")
 
 
@@ -45,7 +47,7 @@ def read_body(grid: Grid, figures: Figures, layout: Layout, plan: Plan, context:
     columns = sorted([*names, *roles.others, *filtered], key=lambda column: column.index)
     found = {column: Labels.of(grid.codes[rows, column.index], grid.texts) for column in columns}
     _check_one_table(found, names, grid.row_number(rows), context)
-    has_value = grid.codes[np.ix_(rows, values)].any(axis=1)
+    has_value = grid.block(rows, values).max(axis=1) > 0
     if names:
         first = min(names, key=lambda column: column.index)
         found[first], has_value = _with_centred_heads(found[first], has_value, grid, rows, values)
@@ -73,9 +75,20 @@ def _data_rows(grid: Grid, figures: Figures, layout: Layout, plan: Plan) -> np.n
     first = Labels.of(codes[np.arange(len(rows)), (codes > 0).argmax(axis=1)], grid.texts)
     has_figure = figures.is_figure(codes[:, [column.index for column in plan.values]]).any(axis=1)
     alone = (codes > 0).sum(axis=1) == 1
-    keep &= ~first.test(lambda text: _NOTE.match(plain(text[:60])))
-    if not has_figure.all():
+    notes = first.test(lambda text: _NOTE.match(plain(text[:60])))
+    if notes.any():  # "Fuente" is also a town: with figures, it is a note only apart from the table's end
+        after = rows > rows[has_figure & ~notes].max(initial=-1)
+        apart = (np.diff(rows, prepend=rows[0]) > 1) | first.test(lambda text: ":" in text)
+        footer = np.logical_or.accumulate(notes & after & apart)
+        keep &= ~notes | (has_figure & ~footer)
+    has_number = figures.is_number(codes).any(axis=1)
+    if not (has_number & has_figure).all():
         keep &= has_figure | ~alone | ~first.test(_is_remark)
+        keep &= has_number | ~first.test(_RULE.fullmatch)
+        labelled = grid.block(rows[:1], [column.index for column in plan.roles.labels.values()]).any()
+        keep[0] &= (
+            labelled or has_number[0] or not plan.roles.labels or bool(kind_of_label(first.at(0)))
+        )  # units
     end = np.flatnonzero(keep & has_figure).max(initial=-1) + 1
     keep[end:] &= _goes_on(grid, rows[end:], rows[end - 1] if end else layout.start - 1, plan)
     return rows[keep]
@@ -134,7 +147,7 @@ def _check_headed(grid: Grid, figures: Figures, rows: np.ndarray, plan: Plan, co
     """Numbers under no header are often the rest of a number that a comma has cut in two."""
     start = min(column.index for column in plan.values)
     bare = [each.index for each in plan.roles.others if not any(each.cells) and each.index > start]
-    stray = np.argwhere(figures.is_number(grid.codes[np.ix_(rows, bare)])) if bare else []
+    stray = np.argwhere(figures.is_number(grid.block(rows, bare)))
     remedy = "Give the column a header, or delete it."
     if grid.separator == ",":
         remedy = "If a number or a name in the row has a comma, put it in quotes; otherwise add a header."
@@ -153,10 +166,10 @@ def _check_one_table(
     found: dict[Column, Labels], names: dict[Column, str], numbers: np.ndarray, context: Context
 ) -> None:
     for column in names:
-        again = found[column].test(lambda text, header=fold(column.header): fold(text) == header)  # type: ignore[misc]
+        again = found[column].equals(column.header)
         if any(column.cells) and again.any():
             raise context.error(
-                f'the header "{column.header}" comes again over other columns, so a second table starts here. '
+                f'the header "{column.header}" comes again over other columns: a second table starts here. '
                 "Give each table a file or a sheet of its own.",
                 numbers[again.argmax()],
             )

@@ -16,12 +16,14 @@ from concilia.tables.grid import Grid
 from concilia.tables.layout import Layout
 from concilia.tables.names import fold, listed, nearest
 from concilia.tables.periods import is_calendar_year
-from concilia.tables.table import ACROSS, KEYS, PLACES, QUANTITIES, Column
+from concilia.tables.table import ACROSS, PLACES, QUANTITIES, Column
 from concilia.tables.vocabulary import (
     VALUE_ROLES,
     header_role,
     is_code_header,
     is_header_name,
+    is_total,
+    is_urban_or_rural,
     sex_of,
     total_or_unknown,
 )
@@ -61,15 +63,15 @@ def find_roles(grid: Grid, figures: Figures, layout: Layout, context: Context) -
     for name in PLACES:
         if name not in named and name in candidates:
             named |= _places(name, {each: content(each) for each in candidates[name]}, named, context)
-    for column in candidates.get("date", [])[:1]:
-        named.setdefault("year", column)
+    if "date" in candidates and "date" not in named:
+        named.setdefault("year", candidates["date"][0])
     for column in candidates.get("unnamed", []):
         if (kind := _kind_of_content(column, content(column).texts, named)) and kind not in named:
             named[kind] = column
             _say_kind(column, kind, context)
-    if not any(name in named for name in PLACES):
-        codes = [each for each in candidates.get("code", []) if is_header_name(each.header)]
-        named |= {"region": column for column in codes[:1]}
+    codes = [each for each in candidates.get("code", []) if is_header_name(each.header)]
+    if codes and not any(name in named for name in PLACES):
+        named["region"] = codes[0]
     values = candidates.get("figure", [])
     taken = {column.index for column in (*named.values(), *values)}
     sd = named.pop("sd", None)
@@ -79,11 +81,10 @@ def find_roles(grid: Grid, figures: Figures, layout: Layout, context: Context) -
 def _columns(grid: Grid, figures: Figures, layout: Layout, body: np.ndarray) -> list[Column]:
     stacks = zip(*(grid.row(index) for index in layout.header), strict=True)
     filled, numeric = (body > 0).sum(axis=0), figures.is_figure(body).sum(axis=0)
-    used = grid.codes[layout.start :].any(axis=0) if len(body) else filled
     return [
         Column(index, stack, bool(2 * numeric[index] >= filled[index]))
         for index, stack in enumerate(stacks)
-        if any(stack) or filled[index] or (used[index] and not filled[:index].any())
+        if any(stack) or filled[index]
     ]
 
 
@@ -115,6 +116,8 @@ def _role(column: Column, context: Context) -> str:
         return "unnamed"
     if has_facet(cells[0]) and (column.numeric or not header_role(cells[0])):
         return "figure"
+    if column.numeric and is_total(cells[0]):
+        return "figure"
     role = header_role(cells[0]) if column.numeric else next(filter(None, map(header_role, cells)), None)
     if role in VALUE_ROLES:
         return "figure" if column.numeric or fold(cells[0]) in VALUE_ROLES else "unnamed"
@@ -138,9 +141,10 @@ def _places(
     def is_code(column: Column) -> bool:
         return column.numeric or is_code_header(column.header)
 
-    def detail(column: Column) -> tuple[float, bool, int]:
-        size = len(contents[column].texts) * (0.8 if is_code(column) else 1) * (not column.answers_to(PARENT))
-        return size, column.answers_to(name), column.index
+    def detail(column: Column) -> tuple[bool, float, bool, int]:
+        texts = contents[column].texts
+        fit = not column.answers_to(PARENT) and not (len(texts) < 6 and any(map(is_urban_or_rural, texts)))
+        return fit, len(texts) * (0.8 if is_code(column) else 1), column.answers_to(name), column.index
 
     finest, *rest = sorted(contents, key=detail, reverse=True)
     found = {name: finest}
@@ -150,6 +154,7 @@ def _places(
         nested = (
             1 < len(contents[column].texts) < pairs < 1.5 * len(own.texts) + len(contents[column].texts) - 1
         )
+        nested = column.answers_to(PARENT) or (nested and detail(column)[0])
         if name == "region" and nested and PARENT not in named:
             found.setdefault(PARENT, column)
     if rest and not finest.answers_to(name):
@@ -171,7 +176,7 @@ def _kind_of_content(column: Column, texts: list[str], named: dict[str, Column])
         return "year"
     ages = sum(bool(parse_age(text) or age_from_date(text)) for text in texts)
     if ages >= len(texts) / 2 and not all(text.isdecimal() for text in texts):
-        return "age" if not any(column.cells) or texts[0][0] not in "123456789" else None
+        return None if any(column.cells) and texts[0][0] in "123456789" else "age"  # "1-2" may be children
     first = column.index <= max((each.index + 1 for each in named.values()), default=1)
     if not any(column.cells) and not column.numeric and first and not any(name in named for name in PLACES):
         return "region" if max(map(len, texts)) > 1 or column.index == 0 else None
@@ -179,8 +184,7 @@ def _kind_of_content(column: Column, texts: list[str], named: dict[str, Column])
 
 
 def _say_kind(column: Column, kind: str, context: Context) -> None:
-    if kind in KEYS:
-        context.assume(
-            f'by its labels, column "{column.header}" is `{kind}`.',
-            f'por sus etiquetas, la columna "{column.header}" es `{kind}`.',
-        )
+    context.assume(
+        f'by its labels, column "{column.header}" is `{kind}`.',
+        f'por sus etiquetas, la columna "{column.header}" es `{kind}`.',
+    )

@@ -19,6 +19,7 @@ _MARKS = (
 _CODE_PAGES = ("cp1252", "cp850", "mac_roman")
 _COMMON = "áéíóúñüçãõâêôåäöøæè"
 _PLAUSIBLE = _COMMON + "àëïîìòùûßðþýºª°\u00a0–—‘’“”…©¹²³´"
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _TWICE_ENCODED = re.compile("Ã[\u00a1-\u00bc‘“‰]")
 
 
@@ -32,7 +33,7 @@ def decode(content: bytes, context: Context) -> str:
         if encoding:
             row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise context.error(f"this is not {encoding} text. Give the right `encoding`.", row) from None
-        text = _decode_code_page(content, context)
+        text = _decode_mixed(content, context) or _decode_code_page(content, context)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise context.error("this is not text or a workbook. Save it as CSV or xlsx, or give its `encoding`.")
@@ -53,6 +54,22 @@ def _marked_encoding(content: bytes) -> str | None:
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+
+
+def _decode_mixed(content: bytes, context: Context) -> str | None:
+    """UTF-8 with a few bytes of Windows text pasted in, or None if most accents are not UTF-8."""
+    text = content.decode("utf-8", "surrogateescape")
+    sample = re.findall(r"[^\x00-\x7f]", text[:1_000_000])
+    if sum(map(bool, map(_STRAY_BYTE.match, sample))) > len(sample) / 4 or not (
+        stray := _STRAY_BYTE.search(text)
+    ):
+        return None
+    row = text.count("\n", 0, stray.start()) + 1
+    context.warn(
+        f"row {row} has a byte that is not UTF-8; such bytes were read as cp1252. Check the names.",
+        f"la fila {row} tiene un byte que no es UTF-8; se leyó como cp1252. Revise los nombres.",
+    )
+    return _STRAY_BYTE.sub(lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def _decode_code_page(content: bytes, context: Context) -> str:

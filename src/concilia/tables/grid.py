@@ -21,7 +21,7 @@ from concilia.tables.context import Context
 MOST_CELLS = 200_000_000
 MOST_COLUMNS = 50_000
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 # An apostrophe that only keeps a spreadsheet from taking text for a formula, a number or a date.
 _PROTECTED = re.compile(r"'+[-=+@\t\r]|'[\d.,+-]+$")
 _NUMBERS = (int, float, np.integer, np.floating, Decimal)
@@ -43,6 +43,9 @@ class Grid:
 
     def row(self, index: int) -> list[str]:
         return [self.texts[code] for code in self.codes[index].tolist()]
+
+    def block(self, rows: np.ndarray, columns: list[int]) -> np.ndarray:
+        return self.codes[rows[:, None], np.array(columns, int)]
 
     def row_number(self, index: Any) -> Any:
         return index + 1 - self.header_rows
@@ -109,15 +112,14 @@ def _grid(codes: np.ndarray, cells: list[Any]) -> Grid:
 
 
 def _number(cell: object) -> float:
-    if isinstance(cell, _NUMBERS) and not isinstance(cell, bool) and abs(cell) < 1e300:
-        return float(cell)
-    return math.nan
+    number = float(cell) if isinstance(cell, _NUMBERS) and not isinstance(cell, bool) else math.nan
+    return number if abs(number) < 1e300 else math.nan
 
 
 def text_of(cell: object) -> str:
     """A cell as its user would type it."""
     if isinstance(cell, float | np.floating):
-        whole = float(cell).is_integer() and abs(cell) < 1e15
+        whole = float(cell).is_integer() and abs(float(cell)) < 1e15
         return str(int(cell)) if whole else "" if math.isnan(cell) else str(cell)
     if isinstance(cell, str):
         text = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()

@@ -37,6 +37,9 @@ class _Regions:
     def of(self, regions: list[int]) -> np.ndarray:
         return np.concatenate([np.zeros(0, int), *(self.positions[region] for region in regions)])
 
+    def are_equal(self, one: int, other: int) -> bool:
+        return np.array_equal(*(self.cells.value[self.positions[each]] for each in (one, other)))
+
 
 def remove_wider_regions(cells: Cells, key: str, audit: Audit, context: Context) -> Cells:
     labels = cells.labels[key]
@@ -51,7 +54,9 @@ def remove_wider_regions(cells: Cells, key: str, audit: Audit, context: Context)
     wider = _called_totals(regions, order)
     order = [region for region in order if region not in wider]
     if audit.additive:
-        wider |= max((_nested(regions, each, audit) for each in (order, order[::-1])), key=len)
+        peopled = [region for region in order if sums[region] > 0]
+        below, above = _nested(regions, peopled, audit), _nested(regions, peopled[::-1], audit)
+        wider |= below if len(below) > len(above) else above
         wider |= _nation(regions, [region for region in order if region not in wider], audit, context)
     if not wider:
         return cells
@@ -90,9 +95,10 @@ def _nested(regions: _Regions, order: list[int], audit: Audit) -> dict[int, list
         size, members = regions.sums[region], [region]
         slack = float(audit.tolerance(size, 8)) * len(regions.positions[region]) ** 0.5
         start = bisect_left(running, running[-1] - size - slack)
-        if size > 0 and start < len(stack) and abs(running[-1] - running[start] - size) <= slack:
+        if start < len(stack) and abs(running[-1] - running[start] - size) <= slack:
             inner = [each for block in stack[start:] for each in block]
-            if (evidence := _evidence(regions, region, inner, audit)) >= _SUSPICION:
+            evidence = _evidence(regions, region, inner, audit) if len(inner) > 1 else 0.0
+            if evidence >= _SUSPICION or (len(inner) == 1 and regions.are_equal(region, inner[0])):
                 found[region], members = (inner, evidence), inner
                 del stack[start:], running[start + 1 :]
         stack.append(members)
@@ -116,10 +122,11 @@ def _nation(regions: _Regions, order: list[int], audit: Audit, context: Context)
         name = regions.labels.texts[region]
         if filled < 2 or name == UNKNOWN:
             continue
-        evidence = _evidence(regions, region, members, audit)
+        evidence = _evidence(regions, region, members, audit, doubt_copies=filled == 2)
         if evidence >= (_PROOF_FOR_NATION if filled > 2 else _PROOF) or (evidence and not name.strip("0")):
             return {region: members}
-        if evidence >= _SUSPICION:
+        likely = regions.sums[region] >= 100 and (filled > 2 or region == order[0])
+        if evidence >= _SUSPICION or (evidence and likely):
             context.warn(
                 f'"{name}" is about the sum of the other regions, and was kept as a region. If it is their '
                 "total, call it Total or leave it out with `where`.",
@@ -129,30 +136,39 @@ def _nation(regions: _Regions, order: list[int], audit: Audit, context: Context)
     return {}
 
 
-def _evidence(regions: _Regions, region: int, members: list[int], audit: Audit) -> float:
+def _evidence(
+    regions: _Regions, region: int, members: list[int], audit: Audit, *, doubt_copies: bool = True
+) -> float:
     """The digits in which a region agrees with the sum of ``members``; 0 unless it does in most cells."""
-    own, parts, values = regions.positions[region], regions.of(members), regions.cells.value
-    _, groups = np.unique(regions.groups[np.concatenate([own, parts])], return_inverse=True)
-    mine, theirs, size = groups[: len(own)], groups[len(own) :], len(groups)
-    counts = np.bincount(theirs, minlength=size)[mine]
-    sums = np.bincount(theirs, values[parts], size)[mine]
-    telling = (counts > 0) & ((values[own] != 0) | (sums != 0))
-    totals, gaps = np.abs(values[own][telling]), np.abs(values[own] - sums)[telling]
-    close = gaps <= np.maximum(audit.tolerance(totals, counts[telling]), 0.002 * totals)
+    largest = max(members, key=lambda each: abs(regions.sums[each]))
+    totals, sums, counts, share = _side_by_side(regions, region, members, largest)
+    gaps, totals = np.abs(totals - sums), np.abs(totals)
+    near = np.minimum(0.002 * totals, 0.1 * np.abs(sums - share))  # not merely near the largest member
+    close = gaps <= np.maximum(audit.tolerance(totals, counts), near)
     if not close.any() or close.mean() < 0.8:
         return 0.0
     distinct, at = np.unique(totals[close], return_index=True)
     steps = np.round(distinct / audit.unit)
     zeros = sum((steps % 10**power == 0).astype(int) for power in range(1, 10))  # round figures agree easily
-    digits = np.log10(np.maximum(steps / np.maximum(10.0**zeros, 2 * gaps[close][at] / audit.unit), 1))
-    first = np.bincount(
-        theirs[: len(regions.positions[members[0]])], values[regions.positions[members[0]]], size
-    )
-    share = first[mine][telling]
-    copies = len(members) > 1 and np.ptp(share / np.maximum(totals, audit.unit)) * totals.min() <= audit.unit
-    if copies and len(distinct) > 1 and share.any() and totals.min() > 20 * audit.unit:
+    digits = np.log10(np.maximum(steps / np.maximum(10.0**zeros, 2 * gaps[close][at] / audit.unit), 1.01))
+    if (
+        doubt_copies
+        and len(distinct) > 1
+        and np.abs(share - totals * share.sum() / totals.sum()).max() <= audit.unit
+    ):
         return min(float(digits.max()), _SUSPICION)  # one pattern at several sizes, as in made-up tables
     return float(digits.sum())
+
+
+def _side_by_side(regions: _Regions, region: int, members: list[int], largest: int) -> list[np.ndarray]:
+    """For each cell that tells: the region's figure, the members' sum and number, and the largest's."""
+    own, parts, values = regions.positions[region], regions.of(members), regions.cells.value
+    _, groups = np.unique(regions.groups[np.concatenate([own, parts])], return_inverse=True)
+    mine, theirs = groups[: len(own)], groups[len(own) :]
+    weights = (values[parts], None, values[parts] * (regions.labels.codes[parts] == largest))
+    sums, counts, share = (np.bincount(theirs, each, len(groups))[mine] for each in weights)
+    telling = (counts > 0) & ((values[own] != 0) | (sums != 0))
+    return [each[telling] for each in (values[own], sums, counts, share)]
 
 
 def tell_namesakes_apart(cells: Cells, context: Context) -> Cells:

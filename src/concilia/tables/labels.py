@@ -106,7 +106,12 @@ def _ages(texts: list[str], context: Context) -> dict[str, str]:
             f"ages that a spreadsheet had turned into dates were restored: {shown}.",
             f"se restauraron edades que una hoja de cálculo convirtió en fechas: {shown}.",
         )
-    ages = _from_lower_bounds(ages | dates, context)
+    ages |= dates
+    lasts = {last for _, last in ages.values()}
+    for text, (first, last) in ages.items():  # after 80-84, "over 85" is meant to take in 85
+        if last is None and str(first) not in text and first - 2 in lasts and first - 1 not in lasts:
+            ages[text] = first - 1, None
+    ages = _from_lower_bounds(ages, context)
     found = {text: age_label(*age) for text, age in ages.items()}
     for text in texts:
         if text not in found:

@@ -85,9 +85,7 @@ def _first_figures(rows: list[_Row], given: set[str]) -> int:
     numeric = [at for at, row in enumerate(rows) if row.numbers]
     if not numeric:
         return len(rows)
-    names = [
-        sum(_is_key_name(row.cells[column], given) for column in row.words) for row in rows[: numeric[-1]]
-    ]
+    names = [_count_names(row, given) for row in rows[: numeric[-1]]]
     anchor = int(np.argmax(names)) if names else 0
     for at in numeric:
         above = rows[max(at - _MOST_HEADER_ROWS, 0) : at]
@@ -97,8 +95,13 @@ def _first_figures(rows: list[_Row], given: set[str]) -> int:
     return len(rows)
 
 
-def _is_key_name(cell: str, given: set[str]) -> bool:
-    return (header_role(cell) in KEYS and is_header_name(cell)) or fold(cell) in given
+def _count_names(row: _Row, given: set[str]) -> int:
+    """How many cells are headers and nothing more. A title cut at its commas starts with a phrase."""
+    cells = [row.cells[column] for column in row.words]
+    names = [cell for cell in cells if is_header_name(cell) or fold(cell) in given]
+    if not any(header_role(cell) in KEYS or fold(cell) in given for cell in names):
+        return 0
+    return len(names) - (len(names) > 1 and cells[0] not in names and cells[0].count(" ") > 1)
 
 
 def _names_any(row: _Row, given: set[str]) -> bool:

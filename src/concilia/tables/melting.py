@@ -42,7 +42,7 @@ def melt(grid: Grid, figures: Figures, plan: Plan, body: Body, context: Context)
     }
     others = {column: down(labels) for column, labels in body.others.items()}
     rows = np.repeat(grid.row_number(body.rows), width)
-    codes = grid.codes[np.ix_(body.rows, [column.index for column in plan.values])].reshape(-1, 1)
+    codes = grid.block(body.rows, [column.index for column in plan.values]).reshape(-1, 1)
     if plan.roles.sd:
         if width > 1:
             raise context.error("one `sd` column cannot serve several columns of values. Give each a row.")
@@ -68,7 +68,11 @@ def melt(grid: Grid, figures: Figures, plan: Plan, body: Body, context: Context)
         others = {column: each.take(keep) for column, each in others.items()}
         codes, rows = codes[keep], rows[keep]
     numbers = (figures.point if mark == "." else figures.comma)[codes]
-    labels = {name: each for name, each in labels.items() if written[name].texts != [""]}
+    for name in [name for name, each in written.items() if each.texts == [""]]:
+        del labels[name]
+        context.assume(
+            f"`{name}` is empty throughout, and was left out.", f"`{name}` está vacía y se omitió."
+        )
     faults = _unreadable_labels(written, labels, rows, context)
     faults += _unreadable_figures(grid, figures, codes, numbers, rows, mark, context)
     if faults:

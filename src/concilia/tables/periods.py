@@ -11,7 +11,8 @@ Period = tuple[int, int]
 
 _MARK = r"(?: ?(?:\*+|[(\[]\w{1,12}\.?[)\]]|[a-z]/?|\d/))?"
 _YEAR = re.compile(
-    rf"(?:(?:year|ano|anio|mid|census|censo|yr|y|x)[-_ ]?)?(\d{{1,4}}|[12][., ]\d{{3}})(?:[.,]0{{1,2}})?{_MARK}"
+    rf"(?:(?:year|ano|anio|mid|census|censo|yr|y|x)[-_ ]?)?"
+    rf"(\d{{1,4}}|[12][., ]\d{{3}})(?:[.,]0{{1,2}})?{_MARK}"
 )
 _PERIOD = re.compile(rf"(?:de )?(\d{{4}}) ?(?:-+|/|_|a|al|to) ?(\d{{4}}|\d\d){_MARK}")
 _DAY, _MONTH = r"\d\d?(?:st|nd|rd|th|o)?", r"(?:\d\d?|[a-z]{3,10}\.?)"

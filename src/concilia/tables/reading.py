@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import hashlib
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from concilia.errors import InputError, Notes
 from concilia.tables.body import read_body
+from concilia.tables.captions import check_sex, check_unit, quantity_in
 from concilia.tables.cells import Cells
 from concilia.tables.columns import PARENT, find_roles
 from concilia.tables.context import Context
@@ -26,24 +27,13 @@ from concilia.tables.layout import find_layout
 from concilia.tables.melting import melt
 from concilia.tables.names import listed, nearest, plain
 from concilia.tables.sources import load, open_grids
-from concilia.tables.table import KEYS, PLACES, QUANTITIES, UNKNOWN, Quantity, ReadingKeys, Table
+from concilia.tables.table import KEYS, PLACES, QUANTITIES, UNKNOWN, ReadingKeys, Table
 from concilia.tables.totals import remove_age_subtotals, remove_totals, start_audit
 from concilia.tables.values import plan_values
 
-Source = str | PathLike[str] | pd.DataFrame | Table
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame | Table
 
 _AS_FOUND = ReadingKeys()
-_THOUSAND = r"(?:1[ ,.]?000|thousand|mil)\b"
-_UNITS = (
-    (r"\b(?:per|por|por cada) (?:100[ ,.]?000|cien mil)\b", "0.00001"),
-    (rf"\b(?:per|por|por cada) {_THOUSAND}(?![ ,.]\d)|\bper mille\b|‰", "0.001"),
-    (r"\b(?:thousands?|miles|milhares|ths)\b|['(]000s?\b", "1000"),
-    (r"\b(?:millions|millones|milhoes)\b", "1000000"),
-)
-_TITLES: tuple[tuple[Quantity, str], ...] = (
-    ("probability", r"\bprobabilit(?:y|ies)\b|\bprobabilidad"),
-    ("rate", r"\b(?:rates?|tasas?|taxas?)\b"),
-)
 
 
 def read(
@@ -105,10 +95,8 @@ def _pick_sheet(grids: dict[str, Grid], context: Context) -> Grid:
         return grids[filled[0]]
     tables = [name for name in filled if _holds_table(grids[name], replace(context, notes=Notes()))]
     if len(tables) != 1:
-        raise context.error(
-            f"{'several sheets hold' if tables else 'no sheet seems to hold'} a table: {listed(tables or filled)}. "
-            "Say which to read, with `sheet`."
-        )
+        cause = "several sheets hold" if tables else "no sheet seems to hold"
+        raise context.error(f"{cause} a table: {listed(tables or filled)}. Say which to read, with `sheet`.")
     context.assume(f'the table is that of sheet "{tables[0]}".', f'la tabla es la de la hoja "{tables[0]}".')
     return grids[tables[0]]
 
@@ -131,8 +119,10 @@ def _understand(grid: Grid, context: Context) -> Table:
     caption = plain(" ".join([layout.title, plan.measure, *melted.constants]))
     quantity = plan.quantity
     if quantity is None and (cells.value % 1 > 0).any():
-        quantity = next((name for name, words in _TITLES if re.search(words, caption)), None)
-    in_thousands = _check_unit(caption, context) or context.keys.scale != 1
+        quantity = quantity_in(caption)
+    if "sex" not in cells.labels:
+        check_sex(caption, context)
+    in_thousands = check_unit(caption, context) or context.keys.scale != 1
     audit = start_audit(cells, quantity, in_thousands)
     if len(melted.abroad):
         cells = _join_abroad(cells, melted.abroad, audit.additive)
@@ -151,18 +141,6 @@ def _understand(grid: Grid, context: Context) -> Table:
     elif borrowed:
         cells = _added(cells.without(PARENT), cells.labels["region"].equals(UNKNOWN), audit.additive)
     return Table(context.name, _frame(cells, context), quantity, melted.span, notes=context.notes)
-
-
-def _check_unit(caption: str, context: Context) -> bool:
-    for words, scale in _UNITS:
-        if found := re.search(words, caption):
-            if context.keys.scale == 1:
-                context.warn(
-                    f'the table says "{found[0]}", and its figures were not scaled. If so, give scale = {scale}.',
-                    f'la tabla dice "{found[0]}" y sus cifras no se escalaron. Si es así, indique scale = {scale}.',
-                )
-            return True
-    return False
 
 
 def _join_abroad(cells: Cells, abroad: np.ndarray, additive: bool) -> Cells:

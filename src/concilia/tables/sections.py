@@ -7,7 +7,7 @@ from collections.abc import Collection
 import numpy as np
 
 from concilia.tables.ages import age_from_date, parse_age
-from concilia.tables.cells import Labels
+from concilia.tables.cells import Labels, group_ids
 from concilia.tables.context import Context
 from concilia.tables.periods import is_calendar_year, parse_period
 from concilia.tables.table import KEYS, Column
@@ -74,15 +74,19 @@ def unstack(
     labels: dict[str, Labels], has_value: np.ndarray, *, taken: Collection[str], context: Context
 ) -> dict[str, Labels]:
     """Split a column that holds several keys in turn: a region, then its sexes, then their ages."""
+    repeats = len(np.unique(group_ids(labels.values(), len(has_value)))) < len(has_value)
     for name, column in labels.items():
-        if name not in KEYS or len(column.texts) < 3:
+        opening = column.texts[0]
+        headed = not has_value[0] or is_nation(opening) or (name != "sex" and sex_of(opening))
+        if name not in KEYS or len(column.texts) < 3 or not (repeats or headed):
             continue
         kinds = Labels.of(column.codes, [_stacked_kind(text, name) for text in column.texts])
         order = _nesting(kinds, name, taken)
         if order and (split := _split(column, kinds, order, has_value)):
+            keys = ", ".join(f"`{key}`" for key in order)
             context.assume(
-                f"one column holds {' and '.join(f'`{key}`' for key in order)}: each heading applies below it.",
-                f"una columna contiene {' y '.join(f'`{key}`' for key in order)}: cada título vale hacia abajo.",
+                f"one column holds {keys}: each heading applies to the rows below it.",
+                f"una columna contiene {keys}: cada título vale para las filas de abajo.",
             )
             return {**{key: each for key, each in labels.items() if key != name}, **split}
     return labels
@@ -111,7 +115,7 @@ def _split(
         kinds.codes
     ]
     inner = len(order) - 1
-    # "Total" heads a block of its own if it has no figures, or if it opens the table and no other block has one.
+    # "Total" heads a block if it has no figures, or if it opens the table and no other block has one.
     totals = kinds.equals("total")
     depth[totals & ~has_value] = inner - 1
     if totals[0] and depth[1] < inner:
@@ -119,15 +123,11 @@ def _split(
     elif totals[0] and (totals.sum() == 1 or totals[1]):
         depth[0] = 0
     unknown = np.flatnonzero(kinds.equals("unknown")[:-1] & ~column.equals("")[:-1])
-    opening = column.codes[np.argmax(depth == inner)]
+    opening = column.codes[np.argmax(depth[1:] == inner) + 1]
     depth[unknown[column.codes[unknown + 1] == opening]] = inner - 1
-    block = np.cumsum(depth < inner)
-    pairs = (block * len(column.texts) + column.codes)[(depth == inner) & ~totals]
     starts = column.codes[1:][(depth[1:] == inner) & (depth[:-1] < inner)]
-    if block[0] == 0 and not totals[0]:
-        return None
-    if len(np.unique(pairs)) == len(pairs) and len(starts) > 1 and len(np.unique(starts)) == len(starts):
-        return None  # no label comes again, so these are one list and not blocks
+    if (depth[0] == inner and not totals[0]) or (starts == opening).sum() <= len(starts) / 2:
+        return None  # the labels do not start again after each heading, so these are misprints
     split = {}
     for level, key in enumerate(order):
         last = _last_given(depth <= level)

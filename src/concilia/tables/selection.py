@@ -96,15 +96,16 @@ def check_unplaced(
         if differs.any() and not numbering and header_role(column.header) != "remark":
             at = int(differs.argmax())
             example = next((text for text in labels.texts if is_total(text)), labels.texts[0])
+            header = listed([column.header])
             raise context.error(
-                f'rows {rows[twin[at]]} and {rows[at]} differ only in "{column.header}", which is not a year, '
-                f"region, sex or age: it has {listed(labels.texts)}. Keep one with where = "
-                f'{{ "{column.header}" = "{example}" }}, or say what it is, as in columns = '
-                f'{{ region = "{column.header}" }}.'
+                f"rows {rows[twin[at]]} and {rows[at]} differ only in {header}, which is not a year, region, "
+                f"sex or age: it has {listed(labels.texts)}. Keep one with where = {{ {header} = "
+                f'"{example}" }}, or say what it is, as in columns = {{ region = {header} }}.'
             )
-    dropped = [each.header for each in varied if not each.numeric and header_role(each.header) != "remark"]
+    named = [each for each in varied if not each.numeric and any(each.cells)]
+    dropped = [each.header for each in named if header_role(each.header) != "remark"]
     if dropped:
         context.assume(
             f"the labels under {listed(dropped)} were left out; no two rows differ only in them.",
-            f"se omitieron las etiquetas bajo {listed(dropped)}; no hay dos filas que solo difieran en ellas.",
+            f"se omitieron las etiquetas bajo {listed(dropped)}; ningún par de filas difiere solo en ellas.",
         )

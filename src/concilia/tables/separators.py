@@ -7,6 +7,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -112,7 +113,7 @@ def _column_starts(data: list[str], header: str) -> list[int]:
         taken[1 : len(line) + 1] |= np.frombuffer(line.encode("utf-32-le", "replace"), np.uint32) != ord(" ")
     runs = np.flatnonzero(np.diff(taken)).reshape(-1, 2).tolist()
     starts = [0]
-    for (_, end), (start, stop) in zip(runs, runs[1:], strict=False):
+    for (_, end), (start, stop) in pairwise(runs):
         headed = header[start:stop].strip() and not header[end:start].strip()
         if start - end > 1 or (headed and header[starts[-1] : end].strip()):
             starts.append((end + start) // 2)

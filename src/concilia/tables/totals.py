@@ -16,7 +16,7 @@ _SHOWN = 3
 
 @dataclass
 class Audit:
-    """Compares totals with their parts. ``unit`` is the last digit printed; ``rounded`` whether it is inexact."""
+    """Compares totals with their parts. ``unit`` is the last digit printed, which may be ``rounded``."""
 
     additive: bool
     unit: float
@@ -60,22 +60,21 @@ class Audit:
                 + ("; todos coinciden con sus partes." if agree else "."),
             )
         if self.wrong:
-            worst = [
-                (place, _figure(a), _figure(b)) for a, place, b in sorted(self.worst, reverse=True)[:_SHOWN]
-            ]
+            worst = [(at, _figure(a), _figure(b)) for a, at, b in sorted(self.worst, reverse=True)[:_SHOWN]]
             context.warn(
                 f"totals differ from their parts ({self.wrong:,} of {self.checked:,}); the parts are used. "
                 + " ".join(f"Row {place} prints {a} and its parts sum to {b}." for place, a, b in worst),
-                f"hay totales distintos de sus partes ({self.wrong:,} de {self.checked:,}); se usan las partes. "
+                f"hay totales distintos de sus partes ({self.wrong:,} de {self.checked:,}); valen estas. "
                 + " ".join(f"La fila {place} dice {a} y sus partes suman {b}." for place, a, b in worst),
             )
         if self.first_lost:
             value, place, key = self.first_lost
+            shown, remedy = _figure(value), f'where = {{ {key} = "Total" }}'
             context.warn(
-                f"totals whose parts are blank or absent ({self.lost:,}) were left out, such as {_figure(value)} "
-                f'in row {place}. To read the totals instead, give where = {{ {key} = "Total" }}.',
-                f"se omitieron totales cuyas partes faltan ({self.lost:,}), como {_figure(value)} en la fila "
-                f'{place}. Para leer los totales, indique where = {{ {key} = "Total" }}.',
+                f"totals whose parts are blank or absent ({self.lost:,}) were left out, such as {shown} "
+                f"in row {place}. To read the totals instead, give {remedy}.",
+                f"se omitieron totales cuyas partes faltan ({self.lost:,}), como {shown} en la fila "
+                f"{place}. Para leer los totales, indique {remedy}.",
             )
 
 

@@ -116,9 +116,13 @@ def _choose(headings: list[Heading], context: Context) -> list[Heading]:
         if heading.labels or heading.is_total or not wide or fold(heading.measure) in VALUE_ROLES:
             measures.setdefault(fold(heading.measure), []).append(heading)
     totals = [name for name, found in measures.items() if all(each.is_total for each in found)]
-    if "" in measures and len(totals) == 1 and totals[0] and wide:  # "Población total", "Hombres", "Mujeres"
-        if header_role(measures[totals[0]][0].measure) == "count":
-            measures[""] = measures.pop(totals[0]) + measures[""]
+    if (
+        wide
+        and "" in measures
+        and len(totals) == 1
+        and header_role(measures[totals[0]][0].measure) == "count"
+    ):
+        measures[""] = measures.pop(totals[0]) + measures[""]  # "Población total", "Hombres", "Mujeres"
     ours = [name for name in measures if name in VALUE_ROLES or name == "obs_value"]
     if len(ours) == 1:
         chosen = measures[ours[0]]
@@ -130,7 +134,8 @@ def _choose(headings: list[Heading], context: Context) -> list[Heading]:
         names = [found[0].measure or found[0].column.header for found in measures.values()]
         raise context.error(
             f"several columns could hold the value: {listed(names)}. Say which, as in "
-            f'columns = {{ count = "{names[0]}" }}, or with `rate` or `probability` in place of `count`.'
+            f'columns = {{ count = "{names[0]}" }}, or with `rate` or `probability` in place of `count`. '
+            'If they are regions, give columns = { region = "*" }.'
         )
     _tell_left_out(headings, chosen, context)
     return chosen
