@@ -113,7 +113,7 @@ def test_totals_in_other_units_draw_a_warning():
     [
         (TWO_STATES, WHOLE, {"method": "trend"}, "needs 3 censuses"),
         (TWO_STATES, WHOLE, {"order": "size"}, "not known"),
-        (TWO_STATES, WHOLE, {"parents": ["state"]}, "state"),
+        (TWO_STATES[:4], WHOLE, {"parents": ["district"]}, "district"),
         (TWO_STATES, WHOLE, {"forbidden": [("León", "Sur")]}, "cannot be forbidden"),
         (TWO_STATES, WHOLE.assign(year=2005), {}, "before the last census"),
         (TWO_STATES, WHOLE.assign(region="León"), {}, 'lacks the region "Silao"'),
