@@ -24,7 +24,7 @@ _NOTE = re.compile(
     r"(?: ?\d{0,2} ?[:.]|$)"
 )
 _RULE = re.compile(r"[-=_+: ─═]{3,}")
-_REMARK = re.compile(r"[*#©†¹²³]|\(?\w\)\s|\w/\s|\[\w+\]|.*:(?:\s|$)|(?:\S+ ){8}|(?:\S+ ){2}.*\w{3}\.$")
+_REMARK = re.compile(r"\W+$|[*#©†¹²³]|\(?\w\)\s|\w/\s|\[\w+\]|.*:(?:\s|$)|(?:\S+ ){8}|(?:\S+ ){2}.*\w{3}\.$")
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,10 @@ def _data_rows(grid: Grid, figures: Figures, layout: Layout, plan: Plan) -> np.n
         keep &= has_number | ~first.test(_RULE.fullmatch)
         labelled = grid.block(rows[:1], [column.index for column in plan.roles.labels.values()]).any()
         keep[0] &= (
-            labelled or has_number[0] or not plan.roles.labels or bool(kind_of_label(first.at(0)))
+            labelled
+            or figures.is_number(codes[0]).any()
+            or not plan.roles.labels
+            or bool(kind_of_label(first.at(0)))
         )  # units
     end = np.flatnonzero(keep & has_figure).max(initial=-1) + 1
     keep[end:] &= _goes_on(grid, rows[end:], rows[end - 1] if end else layout.start - 1, plan)

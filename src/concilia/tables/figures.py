@@ -14,7 +14,7 @@ from concilia.tables.names import listed
 
 TEXT, EMPTY, MISSING, DASH, NUMBER, FLAGGED = range(6)
 
-_PLAIN = re.compile(r"-?\d{1,30}(?:\.(?:\d{1,2}|\d{4,}))?", re.ASCII)
+_PLAIN = re.compile(r"-?\d{1,30}(?:\.(?:\d{1,2}|\d{4,}))?|-?(?:0|\d{4,30})\.\d{3}", re.ASCII)
 _FLAG = re.compile(r"(?<=[\d:])(?:\s[bcdefnprsuz]{1,3}|\s?\*{1,3}|\s?[(\[][a-z]{1,3}[)\]]|\s[a-z1-9]/)$")
 _MISSING = re.compile(
     r"\.{1,4}|…|:|#?n[./]? ?[ad]\.?|nan|null|none|<na>|s[./]?[di]\.?|x|\[[xcz]\]", re.IGNORECASE

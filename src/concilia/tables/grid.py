@@ -18,6 +18,7 @@ import pandas as pd
 from concilia.tables.ages import age_label
 from concilia.tables.context import Context
 
+MOST_BYTES = 1_000_000_000
 MOST_CELLS = 200_000_000
 MOST_COLUMNS = 50_000
 
@@ -49,6 +50,13 @@ class Grid:
 
     def row_number(self, index: Any) -> Any:
         return index + 1 - self.header_rows
+
+
+def check_bytes(size: int, context: Context) -> None:
+    if size > MOST_BYTES:
+        raise context.error(
+            f"it holds more than the limit of {MOST_BYTES / 1e6:,.0f} MB. Keep only the rows that you need."
+        )
 
 
 def check_size(rows: int, columns: int, context: Context) -> None:

@@ -53,7 +53,7 @@ def find_layout(grid: Grid, figures: Figures, context: Context) -> Layout:
     columns = _figure_columns(rows[first:])
     heads = [at for at in range(first) if any(rows[at].cells[column] for column in columns)]
     heads = [at for at in heads if not _only_marks(rows[at], columns)]
-    if not heads:
+    if not heads or _is_data(rows[heads[-1]], rows[heads[0]], given):
         raise context.error(
             "no header with rows of figures under it was found. The table needs a row that names its "
             "columns, such as: region, sex, age, count."
@@ -67,6 +67,21 @@ def find_layout(grid: Grid, figures: Figures, context: Context) -> Layout:
     _warn_of_figures_above(rows[:top], len(columns), context)
     title = " ".join(cell for row in rows[:top] for cell in row.cells if cell)
     return Layout([row.index for row in rows[top : last + 1]], rows[last].index + 1, title)
+
+
+def _is_data(row: _Row, top: _Row, given: set[str]) -> bool:
+    """Whether what stands for a header is only the first row of a table that has none."""
+    if row is not top or not row.numbers or _count_names(row, given):
+        return False
+    texts = [row.cells[column] for column in row.numbers]
+    named = any(header_role(row.cells[column]) for column in row.words)
+    rising = _rises(texts) and (len(texts) > 2 or not row.words) and len(texts) > 1
+    return not (named or rising or all(map(is_calendar_year, texts)))
+
+
+def _rises(texts: list[str]) -> bool:
+    whole = [int(text) for text in dict.fromkeys(texts) if text.isdecimal()]
+    return len(whole) == len(set(texts)) and all(low < high for low, high in pairwise(whole))
 
 
 def _is_plain_header(cells: list[str]) -> bool:
@@ -101,7 +116,8 @@ def _count_names(row: _Row, given: set[str]) -> int:
     names = [cell for cell in cells if is_header_name(cell) or fold(cell) in given]
     if not any(header_role(cell) in KEYS or fold(cell) in given for cell in names):
         return 0
-    return len(names) - (len(names) > 1 and cells[0] not in names and cells[0].count(" ") > 1)
+    has_sexes = any(map(sex_of, cells))
+    return len(names) + has_sexes - (len(names) > 1 and cells[0] not in names and cells[0].count(" ") > 1)
 
 
 def _names_any(row: _Row, given: set[str]) -> bool:
@@ -121,17 +137,15 @@ def _kind(cell: str) -> str | None:
 def _is_axis(row: _Row, above: list[_Row]) -> bool:
     """Whether the numbers of a row are years, ages or codes across the columns."""
     texts = [row.cells[column] for column in row.numbers]
-    stub = row.cells[0] if row.numbers[0] else None
-    if stub and (is_header_name(stub) or (stub == above[-1].cells[0] and header_role(stub))):
+    stub, over_stub = next(pair for pair in zip(row.cells, above[-1].cells, strict=True) if pair[0])
+    if is_header_name(stub) or (stub == over_stub and header_role(stub)):
         return header_role(stub) not in VALUE_ROLES or not _told_apart(above, row.numbers)
-    whole = [int(text) for text in dict.fromkeys(texts) if text.isdecimal()]
-    rising = len(whole) == len(set(texts)) and all(low < high for low, high in pairwise(whole))
-    if not rising and not all(map(is_calendar_year, texts)):
+    if not _rises(texts) and not all(map(is_calendar_year, texts)):
         return False
     over = [header_role(above[-1].cells[column]) for column in row.numbers]
     if all(over) and len(set(over)) == len(over):
         return False
-    unlabelled = stub is not None and not any(row.cells[: row.numbers[0]])
+    unlabelled = any(above[-1].cells[: row.numbers[0]]) and not any(row.cells[: row.numbers[0]])
     return unlabelled or not _told_apart(above, row.numbers)
 
 

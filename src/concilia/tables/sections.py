@@ -74,7 +74,7 @@ def unstack(
     labels: dict[str, Labels], has_value: np.ndarray, *, taken: Collection[str], context: Context
 ) -> dict[str, Labels]:
     """Split a column that holds several keys in turn: a region, then its sexes, then their ages."""
-    repeats = len(np.unique(group_ids(labels.values(), len(has_value)))) < len(has_value)
+    repeats = np.bincount(group_ids(labels.values(), len(has_value))).max() > 1
     for name, column in labels.items():
         opening = column.texts[0]
         headed = not has_value[0] or is_nation(opening) or (name != "sex" and sex_of(opening))

@@ -15,7 +15,7 @@ from concilia.tables.context import Context
 from concilia.tables.grid import Grid, grid_of_rows
 
 _ALIGNED = "aligned"
-_FIGURE = re.compile(r"[-+−]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+| [a-z]{1,3})?|[-.:]{1,3}")
+_FIGURE = re.compile(r"[-+−]?[.,]?\d(?:[\d.,']|\s\d)*(?:[eE][-+]?\d+| [a-z]{1,3})?|[-.:]{1,3}")
 _WIDE_GAP = re.compile(r"\s{2,}")
 _SAMPLE = 100_000
 
@@ -34,42 +34,52 @@ def grid_of_text(text: str, context: Context) -> Grid:
     if separator == _ALIGNED:
         rows = _aligned_rows([line.expandtabs().rstrip() for line in lines])
     else:
-        rows = _separated_rows(lines, separator, context)
+        rows = _separated_rows(lines, separator, '"' in text, context)
     if separator == "\t" and re.match(r"(?:\w+,)+\w+\\\w+\t", text):  # Eurostat packs labels in one cell
         rows = (row[0].split(",") + row[1:] if row else row for row in rows)
     return replace(grid_of_rows(rows, context), separator=separator)
 
 
 def _separator(lines: list[str]) -> str:
-    """The mark that sets figures apart on most lines. A comma comes late, since it also stands in numbers."""
-    scores = {
-        mark: sum(_has_figure(line, mark) for line in lines) for mark in ("\t", ";", "|", _ALIGNED, ",")
-    }
-    best = max(scores.values())
-    if best:
-        return next(mark for mark, score in scores.items() if score >= 0.6 * best)
+    """The mark that sets figures apart. The comma comes last, since it also stands in numbers and titles."""
+    scores = {mark: _score(lines, mark) for mark in ("\t", ";", "|", _ALIGNED, ",")}
+    best = np.max(list(scores.values()), axis=0)
+    if best.any():
+        return next(mark for mark, score in scores.items() if (score >= 0.6 * best).any())
     first = next((line.strip() for line in lines if line.strip()), "")
-    spaced = sum(_has_figure(line, " ") for line in lines) > len(lines) / 2
+    spaced = _score(lines, " ")[0] >= len(lines) / 2
     return next((mark for mark in ("\t", ";", "|", ",") if mark in first), " " if spaced else ",")
 
 
-def _has_figure(line: str, separator: str) -> bool:
+def _score(lines: list[str], separator: str) -> tuple[int, int]:
+    """How many lines have figures between such separators, and how long those figures are."""
     if separator == _ALIGNED:
-        cells = _WIDE_GAP.split(line.strip())
-        padded = any(cell.endswith(",") or cell.startswith(",") for cell in cells)
-        return len(cells) > 1 and not padded and _FIGURE.fullmatch(cells[-1]) is not None
-    if separator not in line:
-        return False
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return len(cells) > 1 and any(_FIGURE.fullmatch(cell.strip()) for cell in cells)
+        rows = [_WIDE_GAP.split(line.strip()) for line in lines if _is_aligned(line)]
+    else:
+        split = (csv.reader([line], delimiter=separator) for line in lines if separator in line)
+        rows = [next(reader) for reader in split]
+        rows = [row for row in rows if len(row) > 1]
+        rows = rows if len(rows) > 1 else []  # a table has a header too
+    lengths = [sum(len(cell) for cell in row[:50] if _FIGURE.fullmatch(cell.strip(' "'))) for row in rows]
+    return sum(map(bool, lengths)), sum(lengths)
 
 
-def _separated_rows(lines: Iterable[str], separator: str, context: Context) -> Iterator[list[str]]:
+def _is_aligned(line: str) -> bool:
+    cells = _WIDE_GAP.split(line.strip())
+    padded = any(cell.endswith(",") or cell.startswith(",") for cell in cells)
+    return len(cells) > 1 and not padded and _FIGURE.fullmatch(cells[-1]) is not None
+
+
+def _separated_rows(
+    lines: Iterable[str], separator: str, quoted: bool, context: Context
+) -> Iterator[list[str]]:
     if separator == " ":
         lines = (line.strip() for line in lines)
     start = 0
     try:
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        if not quoted:
+            yield from reader
         for row in reader:
             if reader.line_num > start + 1 and _swallows_rows(row, separator):
                 raise csv.Error
@@ -77,7 +87,7 @@ def _separated_rows(lines: Iterable[str], separator: str, context: Context) -> I
             yield row
     except (csv.Error, ValueError):
         message = 'a quotation mark (") opens here and is not closed, or a cell is too long. Correct the row.'
-        raise context.error(message, start + 1) from None
+        raise context.error(message, start + 1 if quoted else None) from None
 
 
 def _swallows_rows(row: list[str], separator: str) -> bool:
@@ -87,21 +97,19 @@ def _swallows_rows(row: list[str], separator: str) -> bool:
 
 
 def _aligned_rows(lines: list[str]) -> Iterable[list[str]]:
-    is_data = [_has_figure(line, _ALIGNED) for line in lines]
+    is_data = [_is_aligned(line) for line in lines]
     data = [line for line, flag in zip(lines, is_data, strict=True) if flag]
     if not data:
         return ([line] for line in lines)
     above = lines[: is_data.index(True)]
     headers = [line for line in above if _WIDE_GAP.search(line.strip()) and len(line) > 0.7 * len(data[0])]
     header = headers[-1] if headers else data[0]
-    for split in (_WIDE_GAP.split, str.split):
-        width = len(split(header.strip()))
-        if all(len(split(line.strip())) == width for line in data):
-            rows = (split(line.strip()) for line in lines)
-            whole = (line == header or flag for line, flag in zip(lines, is_data, strict=True))
-            if not any(1 < len(_WIDE_GAP.split(line.strip())) < width for line in lines[len(above) :]):
-                return (row if keep or len(row) == width else [" ".join(row)]
-                        for row, keep in zip(rows, whole, strict=True))  # fmt: skip
+    top = lines.index(header)
+    while top and lines[top - 1] and _WIDE_GAP.search(lines[top - 1]):
+        top -= 1
+    table = [line.strip() for line in lines[top:] if _WIDE_GAP.search(line)]
+    if len({len(_WIDE_GAP.split(line)) for line in table}) == 1:  # with no empty cell, places do not matter
+        return (_WIDE_GAP.split(line.strip()) if at >= top else [line] for at, line in enumerate(lines))
     starts = _column_starts(data, header)
     return (_cut(line, starts) for line in lines)
 

@@ -48,8 +48,13 @@ def plan_values(roles: Roles, grid: Grid, layout: Layout, context: Context) -> P
     keys = [key for key in KEYS if any(key in heading.labels for heading in chosen)]
     across = {key: [heading.labels.get(key, TOTAL) for heading in chosen] for key in keys}
     values = [heading.column for heading in chosen]
-    if not across and len(values) > 1:
-        raise context.error(f'{len(values)} columns are headed "{values[0].header}". Rename all but one.')
+    seen: dict[tuple[str, ...], Column] = {}
+    for at, column in enumerate(values):
+        if (twin := seen.setdefault(tuple(each[at] for each in across.values()), column)) != column:
+            raise context.error(
+                f'columns {twin.index + 1} and {column.index + 1} ("{column.header}") have the same year, '
+                "sex and age. Tell them apart in the header, or choose with `columns`."
+            )
     measure = max((heading.measure for heading in chosen), key=len)
     quantity = asked or next((name for name in QUANTITIES if name == header_role(measure)), None)
     left = sorted(set(roles.figures) - set(values), key=lambda column: column.index)
