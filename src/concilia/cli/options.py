@@ -20,6 +20,7 @@ class FileFormat(StrEnum):
     parquet = "parquet"
 
 
+ProblemFile = Annotated[Path, typer.Argument(metavar="PROBLEM.toml", help="The problem file.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
 Format = Annotated[FileFormat, typer.Option("--format", help="Format of the result tables.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed of the random draws.")]

@@ -52,7 +52,10 @@ def account_tables(account: Any, year: int | None, notes: Notes) -> tuple[Table,
 
 
 def _finest_flows(account: Any) -> pd.DataFrame:
-    return account.flows_by_age() if hasattr(account, "flows_by_age") else account.flows
+    try:
+        return account.flows_by_age()
+    except (InputError, AttributeError):  # stored without that detail
+        return account.flows
 
 
 def _of_year(frame: pd.DataFrame, year: int) -> pd.DataFrame:

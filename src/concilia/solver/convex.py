@@ -1,4 +1,4 @@
-"""The one place that runs a solver: settings, fallback and checks."""
+"""Running a cvxpy problem: settings, fallback and checks."""
 
 from __future__ import annotations
 
@@ -28,7 +28,9 @@ class Infeasible(SolverError):
     """No point meets the constraints. Callers explain why, in their own terms."""
 
 
-def solve_convex(problem: cvxpy.Problem, accept: Callable[[], bool] = lambda: True) -> str:
+def solve_convex(
+    problem: cvxpy.Problem, accept: Callable[[], bool] = lambda: True, *, first: str = "OSQP"
+) -> str:
     """Solve in place with OSQP, or else with Clarabel, and return the name of the one that served.
 
     A solver's status is never enough: ``accept`` measures the answer in the caller's own units.
@@ -36,7 +38,7 @@ def solve_convex(problem: cvxpy.Problem, accept: Callable[[], bool] = lambda: Tr
     import cvxpy
 
     status = "not solved"
-    for name in ("OSQP", "CLARABEL") if problem.is_qp() else ("CLARABEL",):
+    for name in ("OSQP", "CLARABEL") if first == "OSQP" and problem.is_qp() else ("CLARABEL",):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)  # "inaccurate": accept() is the judge

@@ -1,0 +1,89 @@
+"""The table of factors: one row for each, with a blank label where it holds for all."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from concilia.estimate.study import Estimate, Study
+from concilia.model.account import Year
+from concilia.model.axes import Axes, Ints
+from concilia.model.rates import COMPONENTS, EVENT_OF, Factor
+from concilia.tables.ages import age_label
+
+
+def factor_frame(study: Study, estimate: Estimate) -> pd.DataFrame:
+    axes, frames = study.axes, []
+    one = Factor(np.ones((1, 1)), np.zeros(axes.columns, np.intp))
+    years = estimate.account.years
+    present = [
+        name
+        for name in COMPONENTS
+        if name in COMPONENTS[:2] or any(year.events[EVENT_OF[name]].any() for year in years)
+    ]
+    for index, (year, factors) in enumerate(zip(years, estimate.levels or estimate.factors, strict=True)):
+        for name in present:
+            frames.append(
+                {
+                    "year": axes.first_year + index,
+                    "component": name,
+                    **_rows(axes, year, factors.get(name, one)),
+                }
+            )
+    sizes = [len(each["factor"]) for each in frames]
+    columns = {name: np.repeat([each[name] for each in frames], sizes) for name in ("year", "component")}
+    columns |= {
+        name: np.concatenate([each[name] for each in frames])
+        for name in ("region", "destination", "sex", "age", "factor")
+    }
+    return pd.DataFrame(columns).astype(
+        dict.fromkeys(("component", "region", "destination", "sex", "age"), "category")
+    )
+
+
+def _rows(axes: Axes, year: Year, factor: Factor) -> dict[str, np.ndarray]:
+    values = factor.values
+    band, sex, age = _band_labels(axes, factor.band)
+    uniform = (np.abs(values - values[:, :1]) < 1e-11).all(axis=1)
+    unit = np.repeat(np.arange(len(values)), np.where(uniform, 1, len(band)))
+    piece = np.arange(len(unit)) - np.searchsorted(unit, unit)
+    names = np.array([*axes.regions, None], object)
+    region, destination = (unit if len(values) > 1 or factor.by_pair else -1 + 0 * unit), -1 + 0 * unit
+    if factor.by_pair and year.routes is not None:
+        region, destination = year.routes.pairs.origin[unit], year.routes.pairs.destination[unit]
+    return {
+        "region": names[region],
+        "destination": names[destination],
+        "sex": np.where(uniform[unit], None, sex[piece]),  # type: ignore[call-overload]
+        "age": np.where(uniform[unit], None, age[piece]),  # type: ignore[call-overload]
+        "factor": values[unit, band[piece]],
+    }
+
+
+def _band_labels(axes: Axes, band: Ints) -> tuple[Ints, np.ndarray, np.ndarray]:
+    """Each run of ages in one band: the band, its sex and its ages."""
+    # Along a life, triangles alternate: after the birthday in one year, then before it in the next.
+    lives = band.transpose(0, 2, 1).reshape(len(band), -1)[:, 1:]
+    at_event, at_end = (ages.T.ravel()[1:] for ages in (axes.age_at_event, axes.age_at_end))
+    shared = bool((lives == lives[0]).all())
+    rows = []
+    for sex, life in zip((None,) if shared else axes.sexes, lives, strict=False):
+        starts = np.flatnonzero(np.append(True, life[1:] != life[:-1]))
+        for first, stop in zip(starts, [*starts[1:], len(life)], strict=True):
+            rows.append((life[first], sex, _ages(first, stop, at_event, at_end) if len(starts) > 1 else None))
+    bands, sexes, ages = zip(*rows, strict=True)
+    return np.array(bands), np.array(sexes, object), np.array(ages, object)
+
+
+def _ages(first: int, stop: int, at_event: Ints, at_end: Ints) -> str:
+    """By age at the event, or at the end of the year, whichever names these triangles whole; or else both."""
+
+    def label(ages: Ints) -> str:
+        return age_label(int(ages[first]), None if ages[stop - 1] == ages[-1] else int(ages[stop - 1]))
+
+    for ages in (at_event, at_end):
+        if (first == 0 or ages[first - 1] < ages[first]) and (
+            stop == len(ages) or ages[stop - 1] < ages[stop]
+        ):
+            return label(ages)
+    return f"{label(at_event)} ({label(at_end)} at the end)"

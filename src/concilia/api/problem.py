@@ -1,0 +1,188 @@
+"""A reconciliation problem, read and checked."""
+
+from __future__ import annotations
+
+import copy
+import json
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from concilia.api.frames import Solved
+from concilia.api.output import FORMAT_VERSION, Output
+from concilia.api.result import Result
+from concilia.api.terms import TermsCallback, terms_by_year
+from concilia.errors import ConciliaWarning, InputError
+from concilia.estimate.methods import check_overlaps, estimate
+from concilia.estimate.study import Progress
+from concilia.inputs.assembly import assemble
+from concilia.inputs.schema import parse_keys, read_problem_file
+from concilia.version import __version__
+
+
+@dataclass(frozen=True, eq=False)
+class Check(Output):
+    """The assumptions and warnings of a problem's inputs, and the quality of its ``censuses``."""
+
+    censuses: pd.DataFrame
+
+
+class Problem:
+    """Censuses, schedules and registered totals, ready to be reconciled.
+
+    The arguments are the keys of a problem file. Wherever that has a section with a ``file``, give a
+    DataFrame, a path, or a dict with ``data`` or ``file`` and the section's other keys. Everything is read
+    and checked at once: an `InputError` lists all the faults.
+
+    Examples
+    --------
+    >>> problem = Problem(  # doctest: +SKIP
+    ...     start=2000,
+    ...     years=10,
+    ...     census=[{"data": census, "date": "2000-02-14"}],
+    ...     mortality=death_rates,
+    ...     fertility={"data": birth_rates, "sex_ratio": 1.04},
+    ...     registered=[{"event": "deaths", "data": deaths}],
+    ... )
+    """
+
+    def __init__(self, **keys: Any) -> None:
+        self._open(keys, Path.cwd(), "the problem")
+
+    def _open(self, keys: Mapping[str, Any], folder: Path, name: str) -> Problem:
+        self._given, self._folder, self._name = dict(keys), folder, name
+        self._keys = parse_keys(keys, name)
+        self._inputs = assemble(self._keys, folder, name)
+        return self
+
+    def __repr__(self) -> str:
+        keys, regions = self._keys, len(self._inputs.study.axes.regions)
+        return f"<Problem {keys.title or self._name!r}: {keys.method}, {keys.years} years from {keys.start}, {regions} regions>"
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """A copy of the keys that it was made from."""
+        return copy.deepcopy(self._given)
+
+    def replace(self, **keys: Any) -> Problem:
+        """A new problem with these top-level keys changed, or left out where they are None."""
+        changed = {name: value for name, value in (self._given | keys).items() if value is not None}
+        return Problem.__new__(Problem)._open(changed, self._folder, self._name)
+
+    def check(self) -> Check:
+        """What a run would assume, without solving. Raises `ContradictionError` if exact totals disagree."""
+        study = self._inputs.study
+        check_overlaps(study, self._keys.method)
+        notes = study.notes
+        return Check(
+            self._inputs.quality.copy(), assumptions=tuple(notes.assumptions), warnings=tuple(notes.warnings)
+        )
+
+    def solve(
+        self,
+        *,
+        terms: TermsCallback | None = None,
+        draws: int = 0,
+        seed: int = 0,
+        progress: Progress | None = None,
+    ) -> Result:
+        """Find the account.
+
+        Parameters
+        ----------
+        terms
+            Called with each year's `YearModel`; returns or yields cvxpy constraints and penalties. A
+            penalty of 1 weighs as much as a total missed by one standard deviation.
+        draws, seed
+            With draws, the result has 90% intervals. 200 is enough for most uses.
+        progress
+            Called with the name of a stage, the steps done, and their number.
+
+        Raises
+        ------
+        ContradictionError
+            The exact totals, the bounds and the population cannot all hold.
+        SolverError
+            No answer was found, and no input could be blamed.
+        """
+        for name, value in (("draws", draws), ("seed", seed)):
+            if not isinstance(value, Integral) or value < 0:
+                raise InputError(f"`{name}` is {value!r}. Give a whole number, 0 or more.")
+        inputs, method = self._inputs, self._keys.method
+        study = replace(
+            inputs.study, notes=copy.deepcopy(inputs.study.notes), progress=progress or inputs.study.progress
+        )
+        if terms is not None:
+            study = replace(study, terms=terms_by_year(study, terms))
+            study.notes.assume(
+                "A calibration script added its own constraints or penalties.",
+                "Un programa de calibración añadió sus propias restricciones o penalizaciones.",
+            )
+        study, found = estimate(study, method, inputs.on_own_years if inputs.builder.estimated else None)
+        intervals = None
+        if draws:
+            from concilia.estimate.joint.draws import intervals_for
+
+            intervals = intervals_for(study, found, method, int(draws), int(seed))
+        for note in study.notes.warnings:
+            warnings.warn(str(note), ConciliaWarning, stacklevel=2)
+        solved = Solved(
+            replace(study, terms=inputs.study.terms, progress=inputs.study.progress), found, intervals
+        )
+        return Result(self._run(solved, int(draws), int(seed)), solved)
+
+    def _run(self, solved: Solved, draws: int, seed: int) -> dict[str, Any]:
+        keys, study = self._keys, solved.study
+        notes = [*study.notes.assumptions, *study.notes.warnings]
+        quality = json.loads(self._inputs.quality.to_json(orient="records", double_precision=12))
+        fitted = {"forward": study.fitted_censuses[:1], "backward": study.fitted_censuses[-1:]}.get(
+            keys.method, study.fitted_censuses
+        )
+        for row, census in zip(quality, study.censuses, strict=True):
+            row |= {"fitted": census in fitted, "error": census.error}
+        run = {
+            "format_version": FORMAT_VERSION,
+            "program_version": __version__,
+            "title": keys.title,
+            "method": keys.method,
+            "start": keys.start.isoformat(),
+            "years": keys.years,
+            "max_age": keys.max_age,
+            "draws": draws,
+            "seed": seed if draws else None,
+            "inputs": self._inputs.files,
+            "censuses": quality,
+            "registers": [
+                {
+                    "table": each.name,
+                    "event": each.event,
+                    "exact": not each.sd.any(),
+                    "error": each.error,
+                    "span": each.span,
+                }
+                for each in study.registers
+            ],
+            "assumptions": study.notes.assumptions,
+            "warnings": study.notes.warnings,
+            "passes": [asdict(each) for each in solved.estimate.passes],
+            "spanish": {str(note): note.spanish for note in notes},
+        }
+        return dict(json.loads(json.dumps(run)))  # just as a stored result has it
+
+
+def load(path: str | PathLike[str]) -> Problem:
+    """Read a problem file, and the tables that it names.
+
+    Examples
+    --------
+    >>> result = load("problems/mexico_2000_2010.toml").solve()  # doctest: +SKIP
+    >>> result.write("out")  # doctest: +SKIP
+    """
+    path = Path(path)
+    return Problem.__new__(Problem)._open(read_problem_file(path), path.absolute().parent, path.name)

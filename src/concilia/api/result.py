@@ -1,0 +1,154 @@
+"""A solved account, as tables."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from concilia.api.frames import COLUMNS, METHOD_OF, Solved, empty_frame
+from concilia.api.presentation import Presentation
+from concilia.errors import InputError
+from concilia.tables.writing import write_folder
+
+if TYPE_CHECKING:
+    from concilia.api.matrices import Matrices
+
+
+class _Table:
+    """A result's table of this attribute's name, built when it is first asked for."""
+
+    def __init__(self, doc: str) -> None:
+        self.__doc__ = doc
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, result: Result | None, owner: type | None = None) -> pd.DataFrame:
+        if result is None:
+            return self
+        frame = result.__dict__[self.name] = _as_text(result._table(self.name))
+        return frame
+
+
+def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Plain text labels, blank where missing, in a frame that the caller may change."""
+    frame = frame.copy()
+    for name in frame.columns[[isinstance(kind, pd.CategoricalDtype) for kind in frame.dtypes]]:
+        names = pd.Series([*frame[name].cat.categories, None, ""]).array
+        frame[name] = names.take(frame[name].cat.codes.replace(-1, len(names) - 2).to_numpy(int))
+    return frame
+
+
+class Result(Presentation):
+    """A balanced account. `Problem.solve` and `read_result` give one.
+
+    Each table is a DataFrame with the name and columns of its file. ``run`` is the content of ``run.json``.
+    """
+
+    population = _Table(
+        "By year, region, sex and age, on the first day of each model year and the one after."
+    )
+    events = _Table("By year, region, sex and age at the end of the year. Births stand at age 0.")
+    flows = _Table("Moves by year, origin and destination.")
+    rates = _Table("Person-years and central rates by year, region, sex and age at the event.")
+    factors = _Table("What the schedules were multiplied by. A label is blank where a factor holds for all.")
+    fit = _Table("Each registered figure beside the account's; the gap is modelled less registered.")
+    coverage = _Table("Each census beside the account on its date; coverage is counted over estimated.")
+    indicators = _Table("By year and region; the region is blank for the whole.")
+    completeness = _Table(
+        "Each register over the account, by year and region. Empty unless the method is joint."
+    )
+    determined = _Table(
+        "Whether the data or the prior fix each starting cell. Empty unless the method is backward."
+    )
+
+    def __init__(self, run: Mapping[str, Any], source: Solved | Mapping[str, pd.DataFrame]) -> None:
+        self.run = dict(run)
+        self._source = source
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """Everything that the run took for granted."""
+        return tuple(self.run["assumptions"])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What deserves a look."""
+        return tuple(self.run["warnings"])
+
+    def flows_by_age(self) -> pd.DataFrame:
+        """Moves by year, origin, destination, sex and age at the end of the year."""
+        return _as_text(self._flows_by_age())
+
+    def matrices(self, year: int) -> Matrices:
+        """Bustos's ``M``, ``L_T`` and ``D`` for a calendar year of the account, as labelled sparse matrices."""
+        from concilia.api.matrices import labelled_matrices
+
+        solved = self._solved("matrices")
+        axes, estimate = solved.study.axes, solved.estimate
+        if not 0 <= (index := year - axes.first_year) < axes.years:
+            raise InputError(
+                f"The account has no year {year}. Choose from {axes.first_year} to {axes.first_year + axes.years - 1}."
+            )
+        return labelled_matrices(
+            axes, estimate.account.years[index].opening, estimate.rates[index], estimate.factors[index]
+        )
+
+    def write(
+        self,
+        out: str | PathLike[str],
+        *,
+        format: str = "csv",
+        report: bool = True,
+        lang: str = "en",
+        flows_by_age: bool = False,
+    ) -> None:
+        """Write the tables, ``run.json`` and ``report.html`` to the folder ``out``, whole or not at all.
+
+        ``format`` is csv, xlsx or parquet; ``lang``, en or es, is the report's.
+        """
+        frames = {name: self._table(name) for name in table_names(self.run["method"])}
+        if flows_by_age or self._has_stored_detail():
+            frames["flows"] = self._flows_by_age()
+        extra = {
+            "run.json": (json.dumps(self.run, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
+        }
+        if report:
+            extra["report.html"] = self.report(lang=lang).encode()
+        write_folder(Path(out), frames, format, extra)
+
+    def _table(self, name: str) -> pd.DataFrame:
+        """With categorical labels where it is built here, which is far lighter for a large account."""
+        if METHOD_OF.get(name, self.run["method"]) != self.run["method"]:
+            return empty_frame(COLUMNS[name])
+        if isinstance(self._source, Solved):
+            return self._source.table(name)
+        if name == "flows" and self._has_stored_detail():
+            return (
+                self._source[name]
+                .groupby(["year", "origin", "destination"], sort=False, as_index=False)["count"]
+                .sum()
+            )
+        return self._source[name]
+
+    def _has_stored_detail(self) -> bool:
+        return not isinstance(self._source, Solved) and "age" in self._source["flows"]
+
+    def _flows_by_age(self) -> pd.DataFrame:
+        if not isinstance(self._source, Solved) and self._has_stored_detail():
+            return self._source["flows"]
+        return self._solved("flows by age (unless it was written with --flows-by-age)").flows(by_age=True)
+
+    def _solved(self, wanted: str) -> Solved:
+        if not isinstance(self._source, Solved):
+            raise InputError(f"A stored result does not hold its {wanted}. Solve the problem again.")
+        return self._source
+
+
+def table_names(method: str) -> list[str]:
+    return [name for name in COLUMNS if METHOD_OF.get(name, method) == method]

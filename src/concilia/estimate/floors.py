@@ -1,0 +1,118 @@
+"""A schedule's zero must not forbid a registered event."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from concilia.estimate.layout import expected_on, grids_for, group_of
+from concilia.estimate.totals import Part, Totals
+from concilia.methods.model_schedules import model_fertility, rogers_castro
+from concilia.model.axes import Axes, Flags, Floats, by_cohort, ratio
+from concilia.model.rates import Rates
+from concilia.model.routes import band_sums
+from concilia.model.step import Step
+
+_RATE_OF = {
+    "births": "fertility",
+    "deaths": "mortality",
+    "immigration": "immigrants",
+    "emigration": "emigration",
+}
+_NOBODY = 0.01
+_MOTHERS = (8, 69)
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """The rates of a year, and the `step`'s ``passing``, with what its totals needed added."""
+
+    rates: Rates
+    passing: Floats | None = None
+
+
+def starved(totals: Totals, step: Step, axes: Axes, rates: Rates) -> Flags:
+    """The totals that are not zero, though next to nothing is expected under them."""
+    expected = np.zeros(totals.size)
+    for part in totals.parts:
+        if group_of(part.event) != "moves":
+            expected += totals.add_up(
+                part.selection, band_sums(step.expected[part.event], part.selection.band)
+            )
+        elif (expected <= 1e-6 * np.abs(totals.values)).any():
+            grid = grids_for(axes, rates.routes, [(part.event, part.selection.band)])["moves"]
+            index = grid.index(part, len(axes.regions))
+            flows = expected_on(grid, "moves", step.expected, rates.routes)
+            expected += np.bincount(index.ravel() + 1, flows.ravel(), totals.size + 1)[1:]
+    return (totals.values != 0) & (expected <= 1e-6 * np.abs(totals.values))
+
+
+def with_people(support: Support, totals: Totals, rows: Flags, step: Step, axes: Axes) -> Support:
+    """Put one passing person in the empty cohorts under these totals of departures or deaths."""
+    if len(totals.parts) != 1 or totals.parts[0].event not in ("deaths", "emigration", "moves_out"):
+        return support
+    part, regions = totals.parts[0], len(axes.regions)
+    index = np.append(rows, False)[part.selection.index]
+    if part.selection.by_pair and step.routes is not None:
+        index = step.routes.pairs.leaving @ index.astype(float) > 0
+    chosen = np.broadcast_to(index[:, part.selection.band], (regions, *axes.columns)).any(axis=2)
+    at_risk = step.start
+    if part.event == "deaths":
+        at_risk = at_risk - by_cohort(step.events["emigration"] + step.events["moves_out"])
+    passing = np.maximum(chosen & (at_risk < _NOBODY), 0.0 if support.passing is None else support.passing)
+    return replace(support, passing=passing) if passing.any() else support
+
+
+def with_floors(support: Support, totals: Totals, wanted: Floats, step: Step, axes: Axes) -> Support:
+    """Let about ``wanted`` events happen under each total, by a model pattern, where the rates are zero."""
+    rates = support.rates
+    people = np.maximum(step.start, 0) + (0.0 if support.passing is None else support.passing)
+    for part in totals.parts:
+        if group_of(part.event) == "moves":
+            rates = _floored_moves(rates, part, wanted, people, axes)
+        else:
+            rates = _floored(rates, part, wanted, people, axes)
+    return replace(support, rates=rates)
+
+
+def _pattern(event: str, axes: Axes) -> Floats:
+    ages = axes.ages
+    if event == "births":
+        return axes.by_cell(model_fertility(ages) + 1e-6 * ((ages >= _MOTHERS[0]) & (ages <= _MOTHERS[1])))
+    return axes.by_cell(np.exp(0.08 * (ages - 100.0)) if event == "deaths" else rogers_castro(ages))
+
+
+def _floored(rates: Rates, part: Part, wanted: Floats, people: Floats, axes: Axes) -> Rates:
+    name = _RATE_OF[part.event]
+    index = part.selection.cells(len(axes.regions))
+    rate = getattr(rates, name)
+    pattern = _pattern(part.event, axes) * (rate == 0)
+    base = {"births": people[:, :1], "immigration": np.ones_like(people)}.get(part.event, people)
+    expected = np.broadcast_to(pattern * base[:, :, None, :], index.shape)
+    sums = np.bincount(index.ravel() + 1, expected.ravel(), len(wanted) + 1)[1:]
+    return replace(rates, **{name: rate + pattern * np.append(ratio(wanted, sums), 0.0)[index]})
+
+
+def _floored_moves(rates: Rates, part: Part, wanted: Floats, people: Floats, axes: Axes) -> Rates:
+    if (routes := rates.routes) is None:
+        return rates
+    grid = grids_for(axes, routes, [(part.event, part.selection.band)])["moves"]
+    index, origin = grid.index(part, len(axes.regions)), routes.pairs.origin
+    shares = grid.take(routes.shares, routes.band, grid.units)
+    # Where nobody leaves, some are let go, but only along the pairs that need them.
+    closed = band_sums(rates.leaving * people[:, :, None, :], grid.band) == 0
+    leaving = rates.leaving + closed[:, grid.band] * _pattern("moves_out", axes) * (rates.leaving == 0)
+    shares = np.where(closed[origin], 0.0, shares)
+    room = band_sums(leaving * people[:, :, None, :], grid.band)[origin] * (shares == 0)
+    sums = np.bincount(index.ravel() + 1, room.ravel(), len(wanted) + 1)[1:]
+    shares = shares + (room > 0) * np.append(ratio(wanted, sums), 0.0)[index]
+    return replace(rates, leaving=leaving, routes=replace(routes, shares=shares, band=grid.band))
+
+
+def with_small_floors(support: Support, totals: Sequence[Totals], step: Step, axes: Axes) -> Support:
+    """The last resort before calling a contradiction: a trace of events in every cell under a total."""
+    for each in totals:
+        support = with_floors(support, each, 1e-4 * np.abs(each.values), step, axes)
+    return support

@@ -1,0 +1,62 @@
+"""Forward: from the earliest census, one convex problem a year."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from concilia.estimate.anchoring import anchored
+from concilia.estimate.floors import Support
+from concilia.estimate.layout import Layout
+from concilia.estimate.review import warn_of_emptied
+from concilia.estimate.study import Estimate, Study
+from concilia.estimate.year_fit import YearFit, fit_year, resting_factors
+from concilia.model.account import Account, Year
+from concilia.model.axes import Floats
+from concilia.model.rates import Factors
+from concilia.model.step import Step, step
+
+
+@dataclass(frozen=True, eq=False)
+class _FromStart:
+    population: Floats
+    direction = 1
+
+    def step(self, support: Support, factors: Factors) -> Step:
+        return step(self.population, support.rates, factors, support.passing)
+
+    def unknown(self, step: Step) -> Floats:
+        return step.end
+
+    def settled(self, step: Step, layout: Layout) -> bool:
+        return True
+
+    def year(self, step: Step) -> Year:
+        return Year(step.start, step.events, step.routes)
+
+
+def fit_forward(study: Study, index: int, population: Floats, kept: Factors) -> YearFit:
+    rates = study.schedules.at(index, population)
+    return fit_year(study, index, _FromStart(population), rates, kept, study.registers)
+
+
+def go_on(study: Study, first: int, population: Floats, kept: Factors) -> list[YearFit]:
+    """The years from ``first`` to the last, starting with this population and these factors."""
+    fits = []
+    for index in range(first, study.axes.years):
+        study.progress("Forward", index, study.axes.years)
+        fits.append(fit_forward(study, index, population, kept))
+        population, kept = fits[-1].year.closing, fits[-1].lasting
+    return fits
+
+
+def estimate_of(study: Study, fits: list[YearFit], prior_share: Floats | None = None) -> Estimate:
+    warn_of_emptied(study, [fit.emptied for fit in fits], backward=prior_share is not None)
+    account = Account(study.axes, [fit.year for fit in fits])
+    rates, factors = [fit.rates for fit in fits], [fit.factors for fit in fits]
+    return Estimate(account, rates, factors, [fit.passes for fit in fits], prior_share)
+
+
+def forward(study: Study) -> Estimate:
+    census, resting = study.fitted_censuses[0], resting_factors(study)
+    first = anchored(study, census, census.full, 0, lambda start: fit_forward(study, 0, start, resting))
+    return estimate_of(study, [first, *go_on(study, 1, first.year.closing, first.lasting)])

@@ -1,0 +1,1 @@
+"""All censuses and registers at once."""

@@ -1,0 +1,216 @@
+"""Everything that an estimation takes, and what it gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from concilia.errors import Notes
+from concilia.model.account import Account
+from concilia.model.axes import Axes, Floats, Ints
+from concilia.model.rates import COMPONENTS, Factors, Rates
+from concilia.model.schedules import Schedules
+
+if TYPE_CHECKING:
+    from concilia.estimate.terms import Terms
+
+#: Each event that can be registered, as a signed sum of the account's own.
+TERMS_OF: dict[str, dict[str, float]] = {
+    "births": {"births": 1},
+    "deaths": {"deaths": 1},
+    "immigration": {"immigration": 1},
+    "emigration": {"emigration": 1},
+    "net_international": {"immigration": 1, "emigration": -1},
+    "moves_in": {"moves_in": 1},
+    "moves_out": {"moves_out": 1},
+    "moves": {"moves_out": 1},
+    "net_internal": {"moves_in": 1, "moves_out": -1},
+    "net_migration": {"immigration": 1, "emigration": -1, "moves_in": 1, "moves_out": -1},
+}
+
+#: An exact total is met if it is missed by less than this many persons.
+HALF_A_PERSON = 0.5
+
+Progress = Callable[[str, int, int], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Which figure each cell counts in: ``index[unit, band]``, or -1 for none.
+
+    ``band`` names each column's band. A unit is a region, or a pair of regions where ``by_pair``.
+    A single unit stands for all.
+    """
+
+    index: Ints
+    band: Ints
+    by_pair: bool = False
+
+    def cells(self, regions: int) -> Ints:
+        return np.broadcast_to(self.index[:, self.band], (regions, *self.band.shape))
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """The figures of one input table, with their labels. A label of -1 means the sum over that axis.
+
+    ``sd`` is in persons, 0 where exact. ``error`` is the table's relative error, of which a part is shared
+    between figures; it is 0 where they are exact or have their own ``sd``. ``age`` indexes ``age_labels``.
+    """
+
+    name: str
+    values: Floats
+    sd: Floats
+    error: float
+    rows: Ints
+    region: Ints
+    sex: Ints
+    age: Ints
+    age_labels: tuple[str, ...]
+
+    def label(self, figure: int, axes: Axes) -> list[str]:
+        parts = (
+            (self.region, axes.regions, "{}"),
+            (self.sex, axes.sexes, "{}"),
+            (self.age, self.age_labels, "age {}"),
+        )
+        return [form.format(names[codes[figure]]) for codes, names, form in parts if codes[figure] >= 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Register(Figures):
+    """Registered totals. ``years`` has the cells of each model year, counted from 0, that they cover."""
+
+    event: str
+    year: Ints
+    destination: Ints
+    years: Mapping[int, Selection]
+    span: int = 1
+
+    def by_year_and_region(self) -> tuple[Ints, Ints, Ints]:
+        """Each figure's group, and the year and region of each group."""
+        groups, group = np.unique(np.stack([self.year, self.region]), axis=1, return_inverse=True)
+        return group.ravel(), groups[0], groups[1]
+
+    def label(self, figure: int, axes: Axes) -> list[str]:
+        parts = super().label(figure, axes)
+        if self.destination[figure] >= 0:
+            parts.insert(int(self.region[figure] >= 0), f"to {axes.regions[self.destination[figure]]}")
+        return parts
+
+
+@dataclass(frozen=True, eq=False)
+class Census(Figures):
+    """A count at a ``position`` in model years. ``cells`` names the figure of each cell of a population.
+
+    ``population`` is the count by region, sex and single age, where it has all three.
+    """
+
+    date: str
+    position: float
+    cells: Ints
+    population: Floats | None
+    compare: bool = False
+
+    @property
+    def full(self) -> Floats:
+        if self.population is None:
+            raise ValueError(f"{self.name} lacks regions, sexes or ages.")
+        return self.population
+
+    def totals(self, population: Floats) -> Floats:
+        """A population, summed as this census is."""
+        counted = self.cells >= 0
+        return np.bincount(self.cells[counted], population[counted], len(self.values))
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """How far a component's factors may go, and how readily."""
+
+    spread: float
+    low: float = 0.0
+    high: float = np.inf
+    fixed: bool = False
+
+    @property
+    def resting(self) -> float:
+        """The factor when nothing pulls on it."""
+        return min(max(1.0, self.low), self.high)
+
+    @property
+    def bounded(self) -> bool:
+        return self.low > 0 or self.high < np.inf
+
+
+DEFAULT_FREEDOM = {name: Freedom(0.1 if name in ("mortality", "fertility") else 0.3) for name in COMPONENTS}
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Of the backward problem: lambda on the distance from the prior, and mu on its second differences."""
+
+    prior: float = 1 / 0.5**2
+    smoothness: float = 1 / 0.15**2
+
+
+def _no_terms(year: int) -> None:
+    return None
+
+
+def _no_progress(stage: str, done: int, total: int) -> None:
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """``terms`` gives a calibration script's additions to a year. ``projection`` steps unregistered years.
+
+    ``unscheduled`` components have no schedule of the user's own.
+    """
+
+    axes: Axes
+    schedules: Schedules
+    censuses: Sequence[Census]
+    registers: Sequence[Register] = ()
+    freedom: Mapping[str, Freedom] = field(default_factory=lambda: DEFAULT_FREEDOM)
+    weights: Weights = Weights()
+    projection: str = "markov"
+    unscheduled: frozenset[str] = frozenset()
+    terms: Callable[[int], Terms | None] = _no_terms
+    progress: Progress = _no_progress
+    notes: Notes = field(default_factory=Notes)
+
+    @cached_property
+    def fitted_censuses(self) -> list[Census]:
+        return sorted((each for each in self.censuses if not each.compare), key=lambda each: each.position)
+
+
+@dataclass(frozen=True)
+class Passes:
+    """How one year, or the whole account where ``year`` is None, was solved."""
+
+    year: int | None
+    passes: int
+    solvers: tuple[str, ...]
+    largest_gap: float
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """An account, with the ``rates`` and ``factors`` from which the step gives each of its years.
+
+    ``prior_share`` is, in a back-projection, the part of each starting cell that rests on the prior alone.
+    ``levels`` sum up factors that differ from cell to cell, for a reader.
+    """
+
+    account: Account
+    rates: Sequence[Rates]
+    factors: Sequence[Factors]
+    passes: Sequence[Passes]
+    prior_share: Floats | None = None
+    levels: Sequence[Factors] | None = None

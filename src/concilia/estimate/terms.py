@@ -1,0 +1,85 @@
+"""A calibration script's own constraints and penalties, on quantities of one year."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from concilia.errors import Conflict, ContradictionError
+from concilia.estimate.study import Selection
+from concilia.estimate.totals import Sums, cohort_sums, parts_of
+from concilia.model.account import Year
+from concilia.model.axes import Flags, Floats
+from concilia.model.rates import EVENT_OF
+from concilia.solver.problem import Attached
+
+SCRIPT = "the calibration script"
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """A sum of ``events`` or of the end ``population``, or a mean ``factor``, over some cells.
+
+    In a script it is the cvxpy expression ``present + change``. The solver sees only the change from the
+    last pass, which is small beside a population.
+    """
+
+    kind: Literal["events", "population", "factor"]
+    name: str
+    units: Flags
+    columns: Flags
+    by_pair: bool
+    present: Any
+    change: Any
+
+    @property
+    def selection(self) -> Selection:
+        band = (~self.columns).astype(np.intp)
+        index = np.full((len(self.units), band.max() + 1), -1)
+        index[self.units, 0] = 0
+        return Selection(index, band, self.by_pair)
+
+    @property
+    def cohorts(self) -> Flags:
+        return self.units[:, None, None] & self.columns[:, -1]
+
+    def sums(self, *, moves: bool) -> Sums:
+        """The events that it is made of, or that its factor acts on."""
+        if self.kind == "population":
+            sums = cohort_sums(np.where(self.cohorts, 0, -1), 1)
+            return Sums(1, [part for part in sums.parts if moves or "moves" not in part.event])
+        event = EVENT_OF[self.name] if self.kind == "factor" else self.name
+        return Sums(1, parts_of(event, self.selection, moves=moves))
+
+    def measure(self, year: Year) -> float:
+        """The present value of a sum."""
+        if self.kind == "population":
+            return float(year.end[self.cohorts].sum())
+        return float(self.sums(moves=year.routes is not None).measure(year)[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    quantities: Sequence[Quantity]
+    constraints: Sequence[Any]
+    penalties: Sequence[Any]
+
+    def attached(self, present: Floats, matrix: sparse.csr_array, offset: Floats) -> Attached:
+        """For one pass, in which the quantities are ``present`` and change by ``matrix x + offset``."""
+        for quantity, value in zip(self.quantities, present, strict=True):
+            quantity.present.value = value
+        changes = [quantity.change for quantity in self.quantities]
+        return Attached(matrix, offset, changes, self.constraints, self.penalties)
+
+
+def impossible_terms(year: int) -> ContradictionError:
+    message = (
+        f"{year}: the constraints of {SCRIPT} contradict each other, the bounds in [factors] or the size of "
+        "the population. No change to the registered totals would let them hold: loosen one, or make it a "
+        "penalty."
+    )
+    return ContradictionError("The inputs cannot all hold.", [Conflict(year, (), (SCRIPT,), np.nan, message)])

@@ -1,0 +1,343 @@
+"""One year's factors: a convex problem at held exposures, then the exact step, until the totals match."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from concilia.errors import ContradictionError, SolverError
+from concilia.estimate import floors
+from concilia.estimate.conflicts import CONFLICT, Rows, bound_line, contradiction, explain, persons
+from concilia.estimate.layout import Layout
+from concilia.estimate.study import Passes, Register, Study
+from concilia.estimate.terms import Terms, impossible_terms
+from concilia.estimate.totals import Totals, cohort_sums, totals_of
+from concilia.estimate.variables import Variables, lasting_factors, simplified, variables_of
+from concilia.model.account import ROUNDING, Year
+from concilia.model.axes import Axes, Flags, Floats
+from concilia.model.rates import Factor, Factors, Rates
+from concilia.model.step import Step
+from concilia.solver import Infeasible
+from concilia.solver.elastic import Certificate
+from concilia.solver.least_change import Solution, solve_least_change
+from concilia.solver.problem import Attached, LeastChange
+
+_GAP = 1e-5  # persons
+# Each pass minimizes from the prior. Should that not settle, later ones only close the gaps that are left.
+_FULL_PASSES, _MOST_PASSES = 60, 90
+
+
+class Side(Protocol):
+    """The end of the year that is known: the start going forward (``direction`` 1), or the end (-1)."""
+
+    direction: int
+
+    def step(self, support: floors.Support, factors: Factors) -> Step:
+        """The year at these factors, and at the exposures now held."""
+
+    def unknown(self, step: Step) -> Floats:
+        """The cohorts at the other end, which may not be negative."""
+
+    def settled(self, step: Step, layout: Layout) -> bool:
+        """Whether the held exposures agree with this step. If not, move them."""
+
+    def year(self, step: Step) -> Year:
+        """The balanced year."""
+
+
+@dataclass(frozen=True, eq=False)
+class YearFit:
+    """``lasting`` factors are those that the next year keeps. ``emptied`` cohorts had to give way."""
+
+    year: Year
+    rates: Rates
+    factors: Factors
+    lasting: Factors
+    passes: Passes
+    emptied: Flags
+
+
+def resting_factors(study: Study) -> Factors:
+    """The factors before anything is registered."""
+    band = np.zeros(study.axes.columns, np.intp)
+    resting = {name: each.resting for name, each in study.freedom.items()}
+    return {name: Factor(np.full((1, 1), value), band) for name, value in resting.items() if value != 1}
+
+
+def fit_year(
+    study: Study, index: int, side: Side, rates: Rates, kept: Factors, registers: Sequence[Register]
+) -> YearFit:
+    """The factors of the year ``index`` that meet these registers, where ``kept`` ones serve elsewhere."""
+    totals = totals_of(registers, index, moves=rates.routes is not None)
+    terms = study.terms(index)
+    if not totals and terms is None and side.direction > 0:
+        step = side.step(floors.Support(rates), kept)
+        if step.end.min() >= 0:
+            passes = Passes(study.axes.first_year + index, 0, (), 0.0)
+            return YearFit(side.year(step), rates, kept, kept, passes, np.zeros(step.start.shape, bool))
+    return _Fitting(study, index, side, floors.Support(rates), kept, totals, terms).run()
+
+
+@dataclass(eq=False)
+class _Fitting:
+    study: Study
+    index: int
+    side: Side
+    support: floors.Support
+    kept: Factors
+    totals: list[Totals]
+    terms: Terms | None
+    solvers: list[str] = field(default_factory=list)
+    floored: bool = False
+
+    def __post_init__(self) -> None:
+        self.axes = self.study.axes
+        self.calendar = self.axes.first_year + self.index
+        self.quantities = self.terms.quantities if self.terms else ()
+        self.target = np.concatenate([np.zeros(0), *(each.values for each in self.totals)])
+        self.noise = np.concatenate([np.zeros(0), *(each.sd for each in self.totals)])
+        self.guarded = np.zeros(self.axes.cohorts, bool)
+        self._lay_out()
+        self.factors = self._first_factors()
+
+    def run(self) -> YearFit:
+        step = self._supported_step()
+        last: Solution | None = None
+        for number in range(_MOST_PASSES):
+            closing = number >= _FULL_PASSES
+            solution, before = self._pass(step, closing), step
+            step = self._supported_step()
+            short = self.side.unknown(step) < -ROUNDING / 10
+            new_guards = bool((short & ~self.guarded).any())
+            relaxed = np.abs(solution.relaxation).max(initial=0) >= CONFLICT
+            gap = self._largest_gap(step, solution)
+            settled = self.side.settled(step, self.layout)
+            if relaxed and not self.floored:
+                self.support, self.floored = (
+                    floors.with_small_floors(self.support, self.totals, step, self.axes),
+                    True,
+                )
+                step = self._supported_step()
+            elif relaxed and not new_guards and (number > 20 or (settled and _same(solution, last))):
+                raise self._contradiction(solution, step)
+            elif (
+                not relaxed
+                and settled
+                and not short.any()
+                and gap < _GAP
+                and (closing or _still(step, before))
+            ):
+                return self._result(step)
+            if not settled:
+                step = self._supported_step()
+            if new_guards:
+                self.guarded |= short
+                self._lay_out()
+            last = solution
+        raise SolverError(
+            f"{self.calendar}: after {_MOST_PASSES} passes the totals are still {gap:.3g} persons from their "
+            "targets. Check that the schedules are of the right size, or give the finest table an `error`."
+        )
+
+    def _lay_out(self) -> None:
+        routes, guards = self.support.rates.routes, []
+        if self.guarded.any():
+            index = np.where(self.guarded, np.cumsum(self.guarded).reshape(self.guarded.shape) - 1, -1)
+            guards = [cohort_sums(index, self.side.direction)]
+        called = [each.sums(moves=routes is not None) for each in self.quantities]
+        self.layout = Layout(self.axes, routes, self.study.freedom, self.kept, self.totals, called, guards)
+
+    def _first_factors(self) -> Factors:
+        """1 under a total, or 0 under an exact zero; the kept factors elsewhere."""
+        first = {}
+        for name, classes in self.layout.classes.items():
+            freedom = self.study.freedom[name]
+            values = classes.offset * np.where(classes.registered, freedom.resting, 1.0)
+            for each in self.totals:
+                if (
+                    "moves" in name
+                    and len(each.parts) == 1
+                    and each.parts[0].event == name
+                    and freedom.low == 0
+                ):
+                    zero = np.append((each.values == 0) & (each.sd == 0), False)
+                    values[zero[classes.index(each.parts[0].selection)] & (classes.label >= 0)] = 0.0
+            first[name] = Factor(values, classes.grid.band, classes.by_pair)
+        return first
+
+    def _supported_step(self) -> Step:
+        """The step, once every total has some events under it to scale."""
+        step = self.side.step(self.support, self.factors)
+        routes = self.support.rates.routes
+        for each in self.totals:
+            for remedy in ("people", "floors"):
+                if not (rows := floors.starved(each, step, self.axes, self.support.rates)).any():
+                    break
+                if remedy == "people":
+                    self.support = floors.with_people(self.support, each, rows, step, self.axes)
+                elif not any(self.study.freedom[name].fixed for name in each.components):
+                    self.support = floors.with_floors(
+                        self.support, each, rows * np.abs(each.values), step, self.axes
+                    )
+                    if each.components[0] not in self.study.unscheduled:
+                        self.study.notes.warn(*_floor_note(each.register))
+                step = self.side.step(self.support, self.factors)
+        if routes is not self.support.rates.routes:
+            self._lay_out()
+        return step
+
+    def _pass(self, step: Step, closing: bool) -> Solution:
+        """Solve for new factors, at this step's exposures."""
+        layout = self.layout
+        self.expected = layout.expected(step.expected, self.support.rates.routes)
+        matrix, offset = layout.linear_form(self.expected, self.factors)
+        variables = variables_of(
+            layout, self.expected, self.study.freedom, self.factors, step, self.side.direction
+        )
+        present = self._present(variables)
+        guards = int(self.guarded.sum())
+        count = len(self.target) + guards
+        missing = np.concatenate([self.target - self._measured(step), -self.side.unknown(step)[self.guarded]])
+        noise = np.concatenate([self.noise * (1e6 if closing else 1), np.zeros(guards)])
+        problem = LeastChange(
+            present if closing else np.ones(len(present)),
+            variables.sd,
+            variables.low,
+            variables.high,
+            matrix[:count],
+            missing - offset[:count],
+            noise,
+            np.arange(count) >= len(self.target),
+        )
+        try:
+            solution = solve_least_change(
+                problem, self._attached(step, matrix[count:], offset[count:], present)
+            )
+        except Infeasible:
+            raise impossible_terms(self.calendar) from None
+        self.solvers.append(solution.solver)
+        self.factors = layout.factors(solution.x)
+        return solution
+
+    def _present(self, variables: Variables) -> Floats:
+        """The variables that come nearest to the present factors."""
+        values = []
+        for name, classes in self.layout.classes.items():
+            weights = classes.own_units(self.expected[name]) + 1e-300
+            scaled = classes.class_sums(weights * classes.present(self.factors.get(name)))
+            values.append(scaled / np.maximum(classes.class_sums(weights * classes.offset), 1e-300))
+        return np.clip(np.concatenate(values), variables.low, variables.high)
+
+    def _measured(self, step: Step) -> Floats:
+        return np.concatenate([np.zeros(0), *(each.measure(step) for each in self.totals)])
+
+    def _attached(
+        self, step: Step, matrix: sparse.csr_array, offset: Floats, present: Floats
+    ) -> Attached | None:
+        if self.terms is None:
+            return None
+        rows, values = matrix.tolil(), np.zeros(len(self.quantities))
+        for n, quantity in enumerate(self.quantities):
+            if quantity.kind == "factor":
+                row, constant = self.layout.mean_factor(
+                    quantity.name, quantity.selection, self.expected[quantity.name]
+                )
+                rows[[n]], offset[n], values[n] = row, -row @ present, row @ present + constant
+            else:
+                values[n] = quantity.measure(self.side.year(step))
+            if quantity.kind == "population" and self.side.direction < 0:
+                rows[[n]], offset[n] = 0.0, 0.0  # going back, the year's end is given
+        return self.terms.attached(values, sparse.csr_array(rows), offset)
+
+    def _largest_gap(self, step: Step, solution: Solution) -> float:
+        """Of the exact totals, beyond what floating point allows."""
+        target = self.target + solution.relaxation[: len(self.target)]
+        gaps = np.abs(self._measured(step) - target) - 1e-12 * np.abs(target)
+        return float(gaps[self.noise == 0].max(initial=0))
+
+    def _result(self, step: Step) -> YearFit:
+        gap = np.abs(self._measured(step) - self.target)[self.noise == 0].max(initial=0)
+        passes = Passes(self.calendar, len(self.solvers), tuple(dict.fromkeys(self.solvers)), float(gap))
+        lasting = lasting_factors(self.layout, self.expected, self.factors)
+        emptied = (
+            self.guarded & (self.side.unknown(step) < ROUNDING) & _gave_way(self.factors, lasting, self.axes)
+        )
+        return YearFit(
+            self.side.year(step), self.support.rates, simplified(self.factors), lasting, passes, emptied
+        )
+
+    def _contradiction(self, solution: Solution, step: Step) -> ContradictionError:
+        known = step.start if self.side.direction > 0 else self.side.year(step).end
+        limits = [
+            (self.calendar, cohort_limit(self.axes, cell, known[cell], self.side.direction))
+            for cell in zip(*np.nonzero(self.guarded), strict=True)
+        ]
+        rows = Rows(
+            [(each.register, each.figures) for each in self.totals],
+            limits,
+            lambda proof, size: self._bounds(solution.problem, proof, size),
+        )
+        return contradiction(explain(self.study, solution.problem, solution.relaxation, rows))
+
+    def _bounds(self, problem: LeastChange, proof: Certificate, size: float) -> list[str]:
+        lines = []
+        pull = self.layout.split(np.abs(problem.matrix.T @ proof.weights))
+        for upper, binding, bounds in (
+            (True, proof.at_high, problem.high),
+            (False, proof.at_low, problem.low),
+        ):
+            for (name, own), at in zip(
+                self.layout.split(bounds).items(), self.layout.split(binding).values(), strict=True
+            ):
+                freedom = self.study.freedom[name]
+                bound = freedom.high if upper else freedom.low
+                if 0 < bound < np.inf and (users := at & np.isclose(own, bound)).any():
+                    needed = bound + (1 if upper else -1) * size / pull[name][users].sum()
+                    lines.append(bound_line(name, freedom, upper, needed))
+        return lines
+
+
+def _still(step: Step, before: Step) -> bool:
+    """Whether the last pass moved no cell by a thousandth of a person, and no event's total by a hundredth."""
+    changes = (step.events[event] - cells for event, cells in before.events.items())
+    return all(np.abs(change).max() < 1e-3 and abs(change.sum()) < 1e-2 for change in changes)
+
+
+def _same(solution: Solution, last: Solution | None) -> bool:
+    """Whether the conflict has stopped changing size from pass to pass."""
+    return last is not None and abs(np.abs(solution.relaxation).sum() - np.abs(last.relaxation).sum()) < 0.01
+
+
+def _gave_way(factors: Factors, lasting: Mapping[str, Factor], axes: Axes) -> Flags:
+    differs = np.zeros(axes.cells, bool)
+    for name, factor in factors.items():
+        if not factor.by_pair and name != "fertility":
+            differs |= ~np.isclose(factor.cells(), lasting[name].cells() if name in lasting else 1.0)
+    return differs.any(axis=2)
+
+
+def cohort_name(axes: Axes, cell: tuple[int, ...]) -> str:
+    region, sex, cohort = cell
+    age = (
+        "born in the year" if cohort == 0 else f"aged {axes.age_labels[cohort - 1]} at the start of the year"
+    )
+    return f"{axes.regions[region]}, {axes.sexes[sex]}, {age}"
+
+
+def cohort_limit(axes: Axes, cell: tuple[int, ...], people: float, direction: int) -> str:
+    if direction > 0:
+        return (
+            f"No more can die or leave than there are people ({cohort_name(axes, cell)}: {persons(people)})."
+        )
+    return f"No more can arrive and stay than are there at the end ({cohort_name(axes, cell)}: {persons(people)})."
+
+
+def _floor_note(register: Register) -> tuple[str, str]:
+    return (
+        f"{register.name} registers {register.event} where the schedule gives none. A model age pattern was used there.",
+        f"{register.name} registra {register.event} donde las tasas previas dan cero. Ahí se usó un patrón modelo por edad.",
+    )

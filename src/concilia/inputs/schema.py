@@ -1,0 +1,262 @@
+"""The keys of a problem, from its file or from Python."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+import pandas as pd
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from concilia.errors import InputError
+from concilia.tables.names import listed, nearest
+from concilia.tables.table import ReadingKeys
+
+MOST_YEARS = 300
+MOST_REGIONS = 10_000
+PROBLEM_FORMAT = 1
+
+
+def _date(value: object) -> datetime.date:
+    if isinstance(value, datetime.datetime):
+        return value.date()
+    if isinstance(value, datetime.date):
+        return value
+    text = str(value).strip()
+    if match := re.fullmatch(r"(\d{4})(?:[-/](\d\d?)[-/](\d\d?))?", text):
+        return datetime.date(int(match[1]), int(match[2] or 1), int(match[3] or 1))
+    raise ValueError(f'"{text}" is not a year or a date. Write it as 2000, or year first as 2000-02-14')
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number, not true or false")
+    return value
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | Path | Mapping | pd.DataFrame) else value
+
+
+Date = Annotated[datetime.date, BeforeValidator(_date)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Number = Annotated[float, BeforeValidator(_not_a_flag), Field(allow_inf_nan=False)]
+Error = Annotated[Number, Field(ge=0, le=1)]
+Event = Literal[
+    "births",
+    "deaths",
+    "immigration",
+    "emigration",
+    "net_international",
+    "moves_in",
+    "moves_out",
+    "moves",
+    "net_internal",
+    "net_migration",
+]
+Label = Literal["year", "region", "origin", "destination", "sex", "age"]
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)
+
+
+class TableKeys(_Keys):
+    """A table is a ``file``, or in Python its ``data``; either may stand alone for the whole section."""
+
+    file: Path | None = None
+    data: pd.DataFrame | None = None
+    span: Annotated[Whole, Field(ge=1, le=MOST_YEARS)] | None = None
+    age_at: Literal["event", "end"] = "event"
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    columns: dict[str, str] = {}
+    where: dict[str, Any] = {}
+    scale: Annotated[Number, Field(gt=0)] = 1.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _alone(cls, value: object) -> object:
+        if isinstance(value, pd.DataFrame):
+            return {"data": value}
+        if isinstance(value, Mapping) and isinstance(value.get("file"), pd.DataFrame):
+            return {"data" if key == "file" else key: each for key, each in value.items()}
+        if isinstance(value, Mapping) and isinstance(value.get("file"), str):
+            return {**value, "file": value["file"].replace("\\", "/")}  # written on Windows, run anywhere
+        return cls._alone({"file": value}) if isinstance(value, str | Path) else value  # type: ignore[operator]
+
+    @model_validator(mode="after")
+    def _one_source(self) -> TableKeys:
+        if self.file is not None and self.data is not None:
+            raise ValueError("give `file` or `data`, not both")
+        if not self.given and not isinstance(self, FertilityKeys | MovesKeys):
+            raise ValueError('it needs a table. Add file = "name.csv"')
+        return self
+
+    @property
+    def given(self) -> bool:
+        return self.file is not None or self.data is not None
+
+    @property
+    def reading(self) -> ReadingKeys:
+        return ReadingKeys(self.sheet, self.encoding, self.decimal, self.columns, self.where, self.scale)
+
+
+class CensusKeys(TableKeys):
+    date: Date | None = None
+    error: Error = 0.0
+    compare: bool = False
+
+
+class FertilityKeys(TableKeys):
+    sex_ratio: Annotated[Number, Field(ge=0.5, le=2)] = 1.05
+
+
+class MovesKeys(TableKeys):
+    pattern: TableKeys | None = None
+    half_life: Annotated[Number, Field(gt=0)] | None = None
+
+
+class RegisteredKeys(TableKeys):
+    event: Event
+    error: Error = 0.0
+    by: Annotated[list[Label], BeforeValidator(_as_list)] | None = None
+
+
+class FactorKeys(_Keys):
+    bounds: tuple[Annotated[Number, Field(ge=0)], Annotated[float, Field(ge=0)]] | None = None
+    fixed: bool = False
+    spread: Annotated[Number, Field(gt=0, le=100)] | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> FactorKeys:
+        if self.bounds and self.bounds[0] > self.bounds[1]:
+            raise ValueError("bounds are [low, high], and low is above high. Swap them")
+        if self.fixed and self.bounds and not self.bounds[0] <= 1 <= self.bounds[1]:
+            raise ValueError(
+                "a fixed factor is 1, which its bounds forbid. To hold it at x, give bounds = [x, x]"
+            )
+        return self
+
+
+class FactorsKeys(_Keys):
+    """``moves`` stands for both ``moves_out`` and ``moves_in``."""
+
+    mortality: FactorKeys | None = None
+    fertility: FactorKeys | None = None
+    immigration: FactorKeys | None = None
+    emigration: FactorKeys | None = None
+    moves: FactorKeys | None = None
+    moves_out: FactorKeys | None = None
+    moves_in: FactorKeys | None = None
+
+
+class BackwardKeys(_Keys):
+    prior_weight: Annotated[Number, Field(gt=0)] | None = None
+    smoothness_weight: Annotated[Number, Field(ge=0)] | None = None
+
+
+def _by_event(value: object) -> object:
+    """In Python, ``{"births": frame}`` is short for a list of exact tables."""
+    if isinstance(value, Mapping) and "event" not in value and not {"file", "data"} & value.keys():
+        return [
+            {"event": event, **(each if isinstance(each, Mapping) else {"file": each})}
+            for event, each in value.items()
+        ]
+    return _as_list(value)
+
+
+class ProblemKeys(_Keys):
+    format_version: Annotated[Whole, Field(ge=1, le=PROBLEM_FORMAT)] = PROBLEM_FORMAT
+    title: str = ""
+    method: Literal["forward", "backward", "joint"] = "forward"
+    projection: Literal["markov", "components"] = "markov"
+    start: Date
+    years: Annotated[Whole, Field(ge=1, le=MOST_YEARS)]
+    max_age: Annotated[Whole, Field(ge=2, le=130)] = 100
+    census: Annotated[list[CensusKeys], BeforeValidator(_as_list), Field(min_length=1)]
+    mortality: TableKeys | None = None
+    fertility: FertilityKeys = FertilityKeys()
+    moves: MovesKeys = MovesKeys()
+    emigration: TableKeys | None = None
+    immigration: TableKeys | None = None
+    net_migration: TableKeys | None = None
+    registered: Annotated[list[RegisteredKeys], BeforeValidator(_by_event)] = []
+    aliases: dict[str, str] = {}
+    factors: FactorsKeys = FactorsKeys()
+    backward: BackwardKeys = BackwardKeys()
+
+
+def read_problem_file(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")  # Notepad's "ANSI"
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = "Text goes in straight quotes, and decimals take a point."
+        if "\\" in text:
+            hint += " In a path, write / for \\, or use single quotes."
+        raise InputError(f"{path.name}: this is not valid TOML: {error}. {hint}") from None
+
+
+def parse_keys(keys: Mapping[str, Any], name: str) -> ProblemKeys:
+    """Raises with every fault of the keys at once."""
+    try:
+        return ProblemKeys.model_validate(dict(keys))
+    except ValidationError as error:
+        raise InputError(*dict.fromkeys(f"{name}: {_fault(each)}" for each in error.errors())) from None
+
+
+def _fault(error: Any) -> str:
+    path = [part for part in error["loc"] if not str(part).startswith(("function-", "is-instance"))]
+    section = " ".join(f"number {part + 1}" if isinstance(part, int) else f"[{part}]" for part in path[:-1])
+    last = path[-1] if path else "the problem"
+    key = f"number {last + 1}" if isinstance(last, int) else f"`{last}`"
+    place = f"{key} in {section}" if section else key
+    given, kind = error.get("input"), error["type"]
+    if kind == "extra_forbidden":
+        known = [name for name in _model_at(path[:-1]).model_fields if name != "data"]
+        if close := nearest(str(last), known):
+            return f"{place} is not a known key. Did you mean `{close}`?"
+        if section and last in ProblemKeys.model_fields:
+            return f"{place} is not a known key there. Move it above the first [section]."
+        return f"{place} is not a known key. The keys there are {listed(known, 30)}."
+    if kind == "missing":
+        return f"{place} is missing. Add it."
+    if kind == "literal_error":
+        close = nearest(str(given), re.findall(r"'([^']*)'", error["ctx"]["expected"]))
+        return f'{place} is "{given}". ' + (
+            f'Did you mean "{close}"?' if close else f"Give {error['ctx']['expected']}."
+        )
+    if kind == "value_error":
+        return f"{place}: {error['ctx']['error']}."
+    hints = {
+        "error": " It is a fraction: 0.03 for 3%.",
+        "sex_ratio": " It is boys per girl, such as 1.05.",
+        "years": f" The limit is {MOST_YEARS} years.",
+        "format_version": " A newer Concilia wrote this file: upgrade.",
+    }
+    shown = "" if isinstance(given, Mapping | pd.DataFrame) else f" is {given!r}"
+    return f"{place}{shown}: {error['msg'].replace('Input should', 'it should')}.{hints.get(str(last), '')}"
+
+
+def _model_at(path: list[Any]) -> type[BaseModel]:
+    model: Any = ProblemKeys
+    for part in path:
+        if isinstance(part, str):
+            kinds = [model.model_fields[part].annotation]
+            model = next(
+                k for k in [*get_args(kinds[0]), *kinds] if isinstance(k, type) and issubclass(k, BaseModel)
+            )
+    return model  # type: ignore[no-any-return]

@@ -1,0 +1,103 @@
+"""Central rates and summary indicators of an account. Rates are per person and year."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from concilia.methods.life_table import build_life_table
+from concilia.methods.old_ages import refit_oldest
+from concilia.model.account import Year
+from concilia.model.axes import Axes, Floats, by_age_at_event, ratio
+
+_RATES = {
+    "mortality": "deaths",
+    "immigration": "immigration",
+    "emigration": "emigration",
+    "moves_out": "moves_out",
+}
+
+
+def by_age(year: Year) -> dict[str, Floats]:
+    """A year's ``exposure`` and events as ``[region, sex, age at the event]``."""
+    counts = {event: by_age_at_event(cells) for event, cells in year.events.items()}
+    exposure = by_age_at_event(year.exposure)
+    # Someone who joined an empty cohort and left it again was there for a third of the year, on average.
+    exits = counts["deaths"] + counts["emigration"] + counts["moves_out"]
+    return counts | {"exposure": np.where(exposure > 1e-6, exposure, np.maximum(exposure, exits / 3))}
+
+
+def central_rates(year: Year) -> dict[str, Floats]:
+    """``exposure`` and the rates, by age at the event. Fertility is the births of both sexes per woman."""
+    counts = by_age(year)
+    exposure = counts["exposure"]
+    fertility = np.zeros(exposure.shape)
+    fertility[:, 0] = ratio(counts["births"].sum(axis=1), exposure[:, 0])
+    rates = {name: ratio(counts[event], exposure) for name, event in _RATES.items()}
+    return {"exposure": exposure, "mortality": rates.pop("mortality"), "fertility": fertility, **rates}
+
+
+def _with_whole(values: Floats) -> Floats:
+    return np.concatenate([values, values.sum(axis=0, keepdims=True)])
+
+
+def stock_indicators(axes: Axes, population: Floats) -> dict[str, Floats]:
+    """By region and then for the whole, on one date. NaN where there is nobody to divide by."""
+    people = _with_whole(population).sum(axis=1)
+    total = people.sum(axis=-1)
+    found = {"population": total}
+    if axes.max_age >= 65:
+        young, working, old = (
+            people[:, :15].sum(axis=-1),
+            people[:, 15:65].sum(axis=-1),
+            people[:, 65:].sum(axis=-1),
+        )
+        found |= {"population_0_14": young, "population_15_64": working, "population_65_plus": old}
+        found |= {
+            "dependency_ratio": ratio(young + old, working, np.nan),
+            "ageing_index": ratio(old, young, np.nan),
+        }
+        # The open group's people are past its first age by about the years left to them, which shrink with it.
+        ages = axes.ages + np.append(np.full(axes.max_age, 0.5), max(2.0, 0.35 * (100 - axes.max_age)))
+        found["mean_age"] = ratio(people @ ages, total, np.nan)
+    return found
+
+
+def flow_indicators(axes: Axes, year: Year, sex_shares: Floats) -> dict[str, Floats]:
+    """By region and then for the whole, over one year."""
+    counts = {name: _with_whole(values) for name, values in by_age(year).items()}
+    total = {name: values.sum(axis=(1, 2)) for name, values in counts.items()}
+    net = total["immigration"] - total["emigration"] + total["moves_in"] - total["moves_out"]
+    lived = total["exposure"]
+    found = {
+        "births": total["births"],
+        "deaths": total["deaths"],
+        "net_migration": net,
+        "growth_rate": ratio(total["births"] - total["deaths"] + net, lived, np.nan),
+        "crude_birth_rate": ratio(total["births"], lived, np.nan),
+        "crude_death_rate": ratio(total["deaths"], lived, np.nan),
+        "net_migration_rate": ratio(net, lived, np.nan),
+    }
+    return found | _life_table_indicators(axes, counts, sex_shares, lived > 0)
+
+
+def _life_table_indicators(
+    axes: Axes, counts: Mapping[str, Floats], sex_shares: Floats, peopled: np.ndarray
+) -> dict[str, Floats]:
+    deaths, exposure = (np.maximum(counts[name], 0.0) for name in ("deaths", "exposure"))
+    female = axes.female.astype(float)
+    if len(axes.sexes) == 2:
+        deaths, exposure = (
+            np.concatenate([each, each.sum(axis=1, keepdims=True)], axis=1) for each in (deaths, exposure)
+        )
+        female = np.append(female, 0.5)
+    table = build_life_table(refit_oldest(ratio(deaths, exposure), axes.ages)[0], axes.ages, female)
+    life = np.where(np.isfinite(table.expectancy[..., 0]), table.expectancy[..., 0], np.nan)
+    found = {"life_expectancy": life[:, -1], "infant_mortality": table.probabilities[:, -1, 0]}
+    found |= {f"life_expectancy_{sex}": life[:, n] for n, sex in enumerate(axes.sexes)}
+    if axes.max_age >= 50:
+        fertility = ratio(counts["births"], exposure[:, :1])[..., :-1]
+        found["total_fertility"] = fertility.sum(axis=(1, 2)) / sex_shares.sum()
+        found["net_reproduction"] = (fertility[:, 0] * table.person_years[:, 0, :-1]).sum(axis=-1)
+    return {name: np.where(peopled, values, np.nan) for name, values in found.items()}

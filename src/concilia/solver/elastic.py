@@ -1,0 +1,108 @@
+"""When hard rows cannot all hold: the least relaxation, and the few rows and bounds that force it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.optimize import linprog
+from scipy.sparse.csgraph import connected_components
+
+from concilia.errors import SolverError
+from concilia.solver.problem import Flags, Floats, LeastChange
+
+# An inequality says that people cannot be fewer than none, so a total always gives way before it does.
+_INEQUALITY_COST = 1e3
+_NEGLIGIBLE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A proof that some rows cannot hold together.
+
+    ``weights`` combine the rows, with 1 on the one that was relaxed. ``at_low`` and ``at_high`` are the
+    variables whose bounds the proof needs.
+    """
+
+    weights: Floats
+    at_low: Flags
+    at_high: Flags
+
+
+def relaxation_costs(problem: LeastChange) -> Floats:
+    """Between equal changes, the widest total is the one to move: the nation rather than one state."""
+    return np.where(problem.at_least, _INEQUALITY_COST, 1 + 1e-3 / (1 + np.diff(problem.matrix.indptr)))
+
+
+def linked_rows(problem: LeastChange) -> NDArray[np.intp]:
+    """A label for each set of hard rows that share variables, directly or through others."""
+    links = sparse.csr_array(sparse.diags_array(problem.hard.astype(float)) @ abs(problem.matrix))
+    links.eliminate_zeros()
+    graph = sparse.block_array([[None, links], [links.T, None]]) if links.shape[1] else links @ links.T
+    return connected_components(graph, directed=False)[1][: len(problem.target)]
+
+
+def least_relaxation(problem: LeastChange) -> tuple[Floats, Floats]:
+    """What to add to each target so that all hold, least in the 1-norm so that few move; and such an x."""
+    hard = np.flatnonzero(problem.hard)
+    rows = problem.rows(hard)
+    x = _elastic(rows, relaxation_costs(rows))[0]
+    return -problem.shortfall(x), x
+
+
+def certificate(problem: LeastChange, relaxation: Floats, row: int) -> Certificate:
+    """Why ``row`` had to be relaxed, once the others have been."""
+    group = linked_rows(problem)
+    near = np.flatnonzero(group == group[row])
+    alone = near == row
+    others = replace(problem, target=problem.target + relaxation).rows(near)
+    others = replace(others, target=np.where(alone, problem.target[row], others.target))
+    # The other rows may move at a price, so that rounding in their relaxation cannot make this infeasible.
+    _, duals, at_low, at_high = _elastic(others, np.where(alone, 1.0, 1e4), pinned=~alone)
+    weights = np.zeros(len(relaxation))
+    weights[near] = duals / (duals[alone][0] or 1.0)
+    weights[np.abs(weights) < _NEGLIGIBLE] = 0.0
+    weights[row] = 1.0
+    return Certificate(weights, at_low, at_high)
+
+
+def _elastic(
+    problem: LeastChange, costs: Floats, pinned: Flags | None = None
+) -> tuple[Floats, Floats, Flags, Flags]:
+    """Minimize the cost of missing the rows. Return x, the rows' duals, and the bounds that bind.
+
+    ``pinned`` rows are first tried as true constraints: rows that are merely redundant then get no dual.
+    """
+    count, variables = problem.matrix.shape
+    unit = (
+        np.asarray(abs(problem.matrix).max(axis=0).todense()).ravel()
+        if count and variables
+        else 0 * problem.sd
+    )
+    used = np.flatnonzero(unit > 0)
+    x = np.clip(problem.anchor, problem.low, problem.high)
+    if not count:
+        return x, np.zeros(0), np.zeros(variables, bool), np.zeros(variables, bool)
+    identity = sparse.eye_array(count)
+    matrix = sparse.hstack(
+        [problem.matrix[:, used] @ sparse.diags_array(1 / unit[used]), identity, -identity]
+    )
+    cost = np.concatenate([np.zeros(len(used)), costs, np.where(problem.at_least, 0.0, costs)])
+    answer: Any = None
+    for fixed in ([] if pinned is None else [pinned]) + [np.zeros(count, bool)]:
+        room = np.where(np.concatenate([fixed, fixed & ~problem.at_least]), 0.0, np.inf)
+        low = np.concatenate([problem.low[used] * unit[used], np.zeros(2 * count)])
+        high = np.concatenate([problem.high[used] * unit[used], room])
+        answer = linprog(cost, A_eq=matrix, b_eq=problem.target, bounds=np.column_stack([low, high]))
+        if answer.success:
+            break
+    else:
+        raise SolverError(f"The search for contradictions failed: {answer.message}")
+    x[used] = np.clip(answer.x[: len(used)] / unit[used], problem.low[used], problem.high[used])
+    at_low, at_high = np.zeros((2, variables), bool)
+    at_low[used] = np.abs(answer.lower.marginals[: len(used)]) > _NEGLIGIBLE
+    at_high[used] = np.abs(answer.upper.marginals[: len(used)]) > _NEGLIGIBLE
+    return x, answer.eqlin.marginals, at_low, at_high
