@@ -13,6 +13,7 @@ LAYOUTS = {
     "Mujeres,7\n0-4,3\n5+,4\nFuente: censo, 2019\n",
     "headings without figures": "age,count\nMales\n0-4,1\n5+,2\n\nFemales\n0-4,3\n5+,4\n",
     "named on the first row": "sex,age,count\nmale,,3\n,0-4,1\n,5+,2\nfemale,,7\n,0-4,3\n,5+,4\n",
+    "named once, at the right": "age,sex,count\n0-4,male,1\n5+,,2\n0-4,female,3\n5+,,4\n",
     "centred over its columns": ",,Men,,,Women,\nunit,All ages,0-4,5+,All ages,0-4,5+\nNumber,3,1,2,7,3,4\n",
     "a repeated header": "age,male,female\n0-4,1,3\nage,male,female\n5+,2,4\n",
     "a title with commas": "Deaths by region, sex, age\nTable,3\n\nAge,Men,Women\n0-4,1,3\n5+,2,4\n",
@@ -44,6 +45,11 @@ def test_flags_in_columns_and_a_sex_in_the_title(read_text):
     table = read_text(text)
     assert table.frame[["year", "value"]].values.tolist() == [[2019, 11], [2020, 12]]
     assert '"males"' in table.notes.warnings[0]
+
+
+@pytest.mark.parametrize("header", ["Edad;2010;\n;H;M", ";2010;\nEdad;H;M", "Edad;2010;\nEdad;H;M"])
+def test_one_year_over_the_sexes(rows_of, header):
+    assert rows_of(f"Título\n{header}\n0;1;2\n") == [(2010, "male", "0", 1), (2010, "female", "0", 2)]
 
 
 def test_figures_that_look_like_years(rows_of):
@@ -89,6 +95,7 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them(read_text):
         ("region,count\n", "no rows"),
         ("region,count,rate\nA,1,0.5\n", 'several columns could hold the value: "count", "rate"'),
         ("Entidad,A,B\nA,0,5\nB,7,0\n", "which are the origins"),
+        ("age,male,female,male,female\n0,1,2,3,4\n", "columns 2 and 4"),
         ("region,0-4,5-9x,10+\nA,1,2,3\n", '"5-9x" is not'),
         ("region,2000,2001\nA,1,2\n\nregion,2002,2003\nA,3,4\n", "row 4.*second table"),
         ("year,cause,count\n2000,cancer,5\n2000,other,6\n", 'only in "cause".*where.*columns'),

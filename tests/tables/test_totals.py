@@ -104,6 +104,7 @@ def test_a_real_region_is_not_taken_for_a_total(figures):
     assert set(regions_kept(figures).region) == set(figures)
 
 
-def test_a_region_that_may_be_a_total_is_kept_with_a_warning(read_text):
-    table = read_text("region,count\nChile,600\nA,100\nB,200\nC,300\n")
+@pytest.mark.parametrize("total", [600, 611])
+def test_a_region_that_may_be_a_total_is_kept_with_a_warning(read_text, total):
+    table = read_text(f"region,count\nChile,{total}\nA,100\nB,200\nC,300\n")
     assert len(table.frame) == 4 and '"Chile" is about the sum' in table.notes.warnings[0]

@@ -126,7 +126,9 @@ def _nation(regions: _Regions, order: list[int], audit: Audit, context: Context)
         if evidence >= (_PROOF_FOR_NATION if filled > 2 else _PROOF) or (evidence and not name.strip("0")):
             return {region: members}
         likely = regions.sums[region] >= 100 and (filled > 2 or region == order[0])
-        if evidence >= _SUSPICION or (evidence and likely):
+        gap = abs(regions.sums[region] - regions.sums[members].sum())
+        near = evidence or (filled > 2 and gap <= 0.03 * regions.sums[region])
+        if evidence >= _SUSPICION or (near and likely):
             context.warn(
                 f'"{name}" is about the sum of the other regions, and was kept as a region. If it is their '
                 "total, call it Total or leave it out with `where`.",

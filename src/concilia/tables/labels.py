@@ -32,7 +32,7 @@ REMEDIES = {
 }
 
 _CODE_AND_NAME = re.compile(r"(\d+)(?: ?[-.:] ?| )+([^\W\d].*)")
-_CALL = re.compile(r"^\.{2,}\s*|(?<=\w)(?:\s\w/|\s?\*+|\s?[¹²³⁴⁵⁶⁷⁸⁹]+/?)$")
+_CALL = re.compile(r"^\.{2,}\s*|(?<=\w)(?:\s\w/|\s?\*{1,3}|\s?[¹²³⁴⁵⁶⁷⁸⁹]+/?)$")
 
 
 def read_labels(name: str, written: Labels, header: str, context: Context) -> Labels:

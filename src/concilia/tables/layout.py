@@ -140,6 +140,8 @@ def _is_axis(row: _Row, above: list[_Row]) -> bool:
     stub, over_stub = next(pair for pair in zip(row.cells, above[-1].cells, strict=True) if pair[0])
     if is_header_name(stub) or (stub == over_stub and header_role(stub)):
         return header_role(stub) not in VALUE_ROLES or not _told_apart(above, row.numbers)
+    if row.numbers[0] == 0 and header_role(over_stub) in KEYS:
+        return False  # the first number is the row's own age or year
     if not _rises(texts) and not all(map(is_calendar_year, texts)):
         return False
     over = [header_role(above[-1].cells[column]) for column in row.numbers]
@@ -199,11 +201,19 @@ def _spans(row: _Row, header: list[_Row], columns: list[int]) -> bool:
     ):
         return True
     stubs = [cell for cell in row.cells[: columns[0]] if cell]
+    if (
+        stubs
+        and all(map(is_header_name, stubs))
+        and not any(any(each.cells[: columns[0]]) for each in header)
+    ):
+        return True  # it names the labels, which the rows below do not
     if row.index + 1 < header[0].index or not all(header_role(cell) for cell in stubs):
         return False
     below = {_kind(each.cells[column]) for each in header for column in columns}
     if all(_kind(cell) not in (None, *below) or is_total(cell) for cell in cells):
-        return not stubs or len(cells) > 1
+        return (
+            not stubs or len(cells) > 1 or stubs == [cell for cell in header[0].cells[: columns[0]] if cell]
+        )
     return all(map(is_header_name, cells)) and (not stubs or not any(header[0].cells[: columns[0]]))
 
 

@@ -47,13 +47,7 @@ def fill_down(
         if column in names and labels.texts != [""]:
             labels = labels.put(labels.equals("") & heads, TOTAL)
         blank = labels.equals("")
-        inner = [
-            ~each.equals("")
-            for other, each in columns.items()
-            if other.index > column.index and other in names
-        ]
-        repeats = (np.diff(columns[column].codes) == 0) & ~columns[column].equals("")[1:]
-        if inner and blank.mean() >= 0.3 and not blank[0] and not repeats.any():
+        if _is_given_once(column, blank, columns, names):
             labels, heads = labels.take(_last_given(~blank)), heads | ~blank
             context.assume(
                 f'an empty cell under "{column.header}" has the label above it.',
@@ -68,6 +62,20 @@ def fill_down(
         if filled[column].texts != [""]:
             filled[column] = filled[column].put(filled[column].equals("") & totals, TOTAL)
     return filled
+
+
+def _is_given_once(
+    column: Column, blank: np.ndarray, columns: dict[Column, Labels], names: dict[Column, str]
+) -> bool:
+    """Whether the empty cells of a column are a layout, and not labels that someone forgot."""
+    own, beside = columns[column], [each for each in names if each != column]
+    repeats = (np.diff(own.codes) == 0) & ~own.equals("")[1:]
+    if not beside or blank.mean() < 0.3 or blank[0] or repeats.any():
+        return False
+    if any(each.index > column.index for each in beside):
+        return True
+    rows = group_ids([own.take(_last_given(~blank)), *map(columns.__getitem__, beside)], len(blank))
+    return column in names and bool(np.bincount(rows).max() == 1)
 
 
 def unstack(

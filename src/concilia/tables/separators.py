@@ -56,6 +56,7 @@ def _score(lines: list[str], separator: str) -> tuple[int, int]:
     if separator == _ALIGNED:
         rows = [_WIDE_GAP.split(line.strip()) for line in lines if _is_aligned(line)]
     else:
+        lines = [line for line in lines if separator != "," or not _is_aligned(line)]
         split = (csv.reader([line], delimiter=separator) for line in lines if separator in line)
         rows = [next(reader) for reader in split]
         rows = [row for row in rows if len(row) > 1]
@@ -124,7 +125,8 @@ def _column_starts(data: list[str], header: str) -> list[int]:
     for (_, end), (start, stop) in pairwise(runs):
         headed = header[start:stop].strip() and not header[end:start].strip()
         if start - end > 1 or (headed and header[starts[-1] : end].strip()):
-            starts.append((end + start) // 2)
+            spaces = [at for at in range(end, start) if not header[at : at + 2].strip()] or range(end, start)
+            starts.append(spaces[len(spaces) // 2])
     return starts
 
 
