@@ -126,8 +126,7 @@ def _nation(regions: _Regions, order: list[int], audit: Audit, context: Context)
         if evidence >= (_PROOF_FOR_NATION if filled > 2 else _PROOF) or (evidence and not name.strip("0")):
             return {region: members}
         likely = regions.sums[region] >= 100 and (filled > 2 or region == order[0])
-        gap = abs(regions.sums[region] - regions.sums[members].sum())
-        near = evidence or (filled > 2 and gap <= 0.03 * regions.sums[region])
+        near = evidence or (filled > 2 and _is_near(regions, region, members))
         if evidence >= _SUSPICION or (near and likely):
             context.warn(
                 f'"{name}" is about the sum of the other regions, and was kept as a region. If it is their '
@@ -136,6 +135,13 @@ def _nation(regions: _Regions, order: list[int], audit: Audit, context: Context)
                 "llámela Total u omítala con `where`.",
             )
     return {}
+
+
+def _is_near(regions: _Regions, region: int, members: list[int]) -> bool:
+    """Whether it could be a total with a misprint or a part left out, in a table that has no other."""
+    totals, sums, _, _ = _side_by_side(regions, region, members, members[0])
+    close = np.abs(totals - sums) <= 0.03 * np.abs(totals)
+    return TOTAL not in regions.labels.texts and bool(close.sum() > 0.7 * len(close))
 
 
 def _evidence(
