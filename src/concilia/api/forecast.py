@@ -125,12 +125,12 @@ def fitted_models(source: Forecast | Result, notes: Notes | None = None) -> dict
     """Not public: the models behind a forecast, or those of an account by default, for simulation.
 
     The keys are components. Each value has the ``last_year`` observed, the ``labels`` of its axes and a
-    light, picklable ``model``, a `LeeCarter`: ``model.sample(generator, horizon)`` is one path of the rates as
-    a ratio to ``model.median(horizon)``, ``[year, region, sex, age]``, from ``last_year + 1``.
+    light, picklable ``model``, a `LeeCarter`: ``model.sample(generator, horizon)`` is one path of the rates
+    as a ratio to ``model.median(horizon)``, ``[year, region, sex, age]``, from ``last_year + 1``.
 
     For an account these are its own regions, sexes and ages at the event, in its order; fertility has one
-    sex, the mothers'. For a table, an axis missing from ``labels`` has length 1. ``notes`` gets what fitting an
-    account assumed.
+    sex, the mothers'. For a table, an axis missing from ``labels`` has length 1. ``notes`` gets what
+    fitting an account assumed.
     """
     if isinstance(source, Forecast):
         return dict(source._fitted)

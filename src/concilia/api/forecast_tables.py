@@ -135,9 +135,7 @@ def note_fit(
     if model.steadied:
         counts = f"{model.steadied:,}", f"{model.start.size:,}"
         english = "{} of {} starting rates have few events, and draw on earlier years and neighbouring ages."
-        spanish = (
-            "{} de {} tasas iniciales tienen pocos eventos, y se apoyan en años previos y edades vecinas."
-        )
+        spanish = "{} de {} tasas iniciales tienen pocos eventos, y se apoyan en otros años y edades."
         notes.assume(*_about(name, english.format(*counts), spanish.format(*counts)))
     if not model.indices.any():
         english = "the rates never changed, so they are held; the intervals say nothing of future change."
@@ -158,7 +156,7 @@ def _note_drift(name: str, model: LeeCarter, notes: Notes) -> None:
     if name not in ("mortality", "rates"):
         notes.assume(
             "Trends in fertility and migration are not carried on for good. To do so, set `drift`.",
-            "Las tendencias de fecundidad y migración no se prolongan indefinidamente. Para ello, use `drift`.",
+            "Las tendencias de fecundidad y migración no se prolongan sin fin. Para ello, use `drift`.",
         )
     elif not model.models[0].drift:
         english = "the observed years end no lower than they began, and no rise is carried on. See `drift`."
@@ -189,7 +187,7 @@ def note_forecast(name: str, fitted: Fitted, years: int, notes: Notes) -> None:
             age = cell.pop("age", None)
             notes.warn(
                 f"{name.capitalize()}: by {year}, {chosen.sum():,} median rates {what} (first: "
-                f"{describe(cell, age)}). Check them, and try without unusual years or without `drift`."
+                f"{describe(cell, age)}). Check them, and try without unusual years or `drift`."
             )
     if alive.any() and np.median(model.spread(years)[-1][alive]) > _WIDE:
         notes.warn(f"{name.capitalize()}: by {year} most intervals reach over ten times the median.")

@@ -18,6 +18,7 @@ from concilia.tables.table import Table
 
 _AXES = ("year", "region", "sex", "age")
 _FEWEST_YEARS = 3
+_NO_EVENT = 1e-9  # what the solver leaves of a registered zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ def account_history(rates: pd.DataFrame, component: str) -> History:
         raise InputError(
             f"The account's rates have blank, absent or negative {component} or exposure. Solve it again."
         )
+    values[values * exposure < _NO_EVENT] = 0.0
     return _history(levels, values, exposure, True, component)
 
 

@@ -21,7 +21,8 @@ REACH = 400
 SHORT = 20
 
 _CHANGES_PER_COEFFICIENT = 8
-_LARGEST_ROOT = 0.9
+_LARGEST_ROOT = 0.97
+_MOST_NOISE = 0.9  # of the changes' variance: a short series cannot show that nothing lasts
 # Among many candidates one wins by chance, and its intervals are too narrow: ask for clear evidence.
 _CLEAR_GAIN = 4.0
 
@@ -66,6 +67,19 @@ def random_walk(index: Floats, years: Floats, *, drift: bool) -> Arima:
     return Arima(
         RANDOM_WALK, median, np.full(REACH, deviation), slope, deviation / np.sqrt(period), shocks, freedom
     )
+
+
+def without_noise(walk: Arima, years: Floats, noise: float) -> Arima:
+    """A random walk whose observations each had a sampling error of variance ``noise``.
+
+    That error does not add up over the years. Taken for shocks, it would give a small population absurd
+    intervals.
+    """
+    variance, share, period = walk.response[0] ** 2, 2 * np.mean(1 / np.diff(years)), np.ptp(years)
+    noise = min(noise, _MOST_NOISE * variance / share)
+    lasting = variance - share * noise
+    response = np.sqrt(lasting + noise * np.eye(1, REACH)[0])
+    return replace(walk, response=response, drift_error=np.sqrt(lasting / period + 2 * noise / period**2))
 
 
 def fit_arima(index: Floats, years: Floats, order: Order, *, drift: bool) -> Arima:

@@ -6,13 +6,28 @@ log rate[T + h] = log rate[T] + sum over terms of loading * (index[T + h] - inde
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from concilia.errors import InputError
-from concilia.methods.arima import REACH, Arima, Floats, Order, choose_arima, fit_arima
-from concilia.methods.sparse_rates import Surface, log_changes, regional_changes, starting_rates
+from concilia.methods.arima import (
+    RANDOM_WALK,
+    REACH,
+    Arima,
+    Floats,
+    Order,
+    choose_arima,
+    fit_arima,
+    without_noise,
+)
+from concilia.methods.sparse_rates import (
+    ENOUGH_FOR_CHANGE,
+    Surface,
+    log_changes,
+    regional_changes,
+    starting_rates,
+)
 
 #: No path or bound lies further than this factor from the median. Three observations give tails so
 #: heavy that a draw could overflow.
@@ -48,7 +63,7 @@ class LeeCarter:
     start_error
         The standard deviation of the log of ``start``.
     trend_error
-        The standard error of a drift for each unit of yearly deviation, or 0 if no drift is assumed.
+        The standard error of the leftovers' drift, for each unit of their yearly deviation.
     steadied
         How many of the starting rates rest on more than their own last year.
     lead
@@ -126,7 +141,7 @@ class LeeCarter:
 
     @property
     def _drift_errors(self) -> Floats:
-        return np.array([model.drift_error for model in self.models]) * (self.trend_error > 0)
+        return np.array([model.drift_error for model in self.models])
 
     @property
     def _freedom(self) -> int:
@@ -178,27 +193,32 @@ def fit_lee_carter(
     ``orders`` has one order for all terms, one for each, or none to have them chosen. Only the first term
     can have a ``drift``; with None it has one if that lowers the rates.
     """
-    logs, weights = log_changes(surface)
-    logs = logs - logs.mean(axis=0)
-    loadings, indices, explained = decompose(logs, weights, rank)
+    logs, noise, events = log_changes(surface)
+    logs, years = logs - logs.mean(axis=0), surface.years
+    loadings, indices, explained = decompose(logs, np.minimum(events / ENOUGH_FOR_CHANGE, 1.0), rank)
     fitted = np.tensordot(indices.T, loadings, 1)
     drifting = bool(indices[0, -1] < indices[0, 0]) if drift is None else drift
-    models = tuple(
-        fit_arima(index, surface.years, orders[term % len(orders)], drift=drifting and not term)
-        if orders
-        else choose_arima(index, surface.years, drift=drifting and not term, may_revert=term > 0)
-        for term, index in enumerate(indices)
-    )
+    models = []
+    for term, (index, loading) in enumerate(zip(indices, loadings, strict=True)):
+        if orders:
+            model = fit_arima(index, years, orders[term % len(orders)], drift=drifting and not term)
+        else:
+            model = choose_arima(index, years, drift=drifting and not term, may_revert=term > 0)
+        if model.order == RANDOM_WALK and index.any():
+            model = without_noise(model, years, 1 / (events * loading**2).sum())
+        if drift is False:
+            model = replace(model, drift_error=0.0)
+        models.append(model)
     start, variance, steadied = starting_rates(surface, fitted)
-    leftover, scatter = _lasting_and_passing(logs - fitted, surface.years)
+    leftover, scatter = _lasting_and_passing(logs - fitted, noise, years)
     leftovers = [leftover]
     if surface.pooled and len(start) > 1:
-        leftovers.append(_lasting_and_passing(regional_changes(surface, logs), surface.years)[0])
+        leftovers.append(_lasting_and_passing(*regional_changes(surface, logs), years)[0])
     return LeeCarter(
         start=start,
         loadings=loadings,
         indices=indices,
-        models=models,
+        models=tuple(models),
         explained=explained,
         mixing=_mixing(models),
         leftovers=tuple(leftovers),
@@ -209,16 +229,20 @@ def fit_lee_carter(
     )
 
 
-def _lasting_and_passing(residuals: Floats, years: Floats) -> tuple[Floats, Floats]:
+def _lasting_and_passing(residuals: Floats, noise: Floats, years: Floats) -> tuple[Floats, Floats]:
     """Split the residuals' changes into the steps of a random walk, and the variance of what passes.
 
-    Changes of pure noise have an autocorrelation of -1/2, and those of a random walk have none.
+    Changes of pure noise have an autocorrelation of -1/2, and those of a random walk have none. Nor can
+    more last than is left once the sampling variance, ``noise``, is taken away.
     """
     changes = np.diff(residuals, axis=0)
     variance = (changes**2).mean(axis=0)
-    varying = variance > _ROUNDING**2
+    varying = (variance > _ROUNDING**2) & (noise > 0)
     correlations = (changes[1:] * changes[:-1]).mean(axis=0)[varying] / variance[varying]
-    lasting = float(np.clip(1 + 2 * correlations.mean(), 0, 1)) if varying.any() else 0.0
+    lasting = 0.0
+    if varying.any():
+        dispersion = np.mean(variance[varying] / (2 * noise[varying]))
+        lasting = max(0.0, min(1 + 2 * correlations.mean(), 1 - 1 / dispersion))
     steps = changes * np.sqrt(lasting / len(changes) / np.diff(years))[:, None, None, None]
     return steps, (1 - lasting) * variance
 

@@ -90,26 +90,27 @@ def _widened(events: Floats, expected: Floats, enough: float) -> tuple[Floats, F
 def _log_ratio(events: Floats, expected: Floats) -> Floats:
     """No event at all counts as half of one, and as no less than a twentieth of those expected."""
     none = np.clip(_over(np.array(0.5), expected, 1.0), 0.05, 1.0)
-    return np.log(np.where(events > 0, _over(events, expected, 1.0), none))
+    return np.log(np.where(events > 1e-6 * expected, _over(events, expected, 1.0), none))
 
 
-def log_changes(surface: Surface) -> tuple[Floats, Floats]:
-    """The log of each year's rates over their mean, and each cell's weight in a fit, from 0 to 1.
+def log_changes(surface: Surface) -> tuple[Floats, Floats, Floats]:
+    """The log of each year's rates over their mean; its sampling variance; and each cell's yearly events.
 
     Events are set against those that each cell's own mean rate gives, so that neither a shift of people
     between regions nor one between pooled ages passes for a change in rates.
     """
     usual = _over(surface.events.sum(axis=0), surface.exposure.sum(axis=0))
     events, expected = surface.pool(surface.events), surface.pool(surface.exposure * usual)
-    weights = np.minimum(expected.mean(axis=0) / ENOUGH_FOR_CHANGE, 1.0)
-    return _log_ratio(*_widened(events, expected, ENOUGH_FOR_CHANGE)), weights
+    found, around = _widened(events, expected, ENOUGH_FOR_CHANGE)
+    return _log_ratio(found, around), _over(np.ones(1), around.mean(axis=0)), expected.mean(axis=0)
 
 
-def regional_changes(surface: Surface, change: Floats) -> Floats:
-    """The log of each region's events over those that the common ``change`` gives, ``[year, region, 1, 1]``."""
+def regional_changes(surface: Surface, change: Floats) -> tuple[Floats, Floats]:
+    """The log of each region's events over those that the common ``change`` gives, and its variance."""
     exposure = surface.exposure * np.exp(change)
     expected = exposure * _over(surface.events.sum(axis=0), exposure.sum(axis=0))
-    return _log_ratio(*(each.sum(axis=(2, 3), keepdims=True) for each in (surface.events, expected)))
+    found, expected = (each.sum(axis=(2, 3), keepdims=True) for each in (surface.events, expected))
+    return _log_ratio(found, expected), _over(np.ones(1), expected.mean(axis=0))
 
 
 def starting_rates(surface: Surface, change: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
