@@ -1,11 +1,108 @@
-"""How a result shows itself."""
+"""How a result shows itself: in the terminal, in a notebook, as figures and as a page."""
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from concilia.report import findings
+from concilia.report.facts import Facts
+from concilia.report.language import Words
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
 
 class Presentation:
+    """Every method takes ``lang``, "en" or "es". Each ``plot_`` method gives a new matplotlib Figure, which
+    shows in a notebook and is saved with ``savefig``. Where there is nothing to draw, the figure says so."""
+
+    run: dict[str, Any]
+
+    def _table(self, name: str) -> pd.DataFrame:
+        raise NotImplementedError
+
+    @cached_property
+    def _facts(self) -> Facts:
+        return Facts(self.run, self._table)
+
     def summary(self, *, lang: str = "en") -> str:
-        return ""
+        """The findings as plain text, as ``concilia solve`` prints them.
+
+        Examples
+        --------
+        >>> print(result.summary(lang="es"))  # doctest: +SKIP
+        """
+        return findings.summary(self._facts, Words(lang))
 
     def report(self, *, lang: str = "en") -> str:
-        return ""
+        """The text of ``report.html``: one page that needs no other file. Save it as UTF-8.
+
+        Examples
+        --------
+        >>> Path("informe.html").write_text(result.report(lang="es"), encoding="utf-8")  # doctest: +SKIP
+        """
+        from concilia.report.page import page
+
+        return page(self._facts, Words(lang))
+
+    def __repr__(self) -> str:
+        run = self.run
+        title = f" {run['title']!r}" if run["title"] else ""
+        years = f"{run['years']} year{'s' * (run['years'] > 1)}"
+        return f"<Result{title}: {run['method']}, {years} from {run['start']}>"
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        from concilia.report.page import notebook_summary
+
+        return notebook_summary(self._facts, Words("en"))
+
+    def _plot(self, name: str, lang: str, region: str | None = None) -> Figure:
+        from concilia.report.figures import plot
+
+        return plot(name, self._facts, Words(lang), region)
+
+    def plot_population(self, *, region: str | None = None, lang: str = "en") -> Figure:
+        """The population of the whole or of a ``region`` over time, with the censuses and any interval.
+
+        Examples
+        --------
+        >>> result.plot_population(region="Oaxaca").savefig("oaxaca.png", dpi=200)  # doctest: +SKIP
+        """
+        return self._plot("population", lang, region)
+
+    def plot_components(self, *, lang: str = "en") -> Figure:
+        """Births, deaths and international migration by year; only its net where gross flows are assumed."""
+        return self._plot("components", lang)
+
+    def plot_pyramids(self, *, region: str | None = None, lang: str = "en") -> Figure:
+        """Estimated against counted at each census, and the estimate at an end that has no census."""
+        return self._plot("pyramids", lang, region)
+
+    def plot_coverage(self, *, region: str | None = None, lang: str = "en") -> Figure:
+        """Counted over estimated by age and sex, for each census that the account was free to differ from."""
+        return self._plot("coverage", lang, region)
+
+    def plot_coverage_by_region(self, *, lang: str = "en") -> Figure:
+        """Counted over estimated by region. Of more than 40, the largest and the most adjusted."""
+        return self._plot("coverage_by_region", lang)
+
+    def plot_factors(self, *, lang: str = "en") -> Figure:
+        """The mean factor by year of each schedule that was given and changed."""
+        return self._plot("factors", lang)
+
+    def plot_factor_map(self, *, lang: str = "en") -> Figure:
+        """The factors by region and year; where all regions share them, the events adjusted per 1,000."""
+        return self._plot("factor_map", lang)
+
+    def plot_lexis(self, *, lang: str = "en") -> Figure:
+        """The events that the factors added or removed, by age and year."""
+        return self._plot("lexis", lang)
+
+    def plot_fit(self, *, lang: str = "en") -> Figure:
+        """Each register's yearly total beside the account's."""
+        return self._plot("fit", lang)

@@ -1,0 +1,141 @@
+"""The factors, weighed by the events that they act on, so that they can be summed up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from concilia.model.axes import Floats, Ints, ratio
+from concilia.model.rates import COMPONENTS
+from concilia.report.digest import Digest, codes
+from concilia.tables.ages import parse_age
+
+#: A factor nearer to 1 than this reads as 1 in any figure of the report.
+_UNCHANGED = 5e-4
+_ZERO = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """What a component's factors did to a schedule that the user gave.
+
+    ``expected`` events, at a factor of 1, and the events ``added`` to them are by year and region;
+    ``added_by_age`` is by year and age at the event. They are exact unless the factors differ by age or by
+    pair of regions (``approximate``), as a result does not hold the schedules themselves.
+    """
+
+    component: str
+    expected: Floats
+    added: Floats
+    added_by_age: Floats
+    regional: bool
+    approximate: bool
+
+    def factor(self, axis: int | tuple[int, ...] | None = None) -> Floats:
+        """The mean over these axes of year and region. NaN where no events were expected."""
+        return 1 + ratio(self.added.sum(axis=axis), self.expected.sum(axis=axis), np.nan)
+
+
+def adjustments_of(digest: Digest) -> list[Adjustment]:
+    """Of the components whose schedule was given and changed. A factor on any other is no finding."""
+    table = digest.table("factors")
+    changed = set(table["component"][(table["factor"] - 1).abs() > _UNCHANGED])
+    names = [name for name in COMPONENTS if name in changed and digest.source(name) == "given"]
+    if not names:
+        return []
+    columns = ["exposure", *(name for name in names if name != "moves_in")]
+    rates = digest.arrays(digest.table("rates"), columns, digest.axes.years)
+    found = [_adjustment(digest, name, table[table["component"] == name], rates) for name in names]
+    return [each for each in found if each.expected.any()]
+
+
+def _adjustment(digest: Digest, component: str, rows: pd.DataFrame, rates: dict[str, Floats]) -> Adjustment:
+    events, exposure = _events(digest, component, rates)
+    factor = _by_cell(digest, rows)
+    approximate = bool(rows["age"].notna().any() or rows["destination"].notna().any())
+    if approximate:
+        expected = _fitted_schedule(events, exposure, factor)
+    elif (factor > _ZERO).all():
+        expected = events / factor
+    else:
+        expected = np.where(
+            factor > _ZERO, events / np.maximum(factor, _ZERO), _fitted_schedule(events, exposure, factor)
+        )
+    added = expected * (factor - 1)
+    regional = bool(np.ptp(factor, axis=1).max() > _UNCHANGED)
+    totals = expected.sum(axis=(2, 3)), added.sum(axis=(2, 3)), added.sum(axis=(1, 2))
+    return Adjustment(component, *totals, regional, approximate)
+
+
+def _events(digest: Digest, component: str, rates: dict[str, Floats]) -> tuple[Floats, Floats]:
+    """With their exposure, labelled as their factors are: births by the child's sex and the mother's age."""
+    exposure = rates["exposure"]
+    if component == "moves_in":
+        return digest.arrays(digest.table("events"), [component], digest.axes.years)[component], exposure
+    if component != "fertility":
+        return rates[component] * exposure, exposure
+    born, women = digest.events["births"], exposure[:, :, :1]
+    by_sex = ratio(born, born.sum(axis=2, keepdims=True))[..., None]
+    return by_sex * rates[component][:, :, :1] * women, np.broadcast_to(women, exposure.shape)
+
+
+def _fitted_schedule(events: Floats, exposure: Floats, factor: Floats) -> Floats:
+    """Expected events as exposure times an age pattern times a level for each year and region.
+
+    Events over their factor would lose every cell whose factor is 0, as many are in small regions, and so
+    overstate the mean factor. This fit gives each year and region its events back, and keeps those cells.
+    """
+    at_risk = exposure * factor
+    by_age, by_place = events.sum(axis=(0, 1)), events.sum(axis=(2, 3))
+    level = np.ones(by_place.shape)
+    for _ in range(4):
+        pattern = ratio(by_age, np.einsum("yrsa,yr->sa", at_risk, level))
+        modelled = np.einsum("yrsa,sa->yr", at_risk, pattern)
+        level = ratio(by_place, modelled * (modelled > _ZERO), 1.0)
+    return exposure * pattern * level[:, :, None, None]
+
+
+def _by_cell(digest: Digest, rows: pd.DataFrame) -> Floats:
+    """The factors as an array that broadcasts over cells: the mean of the rows that cover each."""
+    axes = digest.axes
+    year = rows["year"].to_numpy(np.intp) - axes.first_year
+    region, sex = codes(rows["region"], axes.regions), codes(rows["sex"], axes.sexes)
+    first, stop = _age_spans(rows["age"], axes.max_age)
+    weight = _pair_weights(digest, rows, region)
+    # A last slot of region and of sex takes the blank, whose code is -1. Ages go in as steps up and down.
+    shape = (axes.years, 1 + len(axes.regions) * (region.max() >= 0), 1 + len(axes.sexes) * (sex.max() >= 0))
+    totals = []
+    for values in (weight * rows["factor"].to_numpy(), weight):
+        steps = np.zeros((*shape, stop.max() + 1))
+        np.add.at(steps, (year, region, sex, first), values)
+        np.add.at(steps, (year, region, sex, stop), -values)
+        cells = steps.cumsum(axis=3)[..., :-1]
+        cells = cells[:, :-1] + cells[:, -1:] if shape[1] > 1 else cells
+        totals.append(cells[:, :, :-1] + cells[:, :, -1:] if shape[2] > 1 else cells)
+    return np.maximum(ratio(totals[0], totals[1] * (totals[1] > _ZERO), 1.0), 0.0)
+
+
+def _age_spans(ages: pd.Series, max_age: int) -> tuple[Ints, Ints]:
+    """Each row's first age and the one after its last. Without any ages, one stands for all."""
+    own, labels = pd.factorize(ages)
+    spans = [parse_age(label.split(" (")[0]) or (0, None) for label in labels]
+    bounds = [(first, max_age + 1 if last is None else last + 1) for first, last in spans]
+    first, stop = np.array([*bounds, (0, max_age + 1 if bounds else 1)])[own].T
+    return first, stop
+
+
+def _pair_weights(digest: Digest, rows: pd.DataFrame, origin: Ints) -> Floats:
+    """Among an origin's destinations, each factor counts by the moves expected there."""
+    regions = digest.axes.regions
+    destination = codes(rows["destination"], regions)
+    if (destination < 0).all():
+        return np.ones(len(rows))
+    flows = digest.table("flows")
+    pairs = codes(flows["origin"], regions) * len(regions) + codes(flows["destination"], regions)
+    own = origin * len(regions) + destination
+    moved = flows["count"].groupby(pairs).sum()
+    mean = rows["factor"].groupby(own).mean()
+    weight = (moved / mean.where(mean > _ZERO)).reindex(own).fillna(0.0).to_numpy()
+    return np.where(destination >= 0, weight + 1e-6, 1.0)

@@ -1,0 +1,144 @@
+"""Each census and each register beside the account."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from concilia.model.axes import Floats, ratio
+from concilia.report.digest import Digest, codes, sums
+from concilia.tables.ages import parse_age
+
+#: The last age of an open group.
+OPEN = 999
+
+
+@dataclass(frozen=True, eq=False)
+class Count:
+    """A census. Its ``cells`` have codes for ``region`` and ``sex`` and the ``first`` and ``last`` age of
+    their group, each -1 where the census does not tell them apart."""
+
+    date: datetime.date
+    about: Mapping[str, Any]
+    cells: pd.DataFrame
+
+    @property
+    def counted(self) -> float:
+        return float(self.cells["counted"].sum())
+
+    @property
+    def estimated(self) -> float:
+        return float(self.cells["estimated"].sum())
+
+    @property
+    def coverage(self) -> float:
+        return self.counted / self.estimated if self.estimated > 0 else np.nan
+
+    @property
+    def taken(self) -> bool:
+        """Whether the account was made to equal it, so that its coverage tells nothing."""
+        gaps = (self.cells["counted"] - self.cells["estimated"]).abs()
+        return bool(self.about["fitted"] and (gaps < 0.5).all())
+
+    def has(self, label: str) -> bool:
+        return bool((self.cells[label] >= 0).all())
+
+    def within(self, region: int | None) -> Count | None:
+        """None where it does not count that region apart."""
+        cells = self.cells if region is None else self.cells[self.cells["region"] == region]
+        return Count(self.date, self.about, cells) if len(cells) else None
+
+    def totals_by_region(self, regions: int) -> tuple[Floats, Floats]:
+        """Counted, and estimated."""
+        region = self.cells["region"].to_numpy()
+        return sums(region, self.cells["counted"], regions), sums(region, self.cells["estimated"], regions)
+
+    def by_region(self, regions: int) -> tuple[Floats, Floats]:
+        """Coverage, and the people estimated."""
+        counted, estimated = self.totals_by_region(regions)
+        return ratio(counted, estimated, np.nan), estimated
+
+    def by_age(self, *, by_sex: bool = False, width: int = 1) -> pd.DataFrame:
+        """Summed over regions. Groups that fit in the same ``width`` years of age are joined."""
+        cells = self.cells
+        group = cells["first"].where(
+            cells["first"] // width != cells["last"] // width, -1 - cells["first"] // width
+        )
+        keys = [group.rename("group"), (cells["last"] // width).rename("end")]
+        found = cells.groupby([cells["sex"], *keys] if by_sex else keys).agg(
+            {"first": "min", "last": "max", "counted": "sum", "estimated": "sum"}
+        )
+        found["coverage"] = ratio(found["counted"].to_numpy(), found["estimated"].to_numpy(), np.nan)
+        return found.reset_index().sort_values(["first", "last"], kind="stable")
+
+
+def counts_of(digest: Digest) -> list[Count]:
+    frame = digest.table("coverage")
+    own, labels = pd.factorize(frame["age"])
+    spans = [parse_age(label) or (0, None) for label in labels]
+    ages = np.array([*((first, OPEN if last is None else last) for first, last in spans), (-1, -1)])[own]
+    # A country of one region is counted apart by any census.
+    region = np.maximum(codes(frame["region"], digest.axes.regions), -(len(digest.axes.regions) > 1))
+    sex = np.maximum(codes(frame["sex"], digest.axes.sexes), -(len(digest.axes.sexes) > 1))
+    cells = pd.DataFrame({"region": region, "sex": sex, "first": ages[:, 0], "last": ages[:, 1]})
+    cells[["counted", "estimated"]] = frame[["counted", "estimated"]].to_numpy(float)
+    about = sorted(digest.run["censuses"], key=lambda each: each["date"])
+    number = codes(frame["date"], [each["date"] for each in about])
+    return [
+        Count(datetime.date.fromisoformat(each["date"]), each, cells[number == n])
+        for n, each in enumerate(about)
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Registered:
+    """A register and its ``rows`` of the table ``fit``. Its ``role`` is exact, fitted or compared."""
+
+    about: Mapping[str, Any]
+    role: str
+    rows: pd.DataFrame
+
+    @property
+    def event(self) -> str:
+        return str(self.about["event"])
+
+    @property
+    def net(self) -> bool:
+        return self.event.startswith("net_")
+
+    def totals(self) -> tuple[float, float]:
+        """Registered, and modelled."""
+        return float(self.rows["registered"].sum()), float(self.rows["modelled"].sum())
+
+    def by_region(self, regions: tuple[str, ...]) -> tuple[Floats, Floats]:
+        """Registered over modelled, and the events modelled."""
+        region = codes(self.rows["region"], regions)
+        given, found = (sums(region, self.rows[name], len(regions)) for name in ("registered", "modelled"))
+        return ratio(given, found, np.nan), found
+
+
+def registers_of(digest: Digest) -> list[Registered]:
+    frame, found = digest.table("fit"), []
+    keys = [(each["table"], each["event"]) for each in digest.run["registers"]]
+    for position, (about, key) in enumerate(zip(digest.run["registers"], keys, strict=True)):
+        rows = frame[(frame["table"] == key[0]) & (frame["event"] == key[1])]
+        if keys.count(key) > 1:
+            rows = rows[_blocks(rows, keys.count(key)) == keys[:position].count(key)]
+        compared = digest.run["method"] == "backward" and about["event"] == "births"
+        if len(rows):
+            found.append(
+                Registered(about, "compared" if compared else "exact" if about["exact"] else "fitted", rows)
+            )
+    return found
+
+
+def _blocks(rows: pd.DataFrame, most: int) -> np.ndarray:
+    """One file may be registered twice, by region and by age. A block ends where years or labels start anew."""
+    labelled = rows[["region", "destination", "sex", "age"]].notna().to_numpy()
+    anew = (np.diff(rows["year"]) < 0) | (labelled[1:] != labelled[:-1]).any(axis=1)
+    return np.minimum(np.cumsum(np.append(False, anew)), most - 1)[: len(rows)]

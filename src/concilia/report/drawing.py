@@ -1,0 +1,153 @@
+"""The look that all figures share. Nothing here touches pyplot or leaves a setting changed."""
+
+from __future__ import annotations
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axes import Axes as Panel
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from concilia.model.axes import Ints
+from concilia.report.language import Words
+
+# Okabe and Ito's colours, which readers with any kind of colour blindness tell apart.
+BLUE, ORANGE, GREEN, SKY, VERMILION, INK, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#56B4E9",
+    "#D55E00",
+    "#222222",
+    "#8a8f98",
+)
+
+#: In inches: what fits between the margins of A4 and of Letter.
+WIDTH = 7.4
+
+#: A figure names no more regions than this.
+MOST_REGIONS = 40
+
+_STYLE = {
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.axisbelow": True,
+    "grid.color": "#e4e6ea",
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "figure.labelsize": 8.5,
+    "legend.frameon": False,
+    "lines.markersize": 4,
+    "text.parse_math": False,  # a region may be called $a^$
+    "svg.fonttype": "none",
+    "svg.hashsalt": "concilia",  # or else the ids in an SVG are random
+}
+
+
+class ShownFigure(Figure):
+    """A notebook shows a plain Figure only once pyplot has been used; this one shows itself."""
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", dpi=110)
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]):  # type: ignore[list-item]
+        yield
+
+
+def rendered(figure: Figure, format: str, dpi: int = 150) -> bytes:
+    """The same bytes for the same figure."""
+    buffer = io.BytesIO()
+    with house_style(), warnings.catch_warnings():
+        if format == "svg":  # the browser sets the text, in fonts of its own
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        metadata = dict.fromkeys(("Date", "Creator", "Format", "Type") if format == "svg" else ("Software",))
+        figure.savefig(buffer, format=format, dpi=dpi, metadata=metadata)
+    return buffer.getvalue()
+
+
+def panels(count: int, height: float, *, across: int = 3, **shared: Any) -> tuple[Figure, list[Panel]]:
+    """``count`` panels in even rows of this ``height``, with room for a legend."""
+    rows = math.ceil(count / across)
+    columns = math.ceil(count / rows)
+    figure = ShownFigure(figsize=(WIDTH, rows * height + 0.4), layout="constrained")
+    grid = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
+    for position, spare in enumerate(grid[count:], count):
+        spare.remove()
+        grid[position - columns].tick_params(labelbottom=True)
+    return figure, grid[:count]
+
+
+def message(text: str) -> Figure:
+    """What stands in for a figure that has nothing to show."""
+    figure = ShownFigure(figsize=(WIDTH, 0.9))
+    figure.text(0.5, 0.5, textwrap.fill(text, 100), ha="center", va="center")
+    return figure
+
+
+def legend(figure: Figure, across: int = 4) -> None:
+    """One for all panels, each label once."""
+    entries = {
+        label: handle
+        for panel in figure.axes
+        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=across)
+
+
+def name(text: str, most: int = 28) -> str:
+    """A user's text, short enough for an axis and without what XML forbids."""
+    text = "".join(each if each.isprintable() else " " for each in text)
+    return text if len(text) <= most else f"{text[: most - 9]}…{text[-8:]}"
+
+
+def unit(words: Words, largest: float) -> tuple[float, str]:
+    """What to divide persons by, and the name of that unit."""
+    size, key = (
+        (1e6, "millions") if largest >= 2e6 else (1e3, "thousands") if largest >= 1e4 else (1.0, "persons")
+    )
+    return size, words(f"axis.{key}")
+
+
+def plain_numbers() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: f"{round(value, 8) + 0.0:,.10g}".replace("-", "−"))
+
+
+def value_axis(panel: Panel, label: str = "") -> None:
+    panel.set_ylabel(label)
+    panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    panel.yaxis.set_major_formatter(plain_numbers())
+    panel.grid(axis="y")
+
+
+def year_axis(panel: Panel, years: Sequence[float] | Ints, most: int = 4, margin: float = 0.0) -> None:
+    margin = margin or max(0.5, (years[-1] - years[0]) / 40)
+    panel.set_xlim(years[0] - margin, years[-1] + margin)
+    panel.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    panel.xaxis.set_major_formatter("{x:.0f}")
+
+
+def dots(count: int) -> str:
+    """The marker of a line: none where the points would crowd."""
+    return "o" if count <= 15 else ""
+
+
+def region_axis(panel: Panel, names: Sequence[str]) -> None:
+    panel.set_yticks(range(len(names)), [name(each) for each in names], fontsize=7.5)
+    panel.set_ylim(len(names) - 0.5, -0.5)
+    panel.tick_params(axis="y", length=0)
