@@ -9,18 +9,18 @@ import numpy as np
 from concilia.estimate.anchoring import anchored
 from concilia.estimate.floors import Support
 from concilia.estimate.forward import estimate_of
-from concilia.estimate.inverse import life_table_prior, open_share, regularized
+from concilia.estimate.inverse import life_table_prior, open_share, regularized, steadied
 from concilia.estimate.layout import Layout
 from concilia.estimate.study import Census, Estimate, Study
 from concilia.estimate.variables import simplified
 from concilia.estimate.year_fit import YearFit, fit_year, resting_factors
 from concilia.methods.model_schedules import model_fertility
 from concilia.model.account import Year, without_rounding
-from concilia.model.axes import Floats, by_cohort, ratio
+from concilia.model.axes import Flags, Floats, by_cohort, ratio
 from concilia.model.schedules import person_years_of
 from concilia.model.rates import EVENT_OF, Factor, Factors, Rates
 from concilia.model.routes import band_sums
-from concilia.model.step import Step, step_cohorts
+from concilia.model.step import Step, reproducing, step_cohorts
 
 _MOST_ROUNDS = 45
 _LOSSES = ("mortality", "emigration", "moves_out")
@@ -36,12 +36,19 @@ class _FromEnd:
 
     end: Floats
     held: Floats
+    steady: Floats | None = None  # those at risk of dying, where that is not NaN
     direction: int = -1
     changes: list[float] = field(default_factory=list)
     frozen: bool = False
 
     def step(self, support: Support, factors: Factors) -> Step:
-        return step_cohorts(self.held, support.rates, factors, support.passing)
+        step = step_cohorts(self.held, support.rates, factors, support.passing)
+        if self.steady is None:
+            return step
+        steady = self.steady[:, :, None, :] * support.rates.mortality
+        expected = np.where(np.isnan(steady), step.expected["deaths"], steady)
+        deaths = expected * (factors["mortality"].cells() if "mortality" in factors else 1.0)
+        return replace(step, events={**step.events, "deaths": deaths}, expected=step.expected | {"deaths": expected})
 
     def unknown(self, step: Step) -> Floats:
         return self.end - step.change
@@ -55,14 +62,14 @@ class _FromEnd:
         # Cohorts of a person or two, whose deaths are registered together, can trade them without end.
         stalled = len(self.changes) > 8 and 0.1 * self.changes[-8] < self.changes[-1] < 0.5
         self.frozen = stalled or len(self.changes) >= _MOST_ROUNDS
-        self.held = np.maximum(self.held + (self.unknown(step) - self.held) / _response(step, layout), 0.0)
+        self.held = np.maximum(self.held + (self.unknown(step) - self.held) / _response(step, layout, self.steady), 0.0)
         return False
 
     def year(self, step: Step) -> Year:
         return Year(without_rounding(self.unknown(step)), step.events, step.routes)
 
 
-def _response(step: Step, layout: Layout | None) -> Floats:
+def _response(step: Step, layout: Layout | None, steady: Floats | None) -> Floats:
     """How many more end the year for one more at its start. Events pinned by a total do not respond."""
     lost = np.zeros(step.start.shape)
     for component in _LOSSES:
@@ -72,7 +79,7 @@ def _response(step: Step, layout: Layout | None) -> Floats:
             in_class = np.append(classes.class_sums(band_sums(events, classes.grid.band)), np.inf)
             pinned = np.where(classes.registered, in_class[classes.label], np.inf)[:, classes.grid.band]
             events = events * (1 - ratio(events, pinned))
-        lost += by_cohort(events)
+        lost += by_cohort(events) * (np.isnan(steady) if component == "mortality" and steady is not None else 1)
     at_risk = step.start + by_cohort(step.events["moves_in"] + step.events["immigration"] / 2)
     return np.clip(1 - ratio(lost, at_risk), 0.05, 1.0)
 
@@ -87,9 +94,25 @@ def _from_end(closing: Floats, rates: Rates, factors: Factors) -> _FromEnd:
     return _FromEnd(end, side.held)
 
 
+def _sharing_deaths(study: Study, index: int) -> Flags:
+    """The cohorts whose deaths are registered exactly, region by region, by age at the event."""
+    axes = study.axes
+    shared = np.zeros(axes.cohorts, bool)
+    for register in study.registers:
+        selection = register.years.get(index) if register.event == "deaths" else None
+        if selection is not None and len(selection.index) == len(axes.regions) and not study.freedom["mortality"].fixed:
+            by_event = (selection.band[:, 0, 1:] != selection.band[:, 1, 1:]).any()
+            shared |= by_event & np.append(register.sd == 0, False)[selection.cells(len(axes.regions))].all(axis=2)
+    return shared
+
+
 def _fit_backward(study: Study, index: int, closing: Floats, kept: Factors) -> YearFit:
     rates = study.schedules.at(index, closing)
-    fit = fit_year(study, index, _from_end(closing, rates, {}), rates, kept, study.registers)
+    side = _from_end(closing, rates, {})
+    if (shared := _sharing_deaths(study, index)).any():
+        at_risk = steadied(side.end, rates.mortality) / np.maximum(1 - by_cohort(rates.mortality), 0.05)
+        side.steady = np.where(shared, at_risk + 1e-3, np.nan)
+    fit = fit_year(study, index, side, rates, kept, study.registers)
     return _with_births(study, fit, rates)
 
 
@@ -187,4 +210,16 @@ def backward(study: Study) -> Estimate:
         study.progress("Backward", years - 1 - index, years)
         fits.append(_fit_backward(study, index, fits[-1].year.opening, fits[-1].lasting))
     fits.reverse()
-    return estimate_of(study, fits, _prior_share(study, [fit.year for fit in fits]))
+    found = estimate_of(study, fits, _prior_share(study, [fit.year for fit in fits]))
+    if not any(_sharing_deaths(study, index).any() for index in range(years)):
+        return found
+    # Deaths were shared by steadied exposures, so the step needs each cell's own factor to give them.
+    rates, factors = zip(*(reproducing(fit.year, fit.rates) for fit in fits), strict=True)
+    return replace(found, rates=rates, factors=factors, levels=found.factors)
+
+
+def reverse_survival(study: Study, population: Floats, years: int) -> Floats:
+    """The population at the account's start that the schedules alone would take to this one in ``years``."""
+    for index in reversed(range(years)):
+        population = _from_end(population, study.schedules.at(index, population), {}).held[..., 1:]
+    return population

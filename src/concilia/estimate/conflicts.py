@@ -27,11 +27,13 @@ class Rows:
     """What a problem's rows stand for: first ``figures`` of tables, then ``limits``, then a script's terms.
 
     A limit is a year and a sentence. ``bounds`` puts in words the variables' bounds that a proof needs.
+    ``given`` is an exact census that the rows start from, and so has none of its own.
     """
 
     figures: Sequence[tuple[Figures, Ints]]
     limits: Sequence[tuple[int, str]] = ()
     bounds: Callable[[Certificate, float], list[str]] = lambda proof, persons: []
+    given: Census | None = None
 
 
 def persons(count: float) -> str:
@@ -61,7 +63,7 @@ def explain(study: Study, problem: LeastChange, relaxation: Floats, rows: Rows) 
         if row < len(table):
             year = _year_of(rows.figures[table[row]][0], figure[row])
         else:
-            year = rows.limits[row - len(table)][0]
+            year = rows.limits[row - len(table)][0] if row - len(table) < len(rows.limits) else study.axes.first_year
         tables = tuple(np.unique(table[linked[: len(table)] == linked[row]]))
         groups.setdefault((year, tables), []).append(int(row))
     conflicts = []
@@ -108,6 +110,9 @@ class _Telling:
             lines.append(f"The same limit holds in {len(limits) - _MOST_LISTED:,} more places.")
         lines += self.rows.bounds(self.proof, abs(change)) + self._fixed(tables, bool(limits))
         names = [each.name for each in tables]
+        if (given := self.rows.given) and (limits or "census" in events):
+            names.insert(0, given.name)
+            lines.insert(1, f"{given.name}: the population on {given.date}")
         if (involved >= count + len(self.rows.limits)).any():
             names.append(SCRIPT)
             lines.append(f"The constraints of {SCRIPT}.")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from concilia.estimate.layout import expected_on, grids_for, group_of
+from concilia.estimate.study import Study
 from concilia.estimate.totals import Part, Totals
 from concilia.methods.model_schedules import model_fertility, rogers_castro
 from concilia.model.axes import Axes, Flags, Floats, by_cohort, ratio
@@ -31,6 +32,28 @@ class Support:
 
     rates: Rates
     passing: Floats | None = None
+
+
+def supported(
+    study: Study, totals: Sequence[Totals], support: Support, run: Callable[[Support], Step]
+) -> tuple[Support, Step]:
+    """The step, once every total has some events under it to scale."""
+    step, axes = run(support), study.axes
+    for each in totals:
+        if (rows := starved(each, step, axes, support.rates)).any():
+            support = with_people(support, each, rows, step, axes)
+            step = run(support)
+            rows = starved(each, step, axes, support.rates)
+        if rows.any() and each.parts and not any(study.freedom[name].fixed for name in each.components):
+            support = with_floors(support, each, rows * np.abs(each.values), step, axes)
+            step = run(support)
+            if each.components[0] not in study.unscheduled:
+                name, event = each.register.name, each.register.event
+                study.notes.warn(
+                    f"{name} registers {event} where the schedule gives none. A model age pattern was used there.",
+                    f"{name} registra {event} donde las tasas previas dan cero. Ahí se usó un patrón modelo por edad.",
+                )
+    return support, step
 
 
 def starved(totals: Totals, step: Step, axes: Axes, rates: Rates) -> Flags:

@@ -12,6 +12,8 @@ from concilia.solver.least_change import solve_least_change
 from concilia.solver.problem import LeastChange
 
 _TREND_AGES = 20
+# How much a birth cohort truly differs from its neighbours: in a country, and further in one region and sex.
+_COHORT_SD, _LOCAL_COHORT_SD = 0.1, 0.05
 _GROWTH = (-0.02, 0.06)  # a year; wider than any old population has shown for long
 
 
@@ -57,6 +59,30 @@ def life_table_prior(population: Floats, mortality: Floats) -> Floats:
     stable = person_years_of(mortality) * np.exp(-growth * np.maximum(ages - ages[-1] + 1 + _TREND_AGES, 0))
     kernel = np.exp(-0.5 * ((ages[:, None] - ages) / 4.0) ** 2)
     return stable * ratio(population @ kernel, np.broadcast_to(stable, population.shape) @ kernel)
+
+
+def steadied(end: Floats, mortality: Floats) -> Floats:
+    """Cohorts' survivors without most of the chance in them: a guide to how many were at risk.
+
+    A death at one age belongs to either of two cohorts. Sharing it by their survivors alone gives more deaths
+    to whichever was luckier, and that error feeds on itself year after year. So each count is drawn toward a
+    smooth one, the more the smaller it is (a gamma-Poisson mean): first all regions together, then each.
+    """
+    closed = end[..., :-2]
+    expected = life_table_prior(by_age_at_end(end), mortality)[..., :-1]
+    pooled = _COHORT_SD**-2
+    expected = expected * (pooled + closed.sum(axis=(0, 1))) / (pooled + expected.sum(axis=(0, 1)))
+    local = _LOCAL_COHORT_SD**-2
+    steady = np.concatenate([expected * (local + closed) / (local + expected), end[..., -2:]], axis=-1)
+    # The open group's two cohorts go on from the last closed one, as the life table has it.
+    survival = np.broadcast_to(1 - by_cohort(mortality), end.shape)
+    entering = steady[..., -3] * survival[..., -2]
+    whole = entering / np.maximum(1 - open_share(by_age_at_end(end), mortality), 0.05)
+    whole = whole * (pooled + end[..., -2:].sum(axis=(0, 1, 2))) / (pooled + whole.sum())
+    whole = whole * (pooled + end[..., -2:].sum(axis=-1)) / (pooled + whole)
+    stayed = open_share(by_age_at_end(end), mortality)
+    steady[..., -2], steady[..., -1] = whole * (1 - stayed), whole * stayed
+    return steady
 
 
 def inverse_problem(

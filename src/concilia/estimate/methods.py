@@ -57,5 +57,12 @@ def _run(study: Study, method: str) -> Estimate:
     if any(each.span > 1 for each in study.registers):
         yearly = [each for each in study.registers if each.span == 1]
         first = run(replace(_quiet(study), registers=yearly)).account
-        study = replace(study, registers=split_spans(study, first))
+        study = in_single_years(study, first)
     return run(study)
+
+
+def in_single_years(study: Study, account: Account) -> Study:
+    """With totals over several years shared among them as in this account."""
+    if all(each.span == 1 for each in study.registers):
+        return study
+    return replace(study, registers=split_spans(study, account))

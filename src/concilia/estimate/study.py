@@ -158,7 +158,7 @@ class Weights:
     smoothness: float = 1 / 0.15**2
 
 
-def _no_terms(year: int) -> None:
+def no_terms(year: int) -> None:
     return None
 
 
@@ -181,7 +181,7 @@ class Study:
     weights: Weights = Weights()
     projection: str = "markov"
     unscheduled: frozenset[str] = frozenset()
-    terms: Callable[[int], Terms | None] = _no_terms
+    terms: Callable[[int], Terms | None] = no_terms
     progress: Progress = _no_progress
     notes: Notes = field(default_factory=Notes)
 

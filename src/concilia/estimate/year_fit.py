@@ -170,22 +170,10 @@ class _Fitting:
         return first
 
     def _supported_step(self) -> Step:
-        """The step, once every total has some events under it to scale."""
-        step = self.side.step(self.support, self.factors)
         routes = self.support.rates.routes
-        for each in self.totals:
-            for remedy in ("people", "floors"):
-                if not (rows := floors.starved(each, step, self.axes, self.support.rates)).any():
-                    break
-                if remedy == "people":
-                    self.support = floors.with_people(self.support, each, rows, step, self.axes)
-                elif not any(self.study.freedom[name].fixed for name in each.components):
-                    self.support = floors.with_floors(
-                        self.support, each, rows * np.abs(each.values), step, self.axes
-                    )
-                    if each.components[0] not in self.study.unscheduled:
-                        self.study.notes.warn(*_floor_note(each.register))
-                step = self.side.step(self.support, self.factors)
+        self.support, step = floors.supported(
+            self.study, self.totals, self.support, lambda support: self.side.step(support, self.factors)
+        )
         if routes is not self.support.rates.routes:
             self._lay_out()
         return step
@@ -336,8 +324,3 @@ def cohort_limit(axes: Axes, cell: tuple[int, ...], people: float, direction: in
     return f"No more can arrive and stay than are there at the end ({cohort_name(axes, cell)}: {persons(people)})."
 
 
-def _floor_note(register: Register) -> tuple[str, str]:
-    return (
-        f"{register.name} registers {register.event} where the schedule gives none. A model age pattern was used there.",
-        f"{register.name} registra {register.event} donde las tasas previas dan cero. Ahí se usó un patrón modelo por edad.",
-    )

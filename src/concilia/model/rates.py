@@ -72,6 +72,11 @@ class Factor:
         return self.values[:, :, None, None] if self.values.shape[1] == 1 else self.values[:, self.band]
 
 
+def cell_factor(cells: Floats) -> Factor:
+    """A factor for each cell."""
+    return Factor(cells.reshape(len(cells), -1), np.arange(cells[0].size).reshape(cells.shape[1:]))
+
+
 #: By component. One that is left out is 1.
 Factors = dict[str, Factor]
 

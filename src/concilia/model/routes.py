@@ -86,6 +86,16 @@ class Routes:
             carried[:, bands == each] = pairs.matrix(self.shares[:, each]).T @ flat[:, bands == each]
         return carried.reshape(values.shape)
 
+    def reach(self, values: Floats, band: Ints) -> Floats:
+        """Each origin's sum of shares times ``values[destination, column]``: the transpose of `carry`."""
+        pairs = self.pairs
+        if len(pairs) * len(band) <= _FEW_FLOWS and self.shares.shape[1] > 8:
+            return pairs.leaving @ (values[pairs.destination] * self.shares[:, band])
+        reached = np.empty_like(values)
+        for each in np.unique(band):
+            reached[:, band == each] = pairs.matrix(self.shares[:, each]) @ values[:, band == each]
+        return reached
+
     def flows(self, moves_out: Floats, band: Ints) -> Floats:
         """``[pair, band]``: where the cells of ``moves_out`` went, summed in any bands of columns."""
         joint, own, theirs = common_bands(self.band, band)

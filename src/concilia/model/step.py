@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from concilia.model.account import Year
 from concilia.model.axes import Floats, by_cohort, ratio, with_newborn
-from concilia.model.rates import EVENT_OF, Factors, Rates, steered
+from concilia.model.rates import EVENT_OF, Factors, Rates, cell_factor, steered
 from concilia.model.routes import Routes
 
 
@@ -79,6 +79,21 @@ def step_cohorts(
         expected["deaths"] += passing[:, :, None, :] * rates.mortality
     events |= {"births": births, "deaths": scaled("deaths", expected["deaths"])}
     return Step(start, events, routes, expected)
+
+
+def reproducing(year: Year, rates: Rates) -> tuple[Rates, Factors]:
+    """Rates, and a factor for each cell, from which the step gives this year, however it was found."""
+    events, people = year.events, year.start[:, :, None, :]
+    emigration = ratio(events["emigration"], people, rates.emigration)
+    rates = replace(rates, emigration=emigration, routes=year.routes)
+    if year.routes is not None:
+        rates = replace(rates, leaving=ratio(events["moves_out"], people * year.routes.total(), rates.leaving))
+    factors: Factors = {}
+    for component in ("immigration", "mortality", "fertility"):  # each one's exposure depends on the last
+        event = EVENT_OF[component]
+        expected = step_cohorts(year.start, rates, factors).expected[event]
+        factors[component] = cell_factor(ratio(events[event], expected, 1.0))
+    return rates, factors
 
 
 def _births(

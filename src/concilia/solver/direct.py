@@ -61,7 +61,7 @@ def _multipliers(rows: sparse.csr_array, variance: Floats, wanted: Floats) -> Fl
     def apply(vector: Floats) -> Floats:
         return rows @ (transposed @ vector) + variance * vector
 
-    if (np.diff(transposed.indptr).astype(float) ** 2).sum() > _MOST_PRODUCTS:
+    if (np.diff(transposed.indptr).astype(float) ** 2).sum() > max(_MOST_PRODUCTS, 8 * rows.nnz):
         system = linalg.LinearOperator((len(wanted),) * 2, apply, dtype=float)
         with np.errstate(all="ignore"):  # inconsistent rows break it down, and are then factorized
             multipliers, failed = linalg.cg(system, wanted, rtol=1e-14, maxiter=500)

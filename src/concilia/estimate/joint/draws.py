@@ -1,0 +1,86 @@
+"""Draws from the posterior, by solving the linear model again with its prior and its data disturbed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from concilia.estimate.intervals import Intervals, summarize
+from concilia.estimate.joint.linear import Linear, Posterior, observations
+from concilia.estimate.joint.model import Deviation, Model, model_for
+from concilia.estimate.joint.prior import informed_years
+from concilia.estimate.joint.space import START, State
+from concilia.estimate.methods import imposed, in_single_years
+from concilia.estimate.study import Estimate, Study, no_terms
+from concilia.model.account import SIGNS, Account, Year
+from concilia.model.axes import Floats, by_age_at_end, by_cohort, ratio, with_newborn
+from concilia.model.routes import band_sums
+
+_TOLERANCE = 0.02
+
+
+def intervals_for(study: Study, estimate: Estimate, method: str, draws: int, seed: int) -> Intervals:
+    """For any method: how far the truth may be from its account, under the joint prior and the data it used."""
+    account, fitted = estimate.account, in_single_years(imposed(study, method), estimate.account)
+    censuses = {"forward": study.fitted_censuses[:1], "backward": study.fitted_censuses[-1:]}.get(method, study.fitted_censuses)
+    rates = [replace(study.schedules.at(index, year.opening), routes=year.routes) for index, year in enumerate(account.years)]
+    model = model_for(replace(fitted, terms=no_terms), rates, account.population[0], censuses)
+    study.notes.assume(
+        f"Intervals hold 90%, from {draws:,} draws of the joint method's prior, given the data that were fitted. "
+        "They leave out errors common to all sources, and are not narrowed by bounds or a script's terms.",
+        f"Los intervalos son del 90%, con {draws:,} extracciones de la distribución previa del método conjunto, dados los "
+        "datos ajustados. Omiten los errores comunes a todas las fuentes, y no los estrechan las cotas ni los términos de un programa.",
+    )
+    return summarize(study, account, _draws(model, account, draws, seed))
+
+
+def _draws(model: Model, account: Account, draws: int, seed: int) -> Iterator[Account]:
+    space, years = model.space, account.years
+    events = space.stacked([year.events for year in years])
+    start, end = np.stack([year.start for year in years]), np.stack([year.end for year in years])
+    state = State(start, end, events, events, events, events | {START: model.first.reshape(space.shape(START))})
+    linear = Linear(model, state, observations(model, state, model.nothing().effects))
+    noise = linear.observed.noise
+    posterior = Posterior(linear, np.arange(len(noise)))
+    shares = [_shares(model, year) for year in years]
+    for number, own_seed in enumerate(np.random.SeedSequence(seed).spawn(draws)):
+        model.study.progress("Draws", number, draws)
+        random = np.random.default_rng(own_seed)
+        cells = {each: np.sqrt(own) * random.standard_normal(own.shape) for each, own in linear.variances.items()}
+        prior = Deviation(model.prior.draw(random), cells)
+        seen = linear.apply(prior) + noise * random.standard_normal(len(noise))
+        draw = prior.plus(linear.pulled(posterior.multipliers(linear, seen, _TOLERANCE)), -1.0)
+        yield _account(linear, account, shares, linear.events(linear.changes(draw)))
+
+
+def _shares(model: Model, year: Year) -> dict[str, Floats]:
+    """Each cell's part of its band."""
+    found = {}
+    for event, band in model.space.bands.items():
+        weights = year.events[event] + 1e-12 * model.space.axes.time_lived + 1e-300
+        found[event] = weights / band_sums(weights, band)[:, band]
+    return found
+
+
+def _account(linear: Linear, account: Account, shares: Sequence[dict[str, Floats]], changes: dict[str, Floats]) -> Account:
+    """The account plus these changes and all that follows from them. Its cells may be below zero."""
+    model, space = linear.model, linear.model.space
+    people = changes[START].reshape(model.first.shape) if START in changes else np.zeros(model.first.shape)
+    informed, years = informed_years(model.study, model.censuses), []
+    for index, year in enumerate(account.years):
+        bands = {event: changes[event][index] if event in changes else np.zeros(space.shape(event)[1:]) for event in space.bands}
+        cells = {"births": shares[index]["births"] * bands.pop("births")[:, space.bands["births"]]}
+        if index >= informed:  # past the data, nothing holds births while their mothers change
+            cells["births"] += year.events["births"] * ratio(with_newborn(people), year.start + 1)[:, :1, None, :]
+        start = with_newborn(people, cells["births"].sum(axis=(2, 3)))
+        for event, own in bands.items():
+            if event in linear.rates:
+                rate = linear.rates[event].reshape(space.shape(event))[index]
+                own = own + rate * start.ravel()[space.cohort_of[event][: own.size]].reshape(own.shape)
+            cells[event] = shares[index][event] * own[:, space.bands[event]]
+        people = by_age_at_end(start + sum(SIGNS[each] * by_cohort(cells[each]) for each in bands))
+        events = {event: values + cells.get(event, 0.0) for event, values in year.events.items()}
+        years.append(Year(year.start + start, events, year.routes))
+    return Account(account.axes, years)

@@ -1,0 +1,128 @@
+"""Conjugate gradients for a covariance that is nearly block-diagonal, with a few effects that all blocks share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+
+from concilia.solver.direct import factorize
+from concilia.solver.problem import Floats
+
+_DENSE_ROWS = 1200
+
+
+@dataclass(frozen=True, eq=False)
+class Loadings:
+    """How rows load on effects ``[unit, kind]``, flattened.
+
+    Each unit draws its own effects with the covariance factor ``own``; all add a draw with ``shared``.
+    """
+
+    matrix: sparse.csr_array
+    own: Floats
+    shared: Floats
+
+    def folded(self) -> sparse.csr_array:
+        """``[row, kind]``, summed over units."""
+        matrix, kinds = self.matrix, len(self.own)
+        folded = sparse.csr_array((matrix.data.copy(), matrix.indices % kinds, matrix.indptr.copy()), (matrix.shape[0], kinds))
+        folded.sum_duplicates()
+        return folded
+
+
+class BlockInverse:
+    """The inverse of ``noise`` plus the loadings' covariance, but for what links blocks other than ``shared``.
+
+    The rows of a block below ``units`` load on that unit's effects alone. The last block may load on any.
+    """
+
+    def __init__(self, noise: sparse.csr_array, loadings: Loadings, block: NDArray[np.intp], units: int) -> None:
+        self._folded = loadings.folded()
+        kinds = len(loadings.own)
+        own, information = loadings.own @ loadings.own.T, np.zeros((kinds, kinds))
+        order = np.argsort(block, kind="stable")
+        self._blocks: list[tuple[NDArray[np.intp], Callable[[Floats], Floats]]] = []
+        for rows in np.split(order, np.flatnonzero(np.diff(block[order])) + 1):
+            used, dense = _dense_columns(self._folded[rows])
+            within = noise[rows][:, rows]
+            if block[rows[0]] == units:
+                solve = _dense_inverse(within.toarray() + _over_all_units(loadings.matrix[rows], own))
+            elif len(rows) <= _DENSE_ROWS:
+                solve = _dense_inverse(within.toarray() + dense @ own[np.ix_(used, used)] @ dense.T)
+            else:
+                solve = _sparse_inverse(within, dense @ loadings.own[used][:, loadings.own[used].any(axis=0)])
+            information[np.ix_(used, used)] += dense.T @ solve(dense)
+            self._blocks.append((rows, solve))
+        shared = loadings.shared
+        inner = linalg.cho_factor(np.eye(shared.shape[1]) + shared.T @ information @ shared)
+        self._shared = shared @ linalg.cho_solve(inner, shared.T)
+
+    def _by_block(self, vector: Floats) -> Floats:
+        solved = np.empty_like(vector)
+        for rows, solve in self._blocks:
+            solved[rows] = solve(vector[rows])
+        return solved
+
+    def __call__(self, vector: Floats) -> Floats:
+        first = self._by_block(vector)
+        return first - self._by_block(self._folded @ (self._shared @ (self._folded.T @ first)))
+
+
+def _dense_columns(matrix: sparse.csr_array) -> tuple[NDArray[np.intp], Floats]:
+    used = np.unique(matrix.indices)
+    return used, matrix[:, used].toarray()
+
+
+def _over_all_units(matrix: sparse.csr_array, own: Floats) -> Floats:
+    kinds, columns = len(own), sparse.csc_array(matrix)
+    total = np.zeros((matrix.shape[0],) * 2)
+    for first in range(0, matrix.shape[1], kinds):
+        used, dense = _dense_columns(sparse.csr_array(columns[:, first : first + kinds]))
+        total += dense @ own[np.ix_(used, used)] @ dense.T
+    return total
+
+
+def _dense_inverse(matrix: Floats) -> Callable[[Floats], Floats]:
+    matrix[np.diag_indices_from(matrix)] *= 1 + 1e-10
+    lower, _ = linalg.lapack.dpotri(linalg.cholesky(matrix, lower=True, check_finite=False), lower=True)
+    inverse = lower + np.tril(lower, -1).T
+    return lambda values: inverse @ values
+
+
+def _sparse_inverse(noise: sparse.csr_array, effects: Floats) -> Callable[[Floats], Floats]:
+    """Of noise + effects effects', by Woodbury's identity."""
+    factors = factorize(noise)
+    solved = factors.solve(effects)
+    inner = linalg.cholesky(np.eye(effects.shape[1]) + effects.T @ solved, lower=True)
+    correction = linalg.solve_triangular(inner, solved.T, lower=True)
+    return lambda values: factors.solve(values) - correction.T @ (correction @ values)
+
+
+def conjugate_gradients(
+    apply: Callable[[Floats], Floats],
+    inverse: Callable[[Floats], Floats],
+    wanted: Floats,
+    tolerance: float,
+    start: Floats | None = None,
+    most: int = 300,
+) -> Floats:
+    """Solve ``apply(x) = wanted`` until the residual's root mean square is within the tolerance."""
+    x = np.zeros(len(wanted)) if start is None else start.copy()
+    residual = wanted - apply(x) if x.any() else wanted.copy()
+    direction, last = np.zeros(len(wanted)), np.inf
+    for _ in range(most):
+        if residual @ residual <= tolerance**2 * len(wanted):
+            break
+        steered = inverse(residual)
+        if (size := residual @ steered) <= 0:
+            break
+        direction, last = steered + size / last * direction, size
+        applied = apply(direction)
+        length = size / (direction @ applied)
+        x += length * direction
+        residual -= length * applied
+    return x
