@@ -1,0 +1,53 @@
+"""``concilia seasons``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from concilia.cli import options
+from concilia.cli.console import deliver
+from concilia.cli.grouping import AgeGroups, By, grouping
+from concilia.errors import InputError
+
+
+def command(
+    result: Annotated[Path, typer.Argument(help="A solved account's result folder, or a problem file.")],
+    out: options.Out,
+    pattern: Annotated[
+        list[Path] | None, typer.Option(help="Events' shares or counts by quarter or month; may be repeated.")
+    ] = None,
+    period: Annotated[
+        Literal["quarter", "month"] | None, typer.Option(help="By default, the pattern's, or quarters.")
+    ] = None,
+    at: Annotated[
+        list[str] | None, typer.Option(metavar="DATE", help="A further day, as in 2005-10-17.")
+    ] = None,
+    by: By = None,
+    age_groups: AgeGroups = None,
+    format: options.Format = options.FileFormat.csv,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    columns: options.Columns = None,
+    where: options.Where = None,
+    scale: options.Scale = 1.0,
+) -> None:
+    """Give an account's population by quarter or month, with seasonal patterns of events."""
+    from concilia.api.seasons import seasons
+    from concilia.inputs.seasons import LABELS
+    from concilia.tables.reading import read
+
+    if result.resolve() == out.resolve():
+        raise InputError(
+            f"{out} holds the account, which the seasons would replace. Name another with --out."
+        )
+    keys = options.reading_keys(sheet, encoding, decimal, columns, where, scale)
+    if not pattern and keys != type(keys)():
+        raise InputError("The reading options are those of the pattern. Give --pattern, or leave them out.")
+    tables = [read(each, keys, extra_labels=LABELS) for each in pattern or []]
+    deliver(
+        seasons(result, pattern=tables, period=period, at=at or (), **grouping(by, age_groups)), out, format
+    )

@@ -1,0 +1,24 @@
+"""Sums of a population by any of region, sex and age."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Whether regions and sexes are kept apart, and the first age of each group of ages."""
+
+    by_region: bool = False
+    by_sex: bool = False
+    first_ages: tuple[int, ...] = (0,)
+
+    def sums(self, counts: NDArray[Any]) -> NDArray[Any]:
+        """``[..., group]`` from ``[..., region, sex, age]``, with age running fastest."""
+        summed = tuple(axis for axis, kept in ((-3, self.by_region), (-2, self.by_sex)) if not kept)
+        sums = np.add.reduceat(counts.sum(axis=summed, keepdims=True), self.first_ages, axis=-1)
+        return sums.reshape(*counts.shape[:-3], -1)
