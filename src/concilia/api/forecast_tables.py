@@ -122,14 +122,14 @@ def note_fit(
     """Say what the fit took for granted; ``rank``, ``drift`` and ``orders`` are what the user asked for."""
     if (count := len(history.surface.years)) < SHORT:
         notes.warn(
-            f"The series is short, {count} observations: only simple models are chosen, and the intervals know "
-            "nothing of changes larger than those observed.",
+            f"The series is short, {count} observations: only simple models are chosen, and the intervals "
+            "know nothing of changes larger than those observed.",
             f"La serie es corta, {count} observaciones: sólo se eligen modelos sencillos, y los intervalos "
             "ignoran cambios mayores que los observados.",
         )
     if history.surface.pooled and len(model.start) > 1:
         notes.assume(
-            "Each region's rates start from its own, and their medians change as those of all regions together.",
+            "Each region's rates start from its own, and their medians change as those of the whole.",
             "Las tasas de cada región parten de las propias, y sus medianas cambian como las del conjunto.",
         )
     if model.steadied:

@@ -18,7 +18,8 @@ from concilia.tables.table import Table
 
 _AXES = ("year", "region", "sex", "age")
 _FEWEST_YEARS = 3
-_NO_EVENT = 1e-9  # what the solver leaves of a registered zero
+# What a solver leaves of a registered zero, in events and as a rate. Its logarithm would swamp the fit.
+_NO_EVENT, _NO_RATE = 1e-9, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,7 @@ def table_history(table: Table, component: str, notes: Notes) -> History:
             table = replace(table, frame=table.frame[women].drop(columns="sex"))
     levels = _levels(table.frame, table.name)
     rates = _array(table.frame, levels, "value")
+    rates[rates < _NO_RATE] = 0.0
     _check_blanks(table, levels, rates, notes)
     exposure, sparse = implied_exposure(rates)
     history = _history(levels, np.nan_to_num(rates), exposure, sparse, component)

@@ -84,8 +84,9 @@ def without_noise(walk: Arima, years: Floats, noise: float) -> Arima:
 
 def fit_arima(index: Floats, years: Floats, order: Order, *, drift: bool) -> Arima:
     """The model of a given order. Only one with a single difference can have a drift."""
-    if order == RANDOM_WALK or not index.any():
-        return random_walk(index, years, drift=drift)
+    walk = random_walk(index, years, drift=drift)
+    if order == RANDOM_WALK or not index.any() or (order[1] == 1 and _is_exact(walk, index)):
+        return walk
     if (np.diff(years) != 1).any():
         raise InputError(
             f"The order {order} needs rates for every year, and these have gaps. "
@@ -111,7 +112,7 @@ def choose_arima(index: Floats, years: Floats, *, drift: bool, may_revert: bool)
     """
     walk = random_walk(index, years, drift=drift)
     most = min((len(index) - 1) // _CHANGES_PER_COEFFICIENT, 3)
-    if (np.diff(years) != 1).any() or not most or walk.response[0] <= 1e-6 * np.ptp(index):
+    if (np.diff(years) != 1).any() or not most or _is_exact(walk, index):
         return walk
     differences = 0 if may_revert and not drift and len(index) >= SHORT and _stationary(index) else 1
     orders = [(p, differences, q) for p in range(3) for q in range(3) if p + q <= most]
@@ -125,6 +126,11 @@ def choose_arima(index: Floats, years: Floats, *, drift: bool, may_revert: bool)
     if simplest and not differences and closest >= simplest.criterion - _CLEAR_GAIN:
         return simplest
     return walk
+
+
+def _is_exact(walk: Arima, index: Floats) -> bool:
+    """A straight line leaves nothing for further coefficients to fit."""
+    return bool(walk.response[0] <= 1e-6 * np.ptp(index))
 
 
 def _is_tame(model: Arima, index: Floats) -> bool:

@@ -254,4 +254,4 @@ def _mixing(models: Sequence[Arima]) -> Floats:
     shocks = shocks / np.where(sizes > 0, sizes, 1.0)
     correlation = shocks @ shocks.T
     np.fill_diagonal(correlation, 1.0)
-    return np.linalg.cholesky(correlation + 1e-10 * np.eye(len(models)))
+    return np.linalg.cholesky(correlation + 1e-10 * np.eye(len(models))).astype(float)
