@@ -85,7 +85,7 @@ def without_noise(walk: Arima, years: Floats, noise: float) -> Arima:
 def fit_arima(index: Floats, years: Floats, order: Order, *, drift: bool) -> Arima:
     """The model of a given order. Only one with a single difference can have a drift."""
     walk = random_walk(index, years, drift=drift)
-    if order == RANDOM_WALK or not index.any() or (order[1] == 1 and _is_exact(walk, index)):
+    if order == RANDOM_WALK or not index.any():
         return walk
     if (np.diff(years) != 1).any():
         raise InputError(
@@ -97,6 +97,8 @@ def fit_arima(index: Floats, years: Floats, order: Order, *, drift: bool) -> Ari
             f"The order {order} needs {needed} observed years, and there are {len(index)}. "
             "Give a lower order, or leave it out."
         )
+    if order[1] == 1 and _is_exact(walk, index):
+        return walk
     if (model := _estimated(index, order, drift and order[1] == 1)) is None:
         raise SolverError(
             f"The fit of an ARIMA{order} did not converge. Give another order, or leave it out."
