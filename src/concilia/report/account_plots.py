@@ -20,7 +20,7 @@ def population(facts: Facts, words: Words, region: int | None = None) -> Figure:
     size, unit = draw.unit(words, people.max())
     panel.plot(dates, people / size, color=draw.BLUE, linewidth=2, label=words("legend.estimated"))
     _band(panel, facts, words, "population", dates, size, region)
-    counts = [own for each in facts.counts if (own := each.within(region))]
+    counts = [part for each in facts.counts if (part := each.within(region))]
     for fitted, face in ((True, draw.VERMILION), (False, "white")):
         if own := [each for each in counts if each.about["fitted"] == fitted]:
             panel.plot(

@@ -81,7 +81,7 @@ def factor_map(facts: Facts, words: Words) -> Figure:
 def lexis(facts: Facts, words: Words) -> Figure:
     if not facts.adjustments:
         return draw.message(words("empty.adjustments"))
-    figure, grid = draw.panels(len(facts.adjustments), 3.0, sharey=True)
+    figure, grid = draw.panels(len(facts.adjustments), 2.7, sharey=True)
     for panel, each in zip(grid, facts.adjustments, strict=True):
         reach = _reach(each.added_by_age)
         size, unit = draw.unit(words, reach)
@@ -126,14 +126,14 @@ def _heat(
         orientation="horizontal",
         extend=(("neither", "max"), ("min", "both"))[below][above],
         ticks=MaxNLocator(4, steps=[1, 2, 5, 10]),
-        format=draw.plain_numbers(),
+        format=draw.PlainNumbers(),
         label=label,
     )
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     return bar.ax
 
 
 def _below(figure: Figure, panel: Panel) -> Transform:
     """Across the panel's width, and in inches from a little under its years."""
-    inches = figure.dpi_scale_trans + ScaledTranslation(0, 0, panel.transAxes)
+    inches = figure.dpi_scale_trans + ScaledTranslation(0, 0, panel.transAxes)  # type: ignore[arg-type]
     return blended_transform_factory(panel.transAxes, Affine2D().translate(0, -0.38) + inches)

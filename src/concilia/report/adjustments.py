@@ -56,6 +56,8 @@ def _adjustment(digest: Digest, component: str, rows: pd.DataFrame, rates: dict[
     factor = _by_cell(digest, rows)
     approximate = bool(rows["age"].notna().any() or rows["destination"].notna().any())
     if approximate:
+        if component != "fertility" and factor.shape[-1] > 1:
+            factor = _aligned(events, exposure, factor, -1 if component == "moves_in" else 1)
         expected = _fitted_schedule(events, exposure, factor)
     elif (factor > _ZERO).all():
         expected = events / factor
@@ -81,6 +83,24 @@ def _events(digest: Digest, component: str, rates: dict[str, Floats]) -> tuple[F
     return by_sex * rates[component][:, :, :1] * women, np.broadcast_to(women, exposure.shape)
 
 
+def _aligned(events: Floats, exposure: Floats, factor: Floats, step: int) -> Floats:
+    """The factors by the kind of age that the events have.
+
+    Their labels do not say whether an age is at the event or at the end of the year. If it is the other
+    kind, an age's events are half under the factor a ``step`` away. The right reading gives a smooth schedule.
+    """
+
+    def beside(values: Floats, shift: int) -> Floats:
+        return values.take(np.arange(values.shape[-1]) + shift, axis=-1, mode="clip")
+
+    def misfit(reading: Floats) -> float:
+        expected = _fitted_schedule(events, exposure, reading)
+        smooth = (beside(expected, -1) + beside(expected, 1)) / 2
+        return float(np.abs(events - smooth * reading)[..., 2:-2].sum())
+
+    return min(factor, (factor + beside(factor, step)) / 2, key=misfit)
+
+
 def _fitted_schedule(events: Floats, exposure: Floats, factor: Floats) -> Floats:
     """Expected events as exposure times an age pattern times a level for each year and region.
 
@@ -91,10 +111,19 @@ def _fitted_schedule(events: Floats, exposure: Floats, factor: Floats) -> Floats
     by_age, by_place = events.sum(axis=(0, 1)), events.sum(axis=(2, 3))
     level = np.ones(by_place.shape)
     for _ in range(4):
-        pattern = ratio(by_age, np.einsum("yrsa,yr->sa", at_risk, level))
+        pattern = _age_pattern(by_age, np.einsum("yrsa,yr->sa", at_risk, level))
         modelled = np.einsum("yrsa,sa->yr", at_risk, pattern)
         level = ratio(by_place, modelled * (modelled > _ZERO), 1.0)
     return exposure * pattern * level[:, :, None, None]
+
+
+def _age_pattern(events: Floats, at_risk: Floats) -> Floats:
+    """Rates by sex and age. An age whose factors are all 0 takes its rate from its neighbours."""
+    ages = np.arange(events.shape[1])
+    pattern = ratio(events, at_risk)
+    for rates, known in zip(pattern, at_risk > 1e-6 * at_risk.max(), strict=True):
+        rates[:] = np.interp(ages, ages[known], rates[known], left=0, right=0) if known.any() else 0
+    return pattern
 
 
 def _by_cell(digest: Digest, rows: pd.DataFrame) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from concilia.model.axes import Floats
 from concilia.report import drawing as draw
@@ -23,7 +23,7 @@ MOST_PANELS = 9
 #: An age group with fewer people estimated is not drawn: its coverage is chance.
 LEAST_DRAWN = 100
 #: Coverage beyond these percentages is marked at the edge, so that the rest can be read.
-_SHOWN_COVERAGE = (40.0, 180.0)
+_SHOWN_COVERAGE = (50.0, 160.0)
 _SEX_STYLES = {0: (draw.VERMILION, "o-"), 1: (draw.BLUE, "s--"), -1: (draw.INK, "o-")}
 
 
@@ -66,7 +66,7 @@ def pyramids(facts: Facts, words: Words, region: int | None = None) -> Figure:
     reach = 1.05 * (widest or 1) / size
     grid[0].set(xlim=(-reach * (len(facts.axes.sexes) - 1), reach), ylim=(0, edges[-1]))
     grid[0].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    grid[0].xaxis.set_major_formatter(FuncFormatter(lambda value, at: draw.plain_numbers()(abs(value), at)))
+    grid[0].xaxis.set_major_formatter(draw.PlainNumbers(signs=False))
     figure.supxlabel(_in_region(facts, words("axis.per_age", unit=unit), region))
     figure.supylabel(words("axis.age"))
     draw.legend(figure)
@@ -124,41 +124,40 @@ def coverage(facts: Facts, words: Words, region: int | None = None) -> Figure:
         panel.axhline(100, color=draw.GREY, linewidth=1)
         _coverage_lines(panel, facts, words, count)
         if (age := facts.first_prior_age(count)) is not None:
-            top = max(age, facts.axes.max_age) + 3
+            top = facts.axes.max_age + 5
             panel.axvspan(age, top, color=draw.GREY, alpha=0.2, linewidth=0, label=words("legend.prior"))
         panel.set_title(words.date(count.date))
         draw.value_axis(panel)
-    grid[0].set_xlim(left=0)
+    grid[0].set(xlim=(0, facts.axes.max_age + 5), ylim=_at_least(grid[0].get_ylim()))
     figure.supxlabel(_in_region(facts, words("axis.age"), region))
     figure.supylabel(words("axis.coverage"))
-    draw.legend(figure)
+    draw.legend(figure, 5)
     return figure
 
 
 def _coverage_lines(panel: Panel, facts: Facts, words: Words, count: Count) -> None:
-    groups = count.by_age(by_sex=True)
-    # Single ages of a small population say more in fives.
-    if groups["estimated"].median() < 10 * LEAST_DRAWN:
-        groups = count.by_age(by_sex=True, width=5)
+    """Lines join five-year groups, where heaping mostly cancels. Single ages, if large enough, are dots."""
+    groups, singles = count.by_age(by_sex=True, width=5), count.by_age(by_sex=True)
     for sex, own in groups.groupby("sex"):
         colour, style = _SEX_STYLES[sex]
-        ages = np.where(own["last"] == OPEN, own["first"] + 2.5, (own["first"] + own["last"] + 1) / 2)
-        values = 100 * own["coverage"].where(own["estimated"] >= LEAST_DRAWN).to_numpy()
-        shown = np.clip(values, *_SHOWN_COVERAGE)
         label = words(f"sex.{facts.axes.sexes[sex] if sex >= 0 else 'both'}")
-        beyond = np.abs(shown - values) > 0
-        inside = np.where(beyond, np.nan, values)
+        panel.plot(*_points(own), style, color=colour, linewidth=1.2, markersize=3, label=label)
+    if len(singles) > len(groups) and singles["estimated"].median() >= 10 * LEAST_DRAWN:
+        ages, values = _points(singles[singles["first"] == singles["last"]])
         panel.plot(
-            ages,
-            inside,
-            style,
-            color=colour,
-            linewidth=1.1,
-            markersize=3 if len(own) < 30 else 1.5,
-            label=label,
+            ages, values, ".", color=draw.GREY, markersize=2.5, zorder=1.5, label=words("legend.single")
         )
-        if beyond.any():
-            panel.plot(ages[beyond], shown[beyond], "x", color=colour, label=words("legend.beyond"))
+    ages, values = _points(groups, on_scale=False)
+    if (beyond := (values < _SHOWN_COVERAGE[0]) | (values > _SHOWN_COVERAGE[1])).any():
+        edge = np.clip(values[beyond], *_SHOWN_COVERAGE)
+        panel.plot(ages[beyond], edge, "x", color=draw.INK, label=words("legend.beyond"))
+
+
+def _points(groups: pd.DataFrame, *, on_scale: bool = True) -> tuple[Floats, Floats]:
+    """The middle age of each group, and its coverage in percent; NaN where it is not drawn."""
+    ages = np.where(groups["last"] == OPEN, groups["first"] + 2.5, (groups["first"] + groups["last"] + 1) / 2)
+    values = (100 * groups["coverage"].where(groups["estimated"] >= LEAST_DRAWN)).round(6)
+    return ages, (values.where(values.between(*_SHOWN_COVERAGE)) if on_scale else values).to_numpy()
 
 
 def coverage_by_region(facts: Facts, words: Words) -> Figure:
@@ -176,8 +175,14 @@ def coverage_by_region(facts: Facts, words: Words) -> Figure:
         panel.plot(own[chosen], rows, "o", color=draw.BLUE, markersize=4 if len(counts) < 3 else 3)
         panel.set_title(words.date(count.date) if len(counts) < 3 else str(count.date.year))
         panel.xaxis.set_major_locator(MaxNLocator(max(2, 8 // len(counts)), steps=[1, 2, 5, 10]))
-        panel.xaxis.set_major_formatter(draw.plain_numbers())
+        panel.xaxis.set_major_formatter(draw.PlainNumbers())
         panel.grid(axis="both", linewidth=0.5)
         draw.region_axis(panel, [regions[at] for at in chosen])
+    grid[0].set_xlim(_at_least(grid[0].get_xlim()))
     figure.supxlabel(words("axis.coverage"))
     return figure
+
+
+def _at_least(limits: tuple[float, float]) -> tuple[float, float]:
+    """A scale of coverage spans a point each way, so that rounding error does not look like a finding."""
+    return min(limits[0], 99), max(limits[1], 101)

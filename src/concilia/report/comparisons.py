@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from concilia.model.axes import Floats, ratio
+from concilia.estimate.study import HALF_A_PERSON
+from concilia.model.axes import Flags, Floats, ratio
 from concilia.report.digest import Digest, codes, sums
 from concilia.tables.ages import parse_age
 
@@ -21,11 +22,13 @@ OPEN = 999
 @dataclass(frozen=True, eq=False)
 class Count:
     """A census. Its ``cells`` have codes for ``region`` and ``sex`` and the ``first`` and ``last`` age of
-    their group, each -1 where the census does not tell them apart."""
+    their group, each -1 where the census does not tell them apart. It is ``taken`` where the account was
+    built to match it, so that its coverage tells nothing."""
 
     date: datetime.date
     about: Mapping[str, Any]
     cells: pd.DataFrame
+    taken: bool
 
     @property
     def counted(self) -> float:
@@ -39,19 +42,13 @@ class Count:
     def coverage(self) -> float:
         return self.counted / self.estimated if self.estimated > 0 else np.nan
 
-    @property
-    def taken(self) -> bool:
-        """Whether the account was made to equal it, so that its coverage tells nothing."""
-        gaps = (self.cells["counted"] - self.cells["estimated"]).abs()
-        return bool(self.about["fitted"] and (gaps < 0.5).all())
-
     def has(self, label: str) -> bool:
         return bool((self.cells[label] >= 0).all())
 
     def within(self, region: int | None) -> Count | None:
         """None where it does not count that region apart."""
         cells = self.cells if region is None else self.cells[self.cells["region"] == region]
-        return Count(self.date, self.about, cells) if len(cells) else None
+        return replace(self, cells=cells) if len(cells) else None
 
     def totals_by_region(self, regions: int) -> tuple[Floats, Floats]:
         """Counted, and estimated."""
@@ -87,12 +84,17 @@ def counts_of(digest: Digest) -> list[Count]:
     sex = np.maximum(codes(frame["sex"], digest.axes.sexes), -(len(digest.axes.sexes) > 1))
     cells = pd.DataFrame({"region": region, "sex": sex, "first": ages[:, 0], "last": ages[:, 1]})
     cells[["counted", "estimated"]] = frame[["counted", "estimated"]].to_numpy(float)
-    about = sorted(digest.run["censuses"], key=lambda each: each["date"])
-    number = codes(frame["date"], [each["date"] for each in about])
-    return [
-        Count(datetime.date.fromisoformat(each["date"]), each, cells[number == n])
-        for n, each in enumerate(about)
-    ]
+    # Rows run by region, sex and age, so a step back begins another census of the same date.
+    order = (region.astype(np.int64) * 3 + sex) * 1000 + ages[:, 0]
+    censuses = sorted(digest.run["censuses"], key=lambda each: each["date"])
+    found = []
+    for about, rows in zip(
+        censuses, _rows_of_each(frame, censuses, ["date"], np.diff(order) <= 0), strict=True
+    ):
+        met = bool(((cells["counted"] - cells["estimated"])[rows].abs() < HALF_A_PERSON).all())
+        taken = about["fitted"] and (met or digest.run["method"] != "joint")
+        found.append(Count(datetime.date.fromisoformat(about["date"]), about, cells[rows], taken))
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,22 +125,29 @@ class Registered:
 
 
 def registers_of(digest: Digest) -> list[Registered]:
-    frame, found = digest.table("fit"), []
-    keys = [(each["table"], each["event"]) for each in digest.run["registers"]]
-    for position, (about, key) in enumerate(zip(digest.run["registers"], keys, strict=True)):
-        rows = frame[(frame["table"] == key[0]) & (frame["event"] == key[1])]
-        if keys.count(key) > 1:
-            rows = rows[_blocks(rows, keys.count(key)) == keys[:position].count(key)]
+    frame, registers, found = digest.table("fit"), digest.run["registers"], []
+    own = _rows_of_each(frame, registers, ["table", "event"], np.diff(frame["year"]) < 0)
+    for about, rows in zip(registers, own, strict=True):
         compared = digest.run["method"] == "backward" and about["event"] == "births"
-        if len(rows):
-            found.append(
-                Registered(about, "compared" if compared else "exact" if about["exact"] else "fitted", rows)
-            )
+        role = "compared" if compared else "exact" if about["exact"] else "fitted"
+        if rows.any():
+            found.append(Registered(about, role, frame[rows]))
     return found
 
 
-def _blocks(rows: pd.DataFrame, most: int) -> np.ndarray:
-    """One file may be registered twice, by region and by age. A block ends where years or labels start anew."""
-    labelled = rows[["region", "destination", "sex", "age"]].notna().to_numpy()
-    anew = (np.diff(rows["year"]) < 0) | (labelled[1:] != labelled[:-1]).any(axis=1)
-    return np.minimum(np.cumsum(np.append(False, anew)), most - 1)[: len(rows)]
+def _rows_of_each(
+    frame: pd.DataFrame, sources: Sequence[Mapping[str, Any]], keys: Sequence[str], restarts: Flags
+) -> Iterator[Flags]:
+    """Two sources can have the same ``keys``, as one file registered by region and again by age does.
+
+    The second then begins where the order of the rows ``restarts``, or where other labels are filled in.
+    """
+    names = [[each[key] for key in keys] for each in sources]
+    for position, name in enumerate(names):
+        rows = np.logical_and.reduce([frame[key] == value for key, value in zip(keys, name, strict=True)])
+        if names.count(name) > 1 and rows.any():
+            labelled = frame.filter(["region", "destination", "sex", "age"]).notna().to_numpy()
+            anew = np.append(False, restarts | (labelled[1:] != labelled[:-1]).any(axis=1))
+            block = np.cumsum(anew & rows)
+            rows &= np.minimum(block - block[rows][0], names.count(name) - 1) == names[:position].count(name)
+        yield rows

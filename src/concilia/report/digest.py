@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,7 +29,7 @@ def codes(column: pd.Series, names: Sequence[Any]) -> Ints:
 
 def sums(index: Ints, values: Floats | pd.Series, size: int) -> Floats:
     """Totals by code, leaving out the blank."""
-    return np.bincount(index + 1, np.asarray(values), size + 1)[1:].astype(float)
+    return np.bincount(index + 1, np.asarray(values), size + 1)[1:].astype(float, copy=False)
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,16 @@ class Digest:
     def arrays(self, frame: pd.DataFrame, columns: Sequence[str], years: int) -> dict[str, Floats]:
         """Placed by their labels, as the rows of a stored table may have been sorted since."""
         axes = self.axes
-        cell = frame["year"].to_numpy(np.intp) - axes.first_year if "year" in frame else np.intp(0)
+        cell = np.asarray(frame.get("year", axes.first_year), np.intp) - axes.first_year
         for name, labels in (("region", axes.regions), ("sex", axes.sexes), ("age", axes.age_labels)):
             cell = cell * len(labels) + codes(frame[name], labels)
         shape = (years, *axes.populations)
-        return {name: np.bincount(cell, frame[name], np.prod(shape)).reshape(shape) for name in columns}
+        order = slice(None) if (cell[1:] > cell[:-1]).all() else np.argsort(cell)
+        if not np.array_equal(cell[order], np.arange(math.prod(shape))):
+            raise InputError(
+                "A table of the stored result has lost or gained rows. Restore it, or solve again."
+            )
+        return {name: frame[name].to_numpy(float)[order].reshape(shape) for name in columns}
 
     @cached_property
     def _event_sums(self) -> tuple[dict[str, Floats], dict[str, Floats]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,10 +14,10 @@ from typing import Any
 import matplotlib.style
 from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import Formatter, MaxNLocator
 
 from concilia.model.axes import Ints
-from concilia.report.language import Words
+from concilia.report.language import Words, number
 
 # Okabe and Ito's colours, which readers with any kind of colour blindness tell apart.
 BLUE, ORANGE, GREEN, SKY, VERMILION, INK, GREY = (
@@ -54,6 +55,7 @@ _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "concilia",  # or else the ids in an SVG are random
 }
+_HASHED_ID = re.compile(rb'( id="|href="#|"url\(#)(\w*[0-9a-f]{10})(?=[")])')
 
 
 class ShownFigure(Figure):
@@ -65,7 +67,7 @@ class ShownFigure(Figure):
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    with matplotlib.style.context(["default", _STYLE]):  # type: ignore[list-item]
+    with matplotlib.style.context(["default", _STYLE]):
         yield
 
 
@@ -77,7 +79,13 @@ def rendered(figure: Figure, format: str, dpi: int = 150) -> bytes:
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         metadata = dict.fromkeys(("Date", "Creator", "Format", "Type") if format == "svg" else ("Software",))
         figure.savefig(buffer, format=format, dpi=dpi, metadata=metadata)
-    return buffer.getvalue()
+    return _numbered(buffer.getvalue()) if format == "svg" else buffer.getvalue()
+
+
+def _numbered(svg: bytes) -> bytes:
+    """Matplotlib's ids hash every bit of a position, and a workbook does not keep the last bit."""
+    seen: dict[bytes, int] = {}
+    return _HASHED_ID.sub(lambda found: b"%sn%d" % (found[1], seen.setdefault(found[2], len(seen))), svg)
 
 
 def panels(count: int, height: float, *, across: int = 3, **shared: Any) -> tuple[Figure, list[Panel]]:
@@ -124,14 +132,23 @@ def unit(words: Words, largest: float) -> tuple[float, str]:
     return size, words(f"axis.{key}")
 
 
-def plain_numbers() -> FuncFormatter:
-    return FuncFormatter(lambda value, _: f"{round(value, 8) + 0.0:,.10g}".replace("-", "−"))
+class PlainNumbers(Formatter):
+    """Ticks with commas between thousands, all with the decimals that any of them needs."""
+
+    def __init__(self, *, signs: bool = True) -> None:
+        self._signs, self._digits = signs, 0
+
+    def set_locs(self, locs: Sequence[float]) -> None:
+        self._digits = max((len(f"{each:.7f}".rstrip("0").partition(".")[2]) for each in locs), default=0)
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return number(x if self._signs else abs(x), self._digits).replace("-", "−")
 
 
 def value_axis(panel: Panel, label: str = "") -> None:
     panel.set_ylabel(label)
     panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    panel.yaxis.set_major_formatter(plain_numbers())
+    panel.yaxis.set_major_formatter(PlainNumbers())
     panel.grid(axis="y")
 
 

@@ -79,7 +79,7 @@ class Facts(Digest):
         return min(int(mostly[0]) + self.year_of(count), self.axes.max_age) if len(mostly) else None
 
     def passed_back(self, first: int) -> float:
-        """The part of a uniform error in the last census that reaches the population of an earlier year.
+        """The part of a uniform error in the last census that reaches an earlier population.
 
         That population is its survivors, plus its deaths and emigrants, less its immigrants. All of these
         grow with the last census, but for those that a register holds and immigrants given as counts.

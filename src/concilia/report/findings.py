@@ -116,6 +116,9 @@ def _change(facts: Facts, words: Words) -> Iterator[str]:
 def _adjustments(facts: Facts, words: Words) -> Iterator[str]:
     for each in sorted(facts.adjustments, key=lambda each: -np.abs(each.added).sum().round(3)):
         yield " ".join(_adjustment(facts, words, each))
+    registered = {each["event"].split("_")[0] for each in facts.run["registers"]}
+    if {each.component.split("_")[0] for each in facts.adjustments} - {"mortality", "fertility"} - registered:
+        yield words("finding.only_net")
     present = {"mortality": "deaths", "fertility": "births"} | {
         name: name for name in ("immigration", "emigration", "moves_out")
     }
@@ -152,7 +155,7 @@ def _adjustment(facts: Facts, words: Words, adjustment: Adjustment) -> Iterator[
 def _ends(
     values: Floats, among: np.ndarray, names: Sequence[str], digits: int | None = None
 ) -> dict[str, str]:
-    """The lowest and highest, as numbers or else as percentages, and their names. Nothing if they read alike."""
+    """The lowest and highest, to ``digits`` or as percentages, and their names. None if they read alike."""
     if not among.any():
         return {}
     own = np.where(among, values, np.nan).round(9)
@@ -169,8 +172,6 @@ def _census(facts: Facts, words: Words, count: Count) -> Iterator[str]:
         return
     blanks |= {"estimated": number(count.estimated), "coverage": percent(count.coverage, 2)}
     yield words("finding.census_fitted" if count.about["fitted"] else "finding.census_compared", **blanks)
-    if count.about["fitted"] and facts.run["method"] != "joint":
-        return  # the account starts from it: its gaps are smoothing, not coverage
     # Many censuses share the page, so each gets its two extremes only.
     most = 3 if len(facts.judged) <= 2 else 1
     if count.has("first"):
@@ -223,7 +224,7 @@ def _limits(facts: Facts, words: Words) -> Iterator[str]:
     if earlier is None:
         yield words("finding.unseen", year=facts.start.year, **blanks) + "."
     else:
-        coverage = {"now": percent(earlier.coverage), "then": percent(earlier.coverage / (1 + rise))}
+        coverage = {"now": percent(earlier.coverage, 2), "then": percent(earlier.coverage / (1 + rise))}
         yield words("finding.unseen", year=earlier.date.year, **blanks) + words(
             "finding.unseen_coverage", **coverage
         )

@@ -31,7 +31,7 @@ _INDICATORS = {  # what each is multiplied by, and its decimals
 
 @dataclass(frozen=True)
 class Grid:
-    """The first ``labels`` columns are text, and the others figures. The ``footer`` takes no part in sorting."""
+    """The first ``labels`` columns are text, and the others figures. The ``footer`` is never sorted."""
 
     name: str
     header: Sequence[str]
@@ -102,7 +102,7 @@ def censuses(facts: Facts, words: Words) -> Grid:
             ),
             number(count.counted),
             number(count.estimated),
-            percent(count.coverage, 2),
+            MISSING if count.taken else percent(count.coverage, 2),
             quality(count.about["unknown_age"], partial(percent, digits=2)),
             quality(count.about["whipple"], partial(number, digits=2)),
             quality(count.about["myers"], partial(number, digits=1)),

@@ -86,10 +86,9 @@ def _headlines(facts: Facts, words: Words) -> Iterator[tuple[str, str]]:
     yield number(last), words("column.population", year=facts.end.year)
     if first > 0:
         yield percent(last / first - 1, signed=True), words("page.change")
-    judged = [each for each in facts.judged if facts.run["method"] == "joint" or not each.about["fitted"]]
-    if judged:
-        count = judged[0 if facts.run["method"] == "backward" else -1]
-        yield percent(count.coverage), words("page.coverage", year=count.date.year)
+    if facts.judged:
+        count = facts.judged[0 if facts.run["method"] == "backward" else -1]
+        yield percent(count.coverage, 2), words("page.coverage", year=count.date.year)
 
 
 def _sections(facts: Facts, words: Words) -> Iterator[Section]:
