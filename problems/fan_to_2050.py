@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import concilia
 
-DRAWS = 200  # enough for a picture; take 1,000 or more to quote the outer quantiles
+DRAWS = 100  # enough for a first picture; take 1,000 or more to quote the outer quantiles
 TITLES = {"0-14": "Under 15", "15-64": "15 to 64", "65+": "65 and over"}
 BLUE = "#1f5f99"
 

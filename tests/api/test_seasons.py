@@ -5,10 +5,9 @@ import pandas as pd
 import pytest
 from small_country import REGIONS, small_country, table
 
-from concilia.api.problem import load
 from concilia.api.seasons import population_on, seasons
 from concilia.api.stored import read_result
-from concilia.errors import InputError
+from concilia.errors import ConciliaWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::concilia.errors.ConciliaWarning")
 
@@ -170,15 +169,19 @@ def test_bad_dates_are_refused(result, date, message):
         population_on(result, date)
 
 
-def test_real_small_cohorts_never_go_negative(shared):
-    result = load(shared / "cases/greenland/forward.toml").replace(years=2).solve()
-    found = seasons(
-        result, pattern=[quarterly("moves"), quarterly("emigration"), quarterly("immigration", SHARES[::-1])]
-    )
+def test_events_that_leave_their_pattern_are_reported():
+    """Everyone is born in the last quarter, so no newborn can die in the first."""
+    result = small_country(
+        start=2000, census=[small_country().keys["census"][0] | {"date": "2000-01-01"}], moves=None
+    ).solve()
+    pattern = [quarterly("births", [0, 0, 0, 1]), quarterly("deaths", [1, 0, 0, 0])]
+    found = seasons(result, pattern=pattern)
     assert found.population["count"].min() >= 0
-    assert found.events.select_dtypes("number").min().min() >= 0
     assert "other periods" in found.warnings[0]
-    np.testing.assert_allclose(by_quarter(found.events, "emigration"), SHARES, atol=0.01)
+    older = found.events.query("age != '0'")
+    np.testing.assert_allclose(by_quarter(older, "deaths"), [1, 0, 0, 0], atol=1e-12)
+    with pytest.warns(ConciliaWarning, match="other periods"):
+        population_on(result, "2000-05-05", pattern=pattern)
 
 
 def test_the_command_runs_the_bundled_example(cli, root, tmp_path):

@@ -174,13 +174,38 @@ def test_a_stored_result_is_refused(result, tmp_path):
             simulate(source)
 
 
-def test_real_small_cohorts_keep_their_means_and_are_reported(shared):
+def test_real_registers_by_region_sex_and_age_keep_their_means(shared):
     simulated = simulate(
         load(shared / "cases/greenland/forward.toml").replace(years=2), draws=40, by="region", workers=1
     )
     rows = simulated.population.query("sd > 0")
     assert ((rows["mean"] - rows["count"]).abs() < 4.5 * rows["sd"] / np.sqrt(40)).all()
-    assert any("sum past 1" in warning for warning in simulated.warnings)
+
+
+def test_probabilities_past_one_are_reported():
+    census = small_country().keys["census"][0]
+    census["data"].loc[30, "count"] = (
+        1.0  # the women of Norte aged 30, of whom three are registered as leaving
+    )
+    cell = {"year": [2000], "region": ["Norte"], "sex": ["female"], "age": ["31"]}
+    leaving = {"event": "emigration", "data": table(3, "count", **cell), "age_at": "end"}
+    arriving = table(20, "count", region=REGIONS, sex=["female", "male"], age=census["data"]["age"].unique())
+    problem = small_country(years=1, census=[census], registered=[leaving], immigration=arriving)
+    simulated = simulate(problem, draws=200, by=CELLS, workers=1)
+    assert any("In 2000, probabilities sum past 1 in 1 " in warning for warning in simulated.warnings)
+    assert_centred(simulated, 200)
+
+
+def test_a_joint_account_is_left_to_chance_after_its_last_census(result):
+    later = (
+        result.population.query("year == 2005")
+        .drop(columns="year")
+        .assign(count=lambda own: own["count"] * 1.03)
+    )
+    censuses = [small_country().keys["census"][0], {"data": later, "date": "2005-02-14", "error": 0.02}]
+    joint = small_country(method="joint", census=censuses).solve()
+    assert simulate(joint, draws=2).start == 2005
+    assert_centred(simulate(joint, draws=80, start=2000, by=CELLS, workers=1), 80)
 
 
 def test_the_command_takes_the_bundled_problem_to_2050(cli, root, tmp_path):

@@ -185,7 +185,7 @@ def _first_by_chance(axes: Axes, covered: int, start: int | None, notes: Notes) 
 def _check_memory(draws: int, years: int, groups: int) -> None:
     if (size := 8 * int(draws) * years * groups) > _MOST_BYTES:
         raise InputError(
-            f"{draws:,} draws of {groups:,} groups over {years} years would take {size / 1e9:,.1f} GB, and the "
+            f"{draws:,} draws of {groups:,} groups over {years} years would take {size / 1e9:,.1f} GB. The "
             f"limit is {_MOST_BYTES / 1e9:g}. Group by less, use `age_groups`, or take at most "
             f"{int(_MOST_BYTES / (8 * years * groups)):,} draws."
         )

@@ -116,9 +116,9 @@ def _checked(table: Table, regions: tuple[str, ...], notes: Notes) -> tuple[str,
         or "destination" in frame
         or frame.empty
     ):
-        message = "a pattern has the columns `event`, one of `quarter` and `month`, `share` or `count`, and "
+        needs = "a pattern has the columns `event`, one of `quarter` and `month`, `share` or `count`, and "
         raise InputError(
-            table.fault(None, f"{message}perhaps `region`. This has {listed(table.keys) or 'none'}.")
+            table.fault(None, f"{needs}perhaps `region`. This has {listed(table.keys) or 'none'}.")
         )
     if table.quantity in ("rate", "probability"):
         raise InputError(

@@ -130,7 +130,7 @@ def _timings_of_moves(totals: Totals, pattern: Pattern) -> dict[str, Floats]:
     )
     timings = {}
     for event, region in (("moves_out", flows.row), ("moves_in", flows.col)):
-        moves = np.stack([np.bincount(region, each * flows.data, regions) for each in timing])
+        moves = np.stack([np.bincount(region, each * flows.data, regions) for each in timing], dtype=float)
         timings[event] = ratio(moves, moves.sum(axis=0), pattern.lengths[:, None])
     return timings
 
