@@ -1,5 +1,6 @@
 import io
 
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -65,3 +66,10 @@ def test_a_figure_with_nothing_to_show_says_so(country):
 def test_an_unknown_region_gets_a_suggestion(odd):
     with pytest.raises(InputError, match='Did you mean "Nobody"'):
         odd.plot_pyramids(region="Nobodi")
+
+
+def test_rounding_error_is_not_drawn_as_a_gap(country):
+    births = pd.DataFrame({"year": [2000, 2001], "count": 13000})
+    result = country.solve(years=2, registered=[{"event": "births", "data": births}])
+    low, high = result.plot_fit().axes[0].get_ylim()
+    assert low < 12.99 < 13.01 < high

@@ -7,6 +7,8 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from concilia import InputError, read_result
 
@@ -39,12 +41,16 @@ def test_the_planted_faults_are_the_ones_named(odd):
     assert "Left as given: fertility." in text
 
 
-def test_events_added_are_those_beyond_a_run_without_the_register(country):
+@settings(max_examples=8)
+@given(st.lists(st.floats(0.6, 0.95), min_size=3, max_size=3))
+def test_events_added_are_those_beyond_a_run_without_the_register(country, times):
     free = country.solve(years=1)
-    held = country.solve(years=1, registered=[country.registered(free, "deaths", [], 0.9)])
-    text = said(held)
-    assert figure(text, "# fewer deaths") == pytest.approx(0.1 * free.events["deaths"].sum(), abs=2)
-    assert figure(text, "multiplied by #") == pytest.approx(0.9, abs=0.001)
+    held = country.solve(
+        years=1, registered=[country.registered(free, "deaths", ["region"], np.array(times))]
+    )
+    text, before, after = said(held), free.events["deaths"].sum(), held.events["deaths"].sum()
+    assert figure(text, "# fewer deaths") == pytest.approx(before - after, rel=0.002)
+    assert figure(text, "multiplied by #") == pytest.approx(after / before, abs=0.001)
 
 
 @pytest.mark.parametrize("age_at", ["event", "end"])

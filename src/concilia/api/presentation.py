@@ -88,7 +88,7 @@ class Presentation:
         return self._plot("coverage", lang, region)
 
     def plot_coverage_by_region(self, *, lang: str = "en") -> Figure:
-        """Counted over estimated by region. Of more than 40, the largest and the most adjusted."""
+        """Counted over estimated by region. Of more than 40, the largest and the furthest from 1."""
         return self._plot("coverage_by_region", lang)
 
     def plot_factors(self, *, lang: str = "en") -> Figure:
@@ -100,7 +100,10 @@ class Presentation:
         return self._plot("factor_map", lang)
 
     def plot_lexis(self, *, lang: str = "en") -> Figure:
-        """The events that the factors added or removed, by age and year."""
+        """The events that the factors added or removed, by age and year.
+
+        A joint result's factors are means over ages, so there it shows only where those means fall.
+        """
         return self._plot("lexis", lang)
 
     def plot_fit(self, *, lang: str = "en") -> Figure:

@@ -33,13 +33,21 @@ def population(facts: Facts, words: Words, region: int | None = None) -> Figure:
                 markeredgewidth=1.4,
                 label=words("legend.census_fitted" if fitted else "legend.census_compared"),
             )
-    draw.value_axis(panel, words("axis.population", unit=unit))
+    _persons_axis(panel, size, words("axis.population", unit=unit))
     draw.year_axis(panel, [dates[0] - 0.1, dates[-1] + 0.1], 11)
     panel.set_xlabel(words("axis.year"))
     if region is not None:
         panel.set_title(draw.name(facts.axes.regions[region], 80))
     draw.legend(figure)
     return figure
+
+
+def _persons_axis(panel: Panel, size: float, label: str) -> None:
+    """In units of ``size`` persons, and never so narrow that rounding error looks like a gap."""
+    low, high = panel.get_ylim()
+    middle, least = (low + high) / 2, max(0.001 * abs(high), 2 / size)
+    panel.set_ylim(min(low, middle - least), max(high, middle + least))
+    draw.value_axis(panel, label)
 
 
 def _band(
@@ -51,15 +59,16 @@ def _band(
 
 
 def components(facts: Facts, words: Words) -> Figure:
-    figure, (natural, migration) = draw.panels(2, 2.4)
+    figure, grid = draw.panels(2 if facts.total("immigration") + facts.total("emigration") else 1, 2.4)
     yearly = {name: values.sum(axis=(1, 2)) for name, values in facts.events.items()}
     yearly["net_migration"] = yearly["immigration"] - yearly["emigration"]
     assumed = {"immigration", "emigration"} & set(facts.assumed_flows)
     gross = [] if assumed else [("immigration", draw.GREEN, "--"), ("emigration", draw.ORANGE, ":")]
-    for panel, title, lines in (
-        (natural, "natural", [("births", draw.BLUE, "-"), ("deaths", draw.VERMILION, "--")]),
-        (migration, "net" if assumed else "international", [*gross, ("net_migration", draw.INK, "-")]),
-    ):
+    contents = [
+        ("natural", [("births", draw.BLUE, "-"), ("deaths", draw.VERMILION, "--")]),
+        ("net" if assumed else "international", [*gross, ("net_migration", draw.INK, "-")]),
+    ]
+    for panel, (title, lines) in zip(grid, contents, strict=False):
         size, unit = draw.unit(words, max(np.abs(yearly[event]).max() for event, _, _ in lines))
         for event, colour, style in lines:
             label, marker = capital(words(f"event.{event}")), draw.dots(len(facts.years))
@@ -77,7 +86,7 @@ def components(facts: Facts, words: Words) -> Figure:
         panel.axhline(0, color=draw.GREY, linewidth=0.8)
         panel.set_title(words(f"panel.{title}"))
         panel.set_xlabel(words("axis.year"))
-        draw.value_axis(panel, words("axis.per_year", unit=capital(unit)))
+        _persons_axis(panel, size, words("axis.per_year", unit=capital(unit)))
         draw.year_axis(panel, facts.years, 6)
     draw.legend(figure, 3)
     return figure
@@ -88,14 +97,14 @@ def fit(facts: Facts, words: Words) -> Figure:
         return draw.message(words("empty.fit"))
     figure, grid = draw.panels(len(facts.registers), 2.1)
     for panel, register in zip(grid, facts.registers, strict=True):
-        _register(panel, words, register)
+        _register(panel, words, register, 24 if len(grid) > 2 else 45)
         draw.year_axis(panel, facts.years, 4 if len(grid) > 2 else 6)
     figure.supxlabel(words("axis.year"))
     draw.legend(figure)
     return figure
 
 
-def _register(panel: Panel, words: Words, register: Registered) -> None:
+def _register(panel: Panel, words: Words, register: Registered, letters: int) -> None:
     rows, title, span = register.rows, words(f"event.{register.event}"), register.about["span"]
     if register.event == "net_internal":  # over all regions it is zero
         rows, title = rows[rows["registered"] >= 0], words("panel.gains")
@@ -114,7 +123,7 @@ def _register(panel: Panel, words: Words, register: Registered) -> None:
         markersize=5 if len(years) <= 15 else 3,
         label=words("legend.registered"),
     )
-    panel.set_title(f"{capital(title)}\n{draw.name(register.about['table'])}", fontsize=8)
-    draw.value_axis(
-        panel, words("axis.per_year" if span == 1 else "axis.per_span", unit=capital(unit), span=span)
+    panel.set_title(f"{capital(title)}\n{draw.name(register.about['table'], letters)}", fontsize=8)
+    _persons_axis(
+        panel, size, words("axis.per_year" if span == 1 else "axis.per_span", unit=capital(unit), span=span)
     )

@@ -66,14 +66,19 @@ def factor_map(facts: Facts, words: Words) -> Figure:
         scale = Normalize(1 - reach, 1 + reach)
         bar = _heat(figure, panel, facts, values[:, chosen], scale, _DIVERGING, words("axis.factor_short"))
         bar.set_xlim(max(1 - reach, 0), 1 + reach)
-        panel.set_title(textwrap.fill(title, 60 // len(maps) + 2), fontsize=9 if len(maps) < 4 else 7.5)
+        panel.set_title(
+            textwrap.fill(title, 60 // len(maps) + 3, break_on_hyphens=False),
+            fontsize=9 if len(maps) < 4 else 7.5,
+        )
     if not maps:
         values = 1000 * ratio(facts.events_adjusted, facts.person_years, np.nan)[:, chosen]
         _heat(
             figure, grid[0], facts, values, Normalize(0, _reach(values)), _SEQUENTIAL, words("axis.adjusted")
         )
     for panel in grid:
-        draw.year_axis(panel, facts.years, {1: 10, 2: 5, 3: 4}.get(len(grid), 2), margin=0.5)
+        draw.year_axis(panel, facts.years, {1: 10, 2: 5}.get(len(grid), 4), margin=0.5)
+        if len(grid) > 3:  # narrow panels hold two years
+            panel.set_xticks(facts.years[[len(facts.years) // 6, -1 - len(facts.years) // 6]])
         draw.region_axis(panel, [facts.axes.regions[at] for at in chosen])
     return figure
 
@@ -125,12 +130,20 @@ def _heat(
         cax=panel.inset_axes((0.05, 0, 0.9, 0.09), transform=_below(figure, panel)),
         orientation="horizontal",
         extend=(("neither", "max"), ("min", "both"))[below][above],
-        ticks=MaxNLocator(4, steps=[1, 2, 5, 10]),
+        ticks=_three_ticks(scale),
         format=draw.PlainNumbers(),
         label=label,
     )
     bar.outline.set_visible(False)
     return bar.ax
+
+
+def _three_ticks(scale: Normalize) -> Floats:
+    """Round values about the middle of a diverging scale, or up from the 0 of a sequential one."""
+    low, high = scale.vmin or 0.0, scale.vmax or 0.0
+    power = 10 ** np.floor(np.log10(half := (high - low) / 2))
+    step = power * max(each for each in (1, 2, 3, 5) if each * power <= half * (1 + 1e-9))
+    return (low + half if low else step) + step * np.arange(-1.0, 2.0)
 
 
 def _below(figure: Figure, panel: Panel) -> Transform:

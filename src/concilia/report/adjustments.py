@@ -33,7 +33,11 @@ class Adjustment:
     regional: bool
     approximate: bool
 
-    def factor(self, axis: int | tuple[int, ...] | None = None) -> Floats:
+    @property
+    def mean(self) -> float:
+        return float(self.factor((0, 1)))
+
+    def factor(self, axis: int | tuple[int, ...]) -> Floats:
         """The mean over these axes of year and region. NaN where no events were expected."""
         return 1 + ratio(self.added.sum(axis=axis), self.expected.sum(axis=axis), np.nan)
 
@@ -86,8 +90,9 @@ def _events(digest: Digest, component: str, rates: dict[str, Floats]) -> tuple[F
 def _aligned(events: Floats, exposure: Floats, factor: Floats, step: int) -> Floats:
     """The factors by the kind of age that the events have.
 
-    Their labels do not say whether an age is at the event or at the end of the year. If it is the other
-    kind, an age's events are half under the factor a ``step`` away. The right reading gives a smooth schedule.
+    Their labels do not say whether an age is at the event or at the end of the year. If it is the
+    other kind, an age's events are half under the factor a ``step`` away. The right reading is the one
+    that gives a smooth schedule.
     """
 
     def beside(values: Floats, shift: int) -> Floats:

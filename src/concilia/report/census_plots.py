@@ -164,7 +164,7 @@ def coverage_by_region(facts: Facts, words: Words) -> Figure:
     if not (counts := with_regions(facts)):
         return draw.message(words("empty.coverage_by_region"))
     regions: Sequence[str] = facts.axes.regions
-    chosen = facts.chosen_regions(draw.MOST_REGIONS)
+    chosen = facts.chosen_regions(draw.MOST_REGIONS, by_coverage=True)
     values = [100 * count.by_region(len(regions))[0] for count in counts]
     chosen = chosen[np.argsort(values[-1][chosen].round(6), kind="stable")]
     figure, grid = draw.panels(len(counts), 0.135 * len(chosen) + 0.5, across=6, sharex=True, sharey=True)

@@ -13,6 +13,7 @@ from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes as Panel
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
 
@@ -114,8 +115,8 @@ def legend(figure: Figure, across: int = 4) -> None:
         for panel in figure.axes
         for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
     }
-    if entries:
-        figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=across)
+    if labels := sorted(entries, key=lambda label: isinstance(entries[label], Collection)):  # bands last
+        figure.legend([entries[label] for label in labels], labels, loc="outside upper center", ncols=across)
 
 
 def name(text: str, most: int = 28) -> str:
@@ -147,7 +148,7 @@ class PlainNumbers(Formatter):
 
 def value_axis(panel: Panel, label: str = "") -> None:
     panel.set_ylabel(label)
-    panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    panel.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     panel.yaxis.set_major_formatter(PlainNumbers())
     panel.grid(axis="y")
 

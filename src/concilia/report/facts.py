@@ -45,17 +45,18 @@ class Facts(Digest):
         """Events adjusted per person and year, by region."""
         return ratio(self.events_adjusted.sum(axis=0), self.person_years.sum(axis=0), np.nan)
 
-    def chosen_regions(self, most: int) -> Ints:
+    def chosen_regions(self, most: int, *, by_coverage: bool = False) -> Ints:
         """All of them, or else half the largest and half the most adjusted, from large to small.
 
-        Without adjustments, the distance from a census takes their place.
+        With ``by_coverage``, or without adjustments, the distance from a census takes their place.
         """
         size = self.by_region[-1]
         order = np.argsort(-size.round(3), kind="stable")
         if len(order) <= most:
             return order
-        distance = np.nan_to_num(self.adjusted_rate)
-        for count in [] if self.adjustments else self.judged:
+        by_coverage = by_coverage or not self.adjustments
+        distance = np.zeros(len(size)) if by_coverage else np.nan_to_num(self.adjusted_rate)
+        for count in self.judged if by_coverage else []:
             distance = np.fmax(distance, np.abs(count.by_region(len(size))[0] - 1))
         rest = order[most // 2 :]
         notable = np.argsort(-(distance * (size >= ENOUGH))[rest].round(9), kind="stable")
@@ -74,15 +75,15 @@ class Facts(Digest):
         return (share * self.population[0]).sum(axis=(0, 1))
 
     def first_prior_age(self, count: Count) -> int | None:
-        """From this age on, the estimate that a census is compared with is more the prior's than the data's."""
+        """From this age on, the estimate on a census's date is more the prior's than the data's."""
         mostly = np.flatnonzero(self.on_prior > self.population[0].sum(axis=(0, 1)) / 2)
         return min(int(mostly[0]) + self.year_of(count), self.axes.max_age) if len(mostly) else None
 
     def passed_back(self, first: int) -> float:
         """The part of a uniform error in the last census that reaches an earlier population.
 
-        That population is its survivors, plus its deaths and emigrants, less its immigrants. All of these
-        grow with the last census, but for those that a register holds and immigrants given as counts.
+        That population is its survivors, plus its deaths and emigrants, less its immigrants. All of
+        these grow with the last census, except those that a register holds and immigrants from a table.
         """
         alive = (
             self.axes.ages > np.minimum(np.arange(self.axes.years) - first, self.axes.max_age - 1)[:, None]

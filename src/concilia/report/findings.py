@@ -114,8 +114,12 @@ def _change(facts: Facts, words: Words) -> Iterator[str]:
 
 
 def _adjustments(facts: Facts, words: Words) -> Iterator[str]:
-    for each in sorted(facts.adjustments, key=lambda each: -np.abs(each.added).sum().round(3)):
+    ranked = sorted(facts.adjustments, key=lambda each: -np.abs(each.added).sum().round(3))
+    told = len(ranked) if len(ranked) <= 4 else 3
+    for each in ranked[:told]:
         yield " ".join(_adjustment(facts, words, each))
+    if rest := [f"{words(f'component.{each.component}')} ({number(each.mean, 3)})" for each in ranked[told:]]:
+        yield words("finding.smaller", components=words.listed(rest))
     registered = {each["event"].split("_")[0] for each in facts.run["registers"]}
     if {each.component.split("_")[0] for each in facts.adjustments} - {"mortality", "fertility"} - registered:
         yield words("finding.only_net")
@@ -137,10 +141,13 @@ def _adjustment(facts: Facts, words: Words, adjustment: Adjustment) -> Iterator[
     added, yearly = adjustment.added.sum(), adjustment.factor(1)
     # Three digits of a figure that is only approximate.
     size = round(abs(added), min(0, 3 - len(f"{abs(added):.0f}"))) if adjustment.approximate else abs(added)
+    # The factors of origins and of destinations act on the same moves, so their effects do not add up.
+    shared = {"moves_in", "moves_out"} <= {each.component for each in facts.adjustments}
+    counted = not (shared and adjustment.component.startswith("moves"))
     yield words(
-        "finding.factor_more" if added >= 0 else "finding.factor_fewer",
+        ("finding.factor_more" if added >= 0 else "finding.factor_fewer") if counted else "finding.factor",
         component=capital(words(f"component.{adjustment.component}")),
-        factor=number(adjustment.factor().item(), 3),
+        factor=number(adjustment.mean, 3),
         about=words("word.about") if adjustment.approximate else "",
         count=number(size),
         events=words(f"events.{adjustment.component}"),

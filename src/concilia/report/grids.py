@@ -152,26 +152,24 @@ def regions(facts: Facts, words: Words) -> Grid:
     columns = {words("column.region"): [*(names[at] for at in chosen), *groups]}
     columns |= {head: list(cells) for head, cells in _region_columns(facts, words, gathered)}
     notes = [words("note.regions"), *([words("note.adjusted")] if facts.adjustments else [])]
-    if (bounds := facts.final_interval()) is not None:
-        margins = map(number, (bounds.high - facts.by_region[-1])[chosen])
-        columns[words("column.margin", year=facts.end.year)] = [*margins, *[""] * len(groups)]
+    if (bounds := facts.final_interval()) and (whole := facts.interval("population")):
+        # Margins do not add up, so the other regions together have none.
+        margins = [*(bounds.high - facts.by_region[-1])[chosen], *[np.nan] * (len(groups) - 1)]
+        margins.append(whole.high[-1] - facts.by_region[-1].sum())
+        columns[words("column.margin", year=facts.end.year)] = list(map(number, margins))
     if len(others):
         notes.insert(0, chosen_note(facts, words, MOST_ROWS))
     rows = list(zip(*columns.values(), strict=True))
     return Grid("regions", list(columns), rows[: len(chosen)], footer=rows[len(chosen) :], notes=notes)
 
 
-def chosen_note(facts: Facts, words: Words, most: int) -> str:
+def chosen_note(facts: Facts, words: Words, most: int, *, by_coverage: bool = False) -> str:
     """Which regions are shown, where not all are."""
     if len(facts.axes.regions) <= most:
         return ""
-    kind = (
-        "adjusted"
-        if facts.adjustments
-        else "distant"
-        if any(each.has("region") for each in facts.judged)
-        else "large"
-    )
+    kind = "distant" if any(each.has("region") for each in facts.judged) else "large"
+    if facts.adjustments and not by_coverage:
+        kind = "adjusted"
     return words(f"note.chosen_{kind}", half=most // 2, most=most, count=number(len(facts.axes.regions)))
 
 

@@ -102,14 +102,19 @@ def _sections(facts: Facts, words: Words) -> Iterator[Section]:
     several = len(facts.axes.regions) > 1
     chosen = grids.chosen_note(facts, words, drawing.MOST_REGIONS)
     some = words("note.some_censuses") if len(facts.counts) > 6 else ""
-    trends = picture("population"), picture("components"), grids.indicators(facts, words)
+    trends = (
+        picture("population"),
+        picture("components", words("note.moves") if facts.total("moves_out") else ""),
+        grids.indicators(facts, words),
+    )
     yield Section("population", "", (*trends, picture("pyramids", some)))
 
     parts: list[Picture | grids.Grid] = [grids.censuses(facts, words)]
     if census_plots.with_ages(facts):
         parts.append(picture("coverage", words("note.few_people", count=census_plots.LEAST_DRAWN), some))
     if census_plots.with_regions(facts):
-        parts.append(picture("coverage_by_region", chosen, some))
+        distant = grids.chosen_note(facts, words, drawing.MOST_REGIONS, by_coverage=True)
+        parts.append(picture("coverage_by_region", distant, some))
     yield Section("censuses", words("intro.censuses" if facts.judged else "intro.censuses_taken"), parts)
 
     parts = []
@@ -119,7 +124,7 @@ def _sections(facts: Facts, words: Words) -> Iterator[Section]:
         if several:
             regional = any(each.regional for each in facts.adjustments)
             parts.append(picture("factor_map", chosen, caption="" if regional else "adjusted_map"))
-        parts.append(picture("lexis"))
+        parts.append(picture("lexis", words("note.joint_ages") if facts.run["method"] == "joint" else ""))
     yield Section("adjustments", words("intro.adjustments" if parts else "empty.adjustments"), parts)
 
     parts = [picture("fit"), grids.registers(facts, words)] if facts.registers else []
