@@ -48,7 +48,9 @@ class _FromEnd:
         steady = self.steady[:, :, None, :] * support.rates.mortality
         expected = np.where(np.isnan(steady), step.expected["deaths"], steady)
         deaths = expected * (factors["mortality"].cells() if "mortality" in factors else 1.0)
-        return replace(step, events={**step.events, "deaths": deaths}, expected=step.expected | {"deaths": expected})
+        return replace(
+            step, events={**step.events, "deaths": deaths}, expected=step.expected | {"deaths": expected}
+        )
 
     def unknown(self, step: Step) -> Floats:
         return self.end - step.change
@@ -62,7 +64,9 @@ class _FromEnd:
         # Cohorts of a person or two, whose deaths are registered together, can trade them without end.
         stalled = len(self.changes) > 8 and 0.1 * self.changes[-8] < self.changes[-1] < 0.5
         self.frozen = stalled or len(self.changes) >= _MOST_ROUNDS
-        self.held = np.maximum(self.held + (self.unknown(step) - self.held) / _response(step, layout, self.steady), 0.0)
+        self.held = np.maximum(
+            self.held + (self.unknown(step) - self.held) / _response(step, layout, self.steady), 0.0
+        )
         return False
 
     def year(self, step: Step) -> Year:
@@ -79,7 +83,9 @@ def _response(step: Step, layout: Layout | None, steady: Floats | None) -> Float
             in_class = np.append(classes.class_sums(band_sums(events, classes.grid.band)), np.inf)
             pinned = np.where(classes.registered, in_class[classes.label], np.inf)[:, classes.grid.band]
             events = events * (1 - ratio(events, pinned))
-        lost += by_cohort(events) * (np.isnan(steady) if component == "mortality" and steady is not None else 1)
+        lost += by_cohort(events) * (
+            np.isnan(steady) if component == "mortality" and steady is not None else 1
+        )
     at_risk = step.start + by_cohort(step.events["moves_in"] + step.events["immigration"] / 2)
     return np.clip(1 - ratio(lost, at_risk), 0.05, 1.0)
 
@@ -100,9 +106,15 @@ def _sharing_deaths(study: Study, index: int) -> Flags:
     shared = np.zeros(axes.cohorts, bool)
     for register in study.registers:
         selection = register.years.get(index) if register.event == "deaths" else None
-        if selection is not None and len(selection.index) == len(axes.regions) and not study.freedom["mortality"].fixed:
+        if (
+            selection is not None
+            and len(selection.index) == len(axes.regions)
+            and not study.freedom["mortality"].fixed
+        ):
             by_event = (selection.band[:, 0, 1:] != selection.band[:, 1, 1:]).any()
-            shared |= by_event & np.append(register.sd == 0, False)[selection.cells(len(axes.regions))].all(axis=2)
+            shared |= by_event & np.append(register.sd == 0, False)[selection.cells(len(axes.regions))].all(
+                axis=2
+            )
     return shared
 
 

@@ -63,7 +63,11 @@ def explain(study: Study, problem: LeastChange, relaxation: Floats, rows: Rows) 
         if row < len(table):
             year = _year_of(rows.figures[table[row]][0], figure[row])
         else:
-            year = rows.limits[row - len(table)][0] if row - len(table) < len(rows.limits) else study.axes.first_year
+            year = (
+                rows.limits[row - len(table)][0]
+                if row - len(table) < len(rows.limits)
+                else study.axes.first_year
+            )
         tables = tuple(np.unique(table[linked[: len(table)] == linked[row]]))
         groups.setdefault((year, tables), []).append(int(row))
     conflicts = []

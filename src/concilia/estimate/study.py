@@ -170,7 +170,8 @@ def _no_progress(stage: str, done: int, total: int) -> None:
 class Study:
     """``terms`` gives a calibration script's additions to a year. ``projection`` steps unregistered years.
 
-    ``unscheduled`` components have no schedule of the user's own.
+    ``unscheduled`` components have no schedule of the user's own; the ``assumed`` ones are gross flows
+    that stand in where only a net is known.
     """
 
     axes: Axes
@@ -181,6 +182,7 @@ class Study:
     weights: Weights = Weights()
     projection: str = "markov"
     unscheduled: frozenset[str] = frozenset()
+    assumed: frozenset[str] = frozenset()
     terms: Callable[[int], Terms | None] = no_terms
     progress: Progress = _no_progress
     notes: Notes = field(default_factory=Notes)

@@ -322,5 +322,3 @@ def cohort_limit(axes: Axes, cell: tuple[int, ...], people: float, direction: in
             f"No more can die or leave than there are people ({cohort_name(axes, cell)}: {persons(people)})."
         )
     return f"No more can arrive and stay than are there at the end ({cohort_name(axes, cell)}: {persons(people)})."
-
-

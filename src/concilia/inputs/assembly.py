@@ -139,6 +139,7 @@ class _Assembly:
             _weights(keys),
             keys.projection,
             frozenset(builder.unscheduled),
+            frozenset(builder.assumed),
             notes=self.notes,
         )
         _note_method(keys, study, start)

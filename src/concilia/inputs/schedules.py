@@ -50,6 +50,7 @@ class ScheduleBuilder:
     notes: Notes
     estimated: set[str] = field(default_factory=set)
     unscheduled: set[str] = field(default_factory=set)
+    assumed: set[str] = field(default_factory=set)
 
     def build(self, pairs: Pairs | None, dying: Series | None = None) -> Schedules:
         """Raises with the faults of all the schedules. Mortality may have been built already."""
@@ -132,6 +133,7 @@ class ScheduleBuilder:
                 )
             migration.note_assumed(both, migration.ASSUMED_RATE, self.notes)
             self.unscheduled.update(both)
+            self.assumed.update(both)
             return migration.gross_from_net(net, self.census, self.notes)
         missing = [name for name in both if name not in sources.tables and sources.register(name) is None]
         for name in (name for name in both if name not in missing):
@@ -144,6 +146,7 @@ class ScheduleBuilder:
             rate = migration.ASSUMED_RATE / (1 if netted or len(missing) == 2 else 10)
             flows |= dict.fromkeys(missing, constant(migration.assumed_flows(self.census, rate)))
             self.unscheduled.update(missing)
+            self.assumed.update(missing)
             migration.note_assumed(missing, rate, self.notes)
         elif missing:
             self.notes.assume(

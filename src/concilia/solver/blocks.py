@@ -19,47 +19,66 @@ _DENSE_ROWS = 1200
 class Loadings:
     """How rows load on effects ``[unit, kind]``, flattened.
 
-    Each unit draws its own effects with the covariance factor ``own``; all add a draw with ``shared``.
+    Each unit draws its own effects with the covariance factor ``own``; all add a draw with ``shared``. From
+    the ``centred`` kinds, the mean of the units' own draws by their ``weights`` is taken away.
     """
 
     matrix: sparse.csr_array
     own: Floats
     shared: Floats
+    centred: Floats
+    weights: Floats
 
-    def folded(self) -> sparse.csr_array:
-        """``[row, kind]``, summed over units."""
-        matrix, kinds = self.matrix, len(self.own)
-        folded = sparse.csr_array((matrix.data.copy(), matrix.indices % kinds, matrix.indptr.copy()), (matrix.shape[0], kinds))
-        folded.sum_duplicates()
-        return folded
+    def common(self) -> tuple[sparse.csr_array, Floats]:
+        """Loadings and a covariance that give all that units have in common: what is shared, and the centring.
+
+        The first columns are the kinds, summed over units.
+        """
+        kinds, centred = len(self.own), np.flatnonzero(self.centred)
+        identity = sparse.eye_array(kinds, format="csr")
+        sums = sparse.kron(np.ones((len(self.weights), 1)), identity)
+        means = sparse.kron(self.weights[:, None], identity[:, centred])
+        own = self.own @ self.own.T * self.centred
+        covariance = np.block(
+            [
+                [self.shared @ self.shared.T + self.weights @ self.weights * own, -own[:, centred]],
+                [-own[:, centred].T, np.zeros((len(centred),) * 2)],
+            ]
+        )
+        return sparse.csr_array(self.matrix @ sparse.hstack([sums, means], format="csr")), covariance
 
 
 class BlockInverse:
-    """The inverse of ``noise`` plus the loadings' covariance, but for what links blocks other than ``shared``.
+    """The inverse of ``noise`` plus the loadings' covariance, but for the noise that links different blocks.
 
     The rows of a block below ``units`` load on that unit's effects alone. The last block may load on any.
     """
 
-    def __init__(self, noise: sparse.csr_array, loadings: Loadings, block: NDArray[np.intp], units: int) -> None:
-        self._folded = loadings.folded()
-        kinds = len(loadings.own)
-        own, information = loadings.own @ loadings.own.T, np.zeros((kinds, kinds))
+    def __init__(
+        self, noise: sparse.csr_array, loadings: Loadings, block: NDArray[np.intp], units: int
+    ) -> None:
+        self._folded, common = loadings.common()
+        own, information = loadings.own @ loadings.own.T, np.zeros(common.shape)
         order = np.argsort(block, kind="stable")
         self._blocks: list[tuple[NDArray[np.intp], Callable[[Floats], Floats]]] = []
         for rows in np.split(order, np.flatnonzero(np.diff(block[order])) + 1):
             used, dense = _dense_columns(self._folded[rows])
-            within = noise[rows][:, rows]
+            kinds = used[used < len(own)]
+            within, effects = noise[rows][:, rows], dense[:, : len(kinds)]
             if block[rows[0]] == units:
                 solve = _dense_inverse(within.toarray() + _over_all_units(loadings.matrix[rows], own))
-            elif len(rows) <= _DENSE_ROWS:
-                solve = _dense_inverse(within.toarray() + dense @ own[np.ix_(used, used)] @ dense.T)
             else:
-                solve = _sparse_inverse(within, dense @ loadings.own[used][:, loadings.own[used].any(axis=0)])
+                factor = loadings.own[kinds]
+                effects = effects @ factor[:, factor.any(axis=0)]
+                small = len(rows) <= _DENSE_ROWS
+                solve = (
+                    _dense_inverse(within.toarray() + effects @ effects.T)
+                    if small
+                    else _sparse_inverse(within, effects)
+                )
             information[np.ix_(used, used)] += dense.T @ solve(dense)
             self._blocks.append((rows, solve))
-        shared = loadings.shared
-        inner = linalg.cho_factor(np.eye(shared.shape[1]) + shared.T @ information @ shared)
-        self._shared = shared @ linalg.cho_solve(inner, shared.T)
+        self._shared = np.linalg.solve(np.eye(len(common)) + common @ information, common)
 
     def _by_block(self, vector: Floats) -> Floats:
         solved = np.empty_like(vector)
@@ -110,12 +129,15 @@ def conjugate_gradients(
     start: Floats | None = None,
     most: int = 300,
 ) -> Floats:
-    """Solve ``apply(x) = wanted`` until the residual's root mean square is within the tolerance."""
+    """Solve ``apply(x) = wanted`` until the residual's root mean square is within the tolerance, and its largest within five."""
     x = np.zeros(len(wanted)) if start is None else start.copy()
     residual = wanted - apply(x) if x.any() else wanted.copy()
     direction, last = np.zeros(len(wanted)), np.inf
     for _ in range(most):
-        if residual @ residual <= tolerance**2 * len(wanted):
+        if (
+            residual @ residual <= tolerance**2 * len(wanted)
+            and np.abs(residual).max(initial=0) <= 5 * tolerance
+        ):
             break
         steered = inverse(residual)
         if (size := residual @ steered) <= 0:

@@ -17,7 +17,15 @@ from concilia.estimate import conflicts
 from concilia.estimate.joint.limits import Limits
 from concilia.estimate.joint.model import Model
 from concilia.estimate.joint.preparing import fit_moves, moves_registers
-from concilia.estimate.joint.rows import Rows, census_rows, cohort_rows, register_rows, scaled_of, stack, through_cohorts
+from concilia.estimate.joint.rows import (
+    Rows,
+    census_rows,
+    cohort_rows,
+    register_rows,
+    scaled_of,
+    stack,
+    through_cohorts,
+)
 from concilia.estimate.joint.script import Script
 from concilia.estimate.joint.space import START, State
 from concilia.estimate.layout import MOVES
@@ -49,18 +57,29 @@ def settled_moves(model: Model, state: State, steps: Sequence[Step]) -> tuple[St
     scaled = dict(state.scaled)
     for event in MOVES:
         freedom = study.freedom[event]
-        level = ratio(scaled[event].sum(axis=-1, keepdims=True), state.base[event].sum(axis=-1, keepdims=True), 1.0)
+        level = ratio(
+            scaled[event].sum(axis=-1, keepdims=True), state.base[event].sum(axis=-1, keepdims=True), 1.0
+        )
         scaled[event] = scaled[event] * ratio(np.clip(level, freedom.low, freedom.high), level, 1.0)
     for year, (step, (routes, _)) in enumerate(zip(steps, model.routes, strict=True)):
         push, pull = (ratio(scaled[event][year], state.base[event][year], 1.0) for event in MOVES)
-        sent, pulled = step.expected["moves_out"] * push[:, band], routes.scaled(pull[routes.pairs.destination], band)
-        moves = Moves({"moves_out": sent * pulled.total(), "moves_in": pull[:, band] * routes.carry(sent)}, pulled)
+        sent, pulled = (
+            step.expected["moves_out"] * push[:, band],
+            routes.scaled(pull[routes.pairs.destination], band),
+        )
+        moves = Moves(
+            {"moves_out": sent * pulled.total(), "moves_in": pull[:, band] * routes.carry(sent)}, pulled
+        )
         if registers := moves_registers(study, year):
-            rates = replace(model.rates[year], leaving=model.rates[year].leaving * push[:, band], routes=pulled)
+            rates = replace(
+                model.rates[year], leaving=model.rates[year].leaving * push[:, band], routes=pulled
+            )
             fitted = fit_moves(study, year, step.start, rates, registers).year
             moves = Moves({event: fitted.events[event] for event in MOVES}, fitted.routes or pulled)
         found.append(moves)
-    events = dict(state.events) | {event: np.stack([band_sums(each.cells[event], band) for each in found]) for event in MOVES}
+    events = dict(state.events) | {
+        event: np.stack([band_sums(each.cells[event], band) for each in found]) for event in MOVES
+    }
     start, end = model.space.balanced(state.start[0, ..., 1:], events)
     return replace(state, start=start, end=end, events=events, scaled=scaled), found
 
@@ -85,7 +104,9 @@ class Closing:
         self.pins: dict[int, float] = {}
 
     def _joined(self, arrays: dict[str, Floats]) -> Floats:
-        return np.concatenate([np.zeros(0), *(arrays[each].ravel()[free] for each, free in self.free.items())])
+        return np.concatenate(
+            [np.zeros(0), *(arrays[each].ravel()[free] for each, free in self.free.items())]
+        )
 
     def run(self) -> State:
         """Guards on cohorts, and a script's constraints, are added as they are found to be broken."""
@@ -101,7 +122,9 @@ class Closing:
             rows, target, at_least = self._rows(state)
             matrix = self._matrix(rows)
             target = target - rows.measure(state) + matrix @ x
-            problem = LeastChange(self.anchor, self.sd, 0 * x, np.inf + x, matrix, target, 0 * target, at_least)
+            problem = LeastChange(
+                self.anchor, self.sd, 0 * x, np.inf + x, matrix, target, 0 * target, at_least
+            )
             solution = solve_least_change(problem)
             if np.abs(solution.relaxation).max(initial=0) >= conflicts.CONFLICT:
                 raise self._contradiction(solution, state)
@@ -118,7 +141,11 @@ class Closing:
 
     def _state(self, x: Floats) -> State:
         values = {each: own.copy() for each, own in self.values.items()}
-        for (source, free), own in zip(self.free.items(), np.split(x, np.cumsum([len(each) for each in self.free.values()])), strict=False):
+        for (source, free), own in zip(
+            self.free.items(),
+            np.split(x, np.cumsum([len(each) for each in self.free.values()])),
+            strict=False,
+        ):
             values[source].flat[free] = own
         first = values.pop(START).reshape(self.model.first.shape)
         start, end = self.model.space.balanced(first, values)
@@ -149,7 +176,9 @@ class Closing:
     def _rows(self, state: State) -> tuple[Rows, Floats, Flags]:
         """Exact figures; then guards and bounds, which are inequalities; then a script's pinned quantities."""
         model, space = self.model, self.model.space
-        tables = [census_rows(space, each, state) for each in model.censuses] + [register_rows(space, each) for each in model.registers]
+        tables = [census_rows(space, each, state) for each in model.censuses] + [
+            register_rows(space, each) for each in model.registers
+        ]
         parts = [rows.take(own) for rows, (_, own) in zip(tables, self.exact, strict=True)]
         targets = [each.values[own] for each, own in self.exact]
         exact = sum(map(len, parts))
@@ -158,7 +187,12 @@ class Closing:
         if bounded := self._bounded():
             row, sign = np.array(bounded).T
             rows, (low, high) = self.limits.rows.take(row), self.limits.bounds(state)
-            parts.append(Rows(rows.region, {name: sparse.diags_array(sign * 1.0) @ each for name, each in rows.terms.items()}))
+            parts.append(
+                Rows(
+                    rows.region,
+                    {name: sparse.diags_array(sign * 1.0) @ each for name, each in rows.terms.items()},
+                )
+            )
             targets.append(np.where(sign > 0, low[row], -high[row]))
         at_least = np.arange(sum(map(len, parts))) >= exact
         if self.script is not None and self.pins:
@@ -171,7 +205,9 @@ class Closing:
         on_start, on_end = through_cohorts(space, rows, {}, np.ones(space.cohorts))
         blocks = [sparse.csr_array((len(rows), 0))]
         for source, free in self.free.items():
-            block = (on_end if source in SIGNS else on_start) @ space.to_cohorts(source, SIGNS.get(source, 1.0))[free].T
+            block = (on_end if source in SIGNS else on_start) @ space.to_cohorts(
+                source, SIGNS.get(source, 1.0)
+            )[free].T
             for name in (each for each in (source, scaled_of(source)) if each in rows.terms):
                 block = block + rows.terms[name][:, free]
             blocks.append(block)
@@ -181,15 +217,26 @@ class Closing:
         study, space = self.model.study, self.model.space
         axes, first = study.axes, study.axes.first_year
         limits = [
-            (first + year, f"No more can die or leave in {first + year} than there are people ({cohort_name(axes, tuple(cell))}).")
+            (
+                first + year,
+                f"No more can die or leave in {first + year} than there are people ({cohort_name(axes, tuple(cell))}).",
+            )
             for year, *cell in np.argwhere(self.guarded)
         ]
         for row, sign in self._bounded():
-            number, year, region = np.unravel_index(row, (len(self.limits.events), space.years, space.regions))
+            number, year, region = np.unravel_index(
+                row, (len(self.limits.events), space.years, space.regions)
+            )
             name = COMPONENT_OF[self.limits.events[number]]
             where = f" ({first + year}, {axes.regions[region]})."
-            limits.append((first + year, conflicts.bound_line(name, study.freedom[name], sign < 0)[:-1] + where))
-        given = [each for each in study.fitted_censuses if START not in self.model.sources and each not in self.model.censuses]
+            limits.append(
+                (first + year, conflicts.bound_line(name, study.freedom[name], sign < 0)[:-1] + where)
+            )
+        given = [
+            each
+            for each in study.fitted_censuses
+            if START not in self.model.sources and each not in self.model.censuses
+        ]
         rows = conflicts.Rows(self.exact, limits, given=given[0] if given else None)
         return conflicts.contradiction(conflicts.explain(study, solution.problem, solution.relaxation, rows))
 
@@ -199,8 +246,15 @@ def years_of(model: Model, state: State, steps: Sequence[Step], moves: Sequence[
     space, years = model.space, []
     population = without_rounding(state.start[0, ..., 1:])
     for index, (step, rates) in enumerate(zip(steps, model.rates, strict=True)):
-        cells = dict.fromkeys(EVENTS, np.broadcast_to(0.0, space.axes.cells)) | (moves[index].cells if moves else {})
-        own = {"births": rates.fertility, "deaths": rates.mortality, "immigration": rates.immigration, "emigration": rates.emigration}
+        cells = dict.fromkeys(EVENTS, np.broadcast_to(0.0, space.axes.cells)) | (
+            moves[index].cells if moves else {}
+        )
+        own = {
+            "births": rates.fertility,
+            "deaths": rates.mortality,
+            "immigration": rates.immigration,
+            "emigration": rates.emigration,
+        }
         for event in (each for each in space.bands if each not in MOVES):
             weights, band = step.expected[event] + 1e-9 * own[event], space.bands[event]
             cells[event] = weights * ratio(state.events[event][index], band_sums(weights, band))[:, band]

@@ -24,8 +24,13 @@ _TOLERANCE = 0.02
 def intervals_for(study: Study, estimate: Estimate, method: str, draws: int, seed: int) -> Intervals:
     """For any method: how far the truth may be from its account, under the joint prior and the data it used."""
     account, fitted = estimate.account, in_single_years(imposed(study, method), estimate.account)
-    censuses = {"forward": study.fitted_censuses[:1], "backward": study.fitted_censuses[-1:]}.get(method, study.fitted_censuses)
-    rates = [replace(study.schedules.at(index, year.opening), routes=year.routes) for index, year in enumerate(account.years)]
+    censuses = {"forward": study.fitted_censuses[:1], "backward": study.fitted_censuses[-1:]}.get(
+        method, study.fitted_censuses
+    )
+    rates = [
+        replace(study.schedules.at(index, year.opening), routes=year.routes)
+        for index, year in enumerate(account.years)
+    ]
     model = model_for(replace(fitted, terms=no_terms), rates, account.population[0], censuses)
     study.notes.assume(
         f"Intervals hold 90%, from {draws:,} draws of the joint method's prior, given the data that were fitted. "
@@ -40,15 +45,18 @@ def _draws(model: Model, account: Account, draws: int, seed: int) -> Iterator[Ac
     space, years = model.space, account.years
     events = space.stacked([year.events for year in years])
     start, end = np.stack([year.start for year in years]), np.stack([year.end for year in years])
-    state = State(start, end, events, events, events, events | {START: model.first.reshape(space.shape(START))})
-    linear = Linear(model, state, observations(model, state, model.nothing().effects))
+    smooth = events | {START: model.first.reshape(space.shape(START))}
+    state = State(start, end, events, smooth, events, smooth)
+    linear = Linear(model, state, observations(model, state))
     noise = linear.observed.noise
     posterior = Posterior(linear, np.arange(len(noise)))
     shares = [_shares(model, year) for year in years]
     for number, own_seed in enumerate(np.random.SeedSequence(seed).spawn(draws)):
         model.study.progress("Draws", number, draws)
         random = np.random.default_rng(own_seed)
-        cells = {each: np.sqrt(own) * random.standard_normal(own.shape) for each, own in linear.variances.items()}
+        cells = {
+            each: np.sqrt(own) * random.standard_normal(own.shape) for each, own in linear.variances.items()
+        }
         prior = Deviation(model.prior.draw(random), cells)
         seen = linear.apply(prior) + noise * random.standard_normal(len(noise))
         draw = prior.plus(linear.pulled(posterior.multipliers(linear, seen, _TOLERANCE)), -1.0)
@@ -64,16 +72,23 @@ def _shares(model: Model, year: Year) -> dict[str, Floats]:
     return found
 
 
-def _account(linear: Linear, account: Account, shares: Sequence[dict[str, Floats]], changes: dict[str, Floats]) -> Account:
+def _account(
+    linear: Linear, account: Account, shares: Sequence[dict[str, Floats]], changes: dict[str, Floats]
+) -> Account:
     """The account plus these changes and all that follows from them. Its cells may be below zero."""
     model, space = linear.model, linear.model.space
     people = changes[START].reshape(model.first.shape) if START in changes else np.zeros(model.first.shape)
     informed, years = informed_years(model.study, model.censuses), []
     for index, year in enumerate(account.years):
-        bands = {event: changes[event][index] if event in changes else np.zeros(space.shape(event)[1:]) for event in space.bands}
+        bands = {
+            event: changes[event][index] if event in changes else np.zeros(space.shape(event)[1:])
+            for event in space.bands
+        }
         cells = {"births": shares[index]["births"] * bands.pop("births")[:, space.bands["births"]]}
         if index >= informed:  # past the data, nothing holds births while their mothers change
-            cells["births"] += year.events["births"] * ratio(with_newborn(people), year.start + 1)[:, :1, None, :]
+            cells["births"] += (
+                year.events["births"] * ratio(with_newborn(people), year.start + 1)[:, :1, None, :]
+            )
         start = with_newborn(people, cells["births"].sum(axis=(2, 3)))
         for event, own in bands.items():
             if event in linear.rates:

@@ -25,7 +25,10 @@ class Limits:
         """The least and the most for each row, in persons."""
         low, high = [np.zeros(0)], [np.zeros(0)]
         for event in self.events:
-            freedom, base = self.model.study.freedom[COMPONENT_OF[event]], state.base[event].sum(axis=-1).ravel()
+            freedom, base = (
+                self.model.study.freedom[COMPONENT_OF[event]],
+                state.base[event].sum(axis=-1).ravel(),
+            )
             low.append(freedom.low * base)
             high.append(freedom.high * base if np.isfinite(freedom.high) else np.inf + base)
         return np.concatenate(low), np.concatenate(high)
@@ -42,9 +45,14 @@ def levels(model: Model, state: State) -> list[Factors]:
     band, found = np.zeros(model.space.axes.columns, np.intp), {}
     for event, scaled in state.scaled.items():
         freedom = model.study.freedom[COMPONENT_OF[event]]
-        level = ratio(scaled.sum(axis=-1, keepdims=True), state.base[event].sum(axis=-1, keepdims=True), freedom.resting)
+        level = ratio(
+            scaled.sum(axis=-1, keepdims=True), state.base[event].sum(axis=-1, keepdims=True), freedom.resting
+        )
         # A level that is held at a bound comes back from persons a hair to either side of it.
         for bound in (freedom.low, freedom.high):
             level = np.where(np.isclose(level, bound, rtol=1e-6), bound, level)
         found[COMPONENT_OF[event]] = np.ones_like(level) if freedom.fixed else level
-    return [{name: Factor(level[year], band) for name, level in found.items()} for year in range(model.space.years)]
+    return [
+        {name: Factor(level[year], band) for name, level in found.items()}
+        for year in range(model.space.years)
+    ]

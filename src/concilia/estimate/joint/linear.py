@@ -23,9 +23,9 @@ _AT_START = ("births", START)
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Rows, their ``values`` once coverage and completeness are taken out, and their own ``noise``.
+    """Rows, their observed ``values`` and their own ``noise``.
 
-    ``design`` says how the first of them load on the effects that are coverage and completeness.
+    ``design`` says how they load on the effects that are coverage and completeness.
     """
 
     rows: Rows
@@ -34,55 +34,80 @@ class Observations:
     design: sparse.csr_array
 
     def with_exact(self, rows: Rows, values: Floats) -> Observations:
-        design = sparse.vstack([self.design, sparse.csr_array((len(rows), self.design.shape[1]))], format="csr")
+        design = sparse.vstack(
+            [self.design, sparse.csr_array((len(rows), self.design.shape[1]))], format="csr"
+        )
         noise = np.concatenate([self.noise, np.zeros(len(rows))])
         return Observations(stack([self.rows, rows]), np.concatenate([self.values, values]), noise, design)
 
 
-def observations(model: Model, state: State, effects: Floats) -> Observations:
+def observations(model: Model, state: State) -> Observations:
     prior, space, tables = model.prior, model.space, model.tables
     rows = [census_rows(space, each, state) for each in model.censuses]
     rows += [register_rows(space, each) for each in model.registers]
-    design = sparse.vstack([sparse.csr_array((0, effects.size)), *(prior.designs[each] for each in tables)], format="csr")
-    coverage = np.exp(design @ effects.ravel())
-    values = np.concatenate([np.zeros(0), *(each.values for each in tables)]) / coverage
-    noise = np.concatenate([np.zeros(0), *(prior.noise[each] for each in tables)]) / coverage
-    return Observations(stack(rows), values, noise, sparse.csr_array(sparse.diags_array(values) @ design))
+    nothing = sparse.csr_array((0, int(np.prod(prior.shape))))
+    design = sparse.vstack([nothing, *(prior.designs[each] for each in tables)], format="csr")
+    values = np.concatenate([np.zeros(0), *(each.values for each in tables)])
+    return Observations(
+        stack(rows), values, np.concatenate([np.zeros(0), *(prior.noise[each] for each in tables)]), design
+    )
 
 
 class Linear:
     """How deviations change the observed rows, near a state.
 
     A cohort's own people bring on its deaths and international migration. Births and moves are held as the
-    population changes: the next pass catches up with them.
+    population changes: the next pass catches up with them. Effects act on the expected events, not on the
+    fitted ones: otherwise whatever had been scaled up would be cheaper to scale again.
     """
 
     def __init__(self, model: Model, state: State, observed: Observations) -> None:
         self.model, self.state, self.observed = model, state, observed
         space = model.space
         self.variances = model.variances(state)
-        self.slopes = {each: np.maximum(state.smooth[each], 0.0) for each in model.sources if each not in MOVES}
         people = np.maximum(state.start, 0.0).ravel() + 1
         self.rates = {}
         for event in (each for each in ("deaths", "emigration", "immigration") if each in space.bands):
             one = model.of_one_person[event]
             rate = (np.maximum(state.smooth[event], 0.0) + one).ravel() / people[space.cohort_of[event]]
-            self.rates[event] = np.minimum(rate, 1.0) * (one.ravel() > 0)  # immigrants given as a count do not follow
+            self.rates[event] = np.minimum(rate, 1.0) * (
+                one.ravel() > 0
+            )  # immigrants given as a count do not follow
         change = sum(SIGNS[event] * space.by_cohort(event, rate) for event, rate in self.rates.items())
         self.kept = np.maximum(1 + np.reshape(change, space.cohorts), 0.0)
         self.on_start, self.on_end = through_cohorts(space, observed.rows, self.rates, self.kept)
-        self.ends = [self._ends(year) for year in range(len(model.routes))]
+        self.coverage = sparse.csr_array(sparse.diags_array(self._reference()) @ observed.design)
+        self.sent = [
+            ratio(state.base["moves_out"][year], routes.reach(np.ones(space.shape("moves_out")[1:]), band))
+            for year, (routes, band) in enumerate(model.routes)
+        ]
 
-    def _ends(self, year: int) -> tuple[Floats, Floats]:
-        """Each flow is ``sent`` by its origin, times its share, times the ``pull`` of its destination."""
-        state, (routes, band) = self.state, self.model.routes[year]
-        pull = ratio(state.scaled["moves_in"][year], state.base["moves_in"][year], 1.0)
-        return ratio(state.events["moves_out"][year], routes.reach(pull, band)), pull
+    def _reference(self) -> Floats:
+        """The size of each row, to which an error of coverage is in proportion.
+
+        Scaling everybody up and all coverage down must cost nothing but the prior, or the level of the whole
+        account would drift to make its own residuals smaller. So this is the image of that scaling under
+        these very rows: the first population and births carried on, with arrivals as they are expected.
+        """
+        space, state, rows = self.model.space, self.state, self.observed.rows
+        events = {each: state.smooth[each] for each in _AT_START} | {
+            each: state.base[each] for each in MOVES if each in space.bands
+        }
+        if "immigration" in space.bands:
+            events["immigration"] = state.base["immigration"] * (self.model.of_one_person["immigration"] == 0)
+        carried, measured = self._of_events(events), rows.measure(state)
+        return np.clip(carried, np.maximum(measured, 0.0) / 2, 2 * np.maximum(measured, 0.0))
+
+    def predicted(self, effects: Floats) -> Floats:
+        """The rows as they would be observed in this state, with these effects of coverage."""
+        return self.observed.rows.measure(self.state) + self.coverage @ effects.ravel()
 
     def changes(self, deviation: Deviation) -> dict[str, Floats]:
-        """By source: persons, or for moves the logarithm of the factor."""
-        logarithms = self.model.logarithms(deviation.effects)
-        return {each: self.slopes.get(each, 1.0) * values + deviation.noise[each] for each, values in logarithms.items()}
+        """By source: in persons, but for moves in relative terms."""
+        return {
+            each: self._slope(each) * own + deviation.noise[each]
+            for each, own in self.model.sums(deviation.effects).items()
+        }
 
     def events(self, changes: Mapping[str, Floats]) -> dict[str, Floats]:
         """The events that follow at once from these changes, and the change in the first population."""
@@ -91,32 +116,35 @@ class Linear:
 
     def _flows(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
         """From relative changes at both ends to moves out and in. The map is its own transpose."""
-        events = self.state.events
-        out, into = (values.get(each, 0 * events[each]) for each in MOVES)
-        found = {"moves_out": events["moves_out"] * out, "moves_in": events["moves_in"] * into}
-        for year, ((routes, band), (sent, pull)) in enumerate(zip(self.model.routes, self.ends, strict=True)):
-            found["moves_out"][year] += sent * routes.reach(pull * into[year], band)
-            found["moves_in"][year] += pull * routes.carry(sent * out[year], band)
+        base = self.state.base
+        out, into = (values.get(each, 0 * base[each]) for each in MOVES)
+        found = {"moves_out": base["moves_out"] * out, "moves_in": base["moves_in"] * into}
+        for year, ((routes, band), sent) in enumerate(zip(self.model.routes, self.sent, strict=True)):
+            found["moves_out"][year] += sent * routes.reach(into[year], band)
+            found["moves_in"][year] += routes.carry(sent * out[year], band)
         return found
 
     def _own_slope(self, source: str) -> Floats:
-        return self.state.scaled[source].ravel() if source in MOVES else np.ones(1)
+        return self.state.base[source].ravel() if source in MOVES else np.ones(1)
 
-    def apply(self, deviation: Deviation) -> Floats:
+    def _of_events(self, events: Mapping[str, Floats]) -> Floats:
         space, terms = self.model.space, self.observed.rows.terms
-        changes = self.changes(deviation)
-        rows = self.observed.design @ deviation.effects.ravel()
-        at_start, at_end = np.zeros((2, self.kept.size))
-        for source, values in self.events(changes).items():
+        rows, (at_start, at_end) = np.zeros(len(self.observed.rows)), np.zeros((2, self.kept.size))
+        for source, values in events.items():
             if source in _AT_START:
                 at_start += space.by_cohort(source, values)
             else:
                 at_end += SIGNS[source] * space.by_cohort(source, values)
             if source in terms:
                 rows += terms[source] @ values.ravel()
+        return rows + self.on_start @ at_start + self.on_end @ at_end
+
+    def apply(self, deviation: Deviation) -> Floats:
+        terms, changes = self.observed.rows.terms, self.changes(deviation)
+        rows = self._of_events(self.events(changes)) + self.coverage @ deviation.effects.ravel()
         for source in (each for each in changes if scaled_of(each) in terms):
             rows += terms[scaled_of(source)] @ (self._own_slope(source) * changes[source].ravel())
-        return rows + self.on_start @ at_start + self.on_end @ at_end
+        return rows
 
     def pulled(self, multipliers: Floats) -> Deviation:
         """The prior's covariance, times the transpose of `apply`, times the rows' multipliers."""
@@ -127,36 +155,49 @@ class Linear:
         for source in {*model.sources, *(MOVES if moving else ())}:
             cohort = space.cohort_of[source]
             pull = at_start[cohort] if source in _AT_START else SIGNS[source] * at_end[cohort]
-            pulls[source] = (pull + terms[source].T @ multipliers if source in terms else pull).reshape(space.shape(source))
+            pulls[source] = (pull + terms[source].T @ multipliers if source in terms else pull).reshape(
+                space.shape(source)
+            )
         pulls |= self._flows(pulls) if moving else {}
-        effects = self.observed.design.T @ multipliers
+        effects = self.coverage.T @ multipliers
         for source in model.sources:
             if scaled_of(source) in terms:
-                pulls[source] += (self._own_slope(source) * (terms[scaled_of(source)].T @ multipliers)).reshape(space.shape(source))
+                pulls[source] += (
+                    self._own_slope(source) * (terms[scaled_of(source)].T @ multipliers)
+                ).reshape(space.shape(source))
             effects += model.prior.designs[source].T @ (self._slope(source) * pulls[source]).ravel()
-        noise = {source: self.variances[source] * pulls[source] for source in model.sources}
+        noise = {each: self.variances[each] * pulls[each] for each in model.sources}
         return Deviation(model.prior.covariance_times(effects.reshape(model.prior.shape)), noise)
 
     def _slope(self, source: str) -> Floats:
         """Of a source's change on the sum of its effects."""
         if source in MOVES:
             return np.broadcast_to(self.model.movable, self.model.space.shape(source))
-        return self.slopes[source]
+        return self.state.base[source]
 
     def covariances(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The rows' covariance from cells' noise, and their loadings on the effects, as if a factor of moves
         acted at its own end only. That is near enough to steer the exact solution."""
         model, space, terms = self.model, self.model.space, self.observed.rows.terms
-        noise, loadings = sparse.csr_array((len(self.observed.rows),) * 2), self.observed.design
+        noise, loadings = sparse.csr_array((len(self.observed.rows),) * 2), self.coverage
         for through, sources in (
             (self.on_start, [each for each in model.sources if each in _AT_START]),
             (self.on_end, [each for each in model.sources if each not in _AT_START]),
         ):
-            shocks, shock_loadings = np.zeros(self.kept.size), sparse.csr_array((self.kept.size, loadings.shape[1]))
+            shocks, shock_loadings = (
+                np.zeros(self.kept.size),
+                sparse.csr_array((self.kept.size, loadings.shape[1])),
+            )
             for source in sources:
                 variance = self.variances[source].ravel()
-                persons = np.sqrt(1.5) * self.state.events[source].ravel() if source in MOVES else np.ones(len(variance))
-                design = sparse.diags_array(persons * self._slope(source).ravel()) @ model.prior.designs[source]
+                persons = (
+                    np.sqrt(1.5) * self.state.base[source].ravel()
+                    if source in MOVES
+                    else np.ones(len(variance))
+                )
+                design = (
+                    sparse.diags_array(persons * self._slope(source).ravel()) @ model.prior.designs[source]
+                )
                 variance = variance * persons**2
                 shocks += space.by_cohort(source, variance)
                 shock_loadings += space.to_cohorts(source, SIGNS.get(source, 1.0)).T @ design
@@ -175,18 +216,26 @@ class Posterior:
 
     def __init__(self, linear: Linear, fitted: Ints) -> None:
         self.fitted = fitted
-        model, observed = linear.model, linear.observed
+        model, observed, prior = linear.model, linear.observed, linear.model.prior
         noise, loadings = linear.covariances()
         own = observed.noise[fitted] ** 2
         self.size = np.sqrt(np.maximum(noise.diagonal()[fitted], 0.0) + own + 1e-6)
         unit = sparse.diags_array(1 / self.size)
-        noise = sparse.csr_array(unit @ noise[fitted][:, fitted] @ unit + sparse.diags_array(own / self.size**2 + _RIDGE))
+        noise = sparse.csr_array(
+            unit @ noise[fitted][:, fitted] @ unit + sparse.diags_array(own / self.size**2 + _RIDGE)
+        )
         region, regions = observed.rows.region[fitted], model.space.regions
-        block = np.where(region >= 0, region, regions) if regions > 1 else np.ones(len(region), np.intp)
-        scaled = Loadings(sparse.csr_array(unit @ loadings[fitted]), model.prior.own, model.prior.shared)
-        self._inverse = BlockInverse(noise, scaled, block, regions) if len(fitted) and scaled.own.size else np.copy
+        block = np.where(region >= 0, region, regions) * (regions > 1)  # one region's rows are all its own
+        scaled = Loadings(
+            sparse.csr_array(unit @ loadings[fitted]), prior.own, prior.shared, prior.centred, prior.weights
+        )
+        self._inverse = (
+            BlockInverse(noise, scaled, block, regions) if len(fitted) and scaled.own.size else np.copy
+        )
 
-    def multipliers(self, linear: Linear, wanted: Floats, tolerance: float, start: Floats | None = None) -> Floats:
+    def multipliers(
+        self, linear: Linear, wanted: Floats, tolerance: float, start: Floats | None = None
+    ) -> Floats:
         """For all the rows, zero where not fitted: `Linear.pulled` of them is the least deviation that fits."""
         fitted, size = self.fitted, self.size
         own = (linear.observed.noise[fitted] / size) ** 2 + _RIDGE

@@ -13,18 +13,33 @@ from concilia.estimate.joint.space import START, Space, State, space_for
 from concilia.estimate.layout import MOVES
 from concilia.estimate.study import Census, Figures, Register, Study
 from concilia.model.account import SIGNS
-from concilia.model.axes import Floats, Ints, by_age_at_end, with_newborn
+from concilia.model.axes import Floats, Ints, by_age_at_end, ratio, with_newborn
 from concilia.model.rates import COMPONENT_OF, Factor, Rates
 from concilia.model.routes import Routes, band_sums
 from concilia.model.step import Step, step
 
 # Moves vary through a factor at each end. Two of these multiply, so a small cell's noise is capped.
 _MOST_MOVES_VARIANCE = 0.5
+_BEND = 0.25  # the factor below which it falls ever more slowly
+
+
+def factor_of(source: str, effects: Floats) -> Floats:
+    """1 + effects, but bending so as never to reach zero.
+
+    A move has two factors, which multiply, so each goes up as a square root.
+    """
+    bent = _BEND * np.exp(np.clip((1 + effects) / _BEND - 1, -30.0, 0.0))
+    rising = (
+        np.sqrt(1 + 2 * np.maximum(effects, 0.0)) + np.minimum(effects, 0.0)
+        if source in MOVES
+        else 1 + effects
+    )
+    return np.where(1 + effects > _BEND, rising, bent)
 
 
 @dataclass(frozen=True, eq=False)
 class Deviation:
-    """Shared ``effects``, and by source the cells' own ``noise``: in persons, but for moves in logarithms."""
+    """Shared ``effects``, and by source the cells' own ``noise``: in persons, but for moves as effects."""
 
     effects: Floats
     noise: Mapping[str, Floats]
@@ -75,29 +90,48 @@ class Model:
             | {"immigration": each.immigration, "moves_out": each.leaving, "moves_in": each.leaving}
             for each in self.rates
         ]
-        wide = [{event: np.broadcast_to(own, (regions, *own.shape[1:])) for event, own in each.items()} for each in cells]
+        wide = [
+            {event: np.broadcast_to(own, (regions, *own.shape[1:])) for event, own in each.items()}
+            for each in cells
+        ]
         return self.space.stacked(wide)
 
     def nothing(self) -> Deviation:
-        return Deviation(np.zeros(self.prior.shape), {source: np.zeros(self.space.shape(source)) for source in self.sources})
+        return Deviation(
+            np.zeros(self.prior.shape),
+            {source: np.zeros(self.space.shape(source)) for source in self.sources},
+        )
 
-    def logarithms(self, effects: Floats) -> dict[str, Floats]:
+    def sums(self, effects: Floats) -> dict[str, Floats]:
         """By source, the sum of the shared effects on each cell."""
-        found = {each: (self.prior.designs[each] @ effects.ravel()).reshape(self.space.shape(each)) for each in self.sources}
-        return {source: values * self.movable if source in MOVES else values for source, values in found.items()}
+        found = {
+            each: (self.prior.designs[each] @ effects.ravel()).reshape(self.space.shape(each))
+            for each in self.sources
+        }
+        return {
+            source: values * self.movable if source in MOVES else values for source, values in found.items()
+        }
 
     def variances(self, state: State) -> dict[str, Floats]:
         """Of each cell's own noise: chance, and a part of its expected events. Every cohort may hold one more."""
         found = {}
         for source in self.sources:
             if source == START:
-                people = np.maximum(state.smooth[START], 0.0)
+                people = state.base[START]
                 found[source] = people + 0.01 + (START_CELL_SPREAD * people) ** 2
                 continue
             beyond = CELL_SPREAD * self.study.freedom[COMPONENT_OF[source]].spread
-            expected = np.maximum(state.smooth[source], 0.0) + self.of_one_person[source]
+            base = state.base[source]
+            level = ratio(
+                state.smooth[source].sum(axis=(1, 2), keepdims=True),
+                base.sum(axis=(1, 2), keepdims=True),
+                1.0,
+            )
+            expected = base * level + self.of_one_person[source]
             if source in MOVES:  # the chance in a flow is shared between its two ends
-                found[source] = np.minimum(0.5 / (expected + 1e-9) + beyond**2, _MOST_MOVES_VARIANCE) * self.movable
+                found[source] = (
+                    np.minimum(0.5 / (expected + 1e-9) + beyond**2, _MOST_MOVES_VARIANCE) * self.movable
+                )
             else:
                 # A year's births in a region are one cell, so its level already carries all but chance.
                 found[source] = expected + (0.0 if source == "births" else (beyond * expected) ** 2)
@@ -106,16 +140,25 @@ class Model:
     def run(self, deviation: Deviation) -> tuple[State, list[Step]]:
         """The account that follows, and each year's step before noise and the factors of moves."""
         space, noise = self.space, deviation.noise
-        logarithms = self.logarithms(deviation.effects)
-        factor = {each: np.exp(values + noise[each] if each in MOVES else values) for each, values in logarithms.items()}
+        sums = self.sums(deviation.effects)
+        factor = {
+            each: factor_of(each, own + noise[each] if each in MOVES else own) for each, own in sums.items()
+        }
         smooth_first = self.first * factor[START].reshape(self.first.shape) if START in factor else self.first
         population = smooth_first + (noise[START].reshape(self.first.shape) if START in noise else 0.0)
-        base, scaled, events = ({event: np.zeros(space.shape(event)) for event in space.bands} for _ in range(3))
+        base, scaled, events = (
+            {event: np.zeros(space.shape(event)) for event in space.bands} for _ in range(3)
+        )
         start, end, steps = np.zeros(space.cohorts), np.zeros(space.cohorts), []
         size = start[0].size
         for year, rates in enumerate(self.rates):
-            own = {event: factor[event][year] if event in factor else np.ones(space.shape(event)[1:]) for event in space.bands}
-            factors = {COMPONENT_OF[each]: Factor(own[each], space.bands[each]) for each in own if each not in MOVES}
+            own = {
+                event: factor[event][year] if event in factor else np.ones(space.shape(event)[1:])
+                for event in space.bands
+            }
+            factors = {
+                COMPONENT_OF[each]: Factor(own[each], space.bands[each]) for each in own if each not in MOVES
+            }
             steps.append(step(np.maximum(population, 0.0), rates, factors))
             for event, band in space.bands.items():
                 expected = steps[-1].events[event] if event in MOVES else steps[-1].expected[event]
@@ -129,15 +172,22 @@ class Model:
                 events["moves_out"][year] = sent * routes.reach(own["moves_in"], band)
                 events["moves_in"][year] = own["moves_in"] * routes.carry(sent, band)
             by_cohort = {
-                event: np.bincount(space.cohort_of[event][: values[0].size], values[year].ravel(), size).reshape(start[0].shape)
+                event: np.bincount(
+                    space.cohort_of[event][: values[0].size], values[year].ravel(), size
+                ).reshape(start[0].shape)
                 for event, values in events.items()
             }
             start[year] = with_newborn(population, by_cohort.pop("births")[..., 0])
             end[year] = start[year] + sum(SIGNS[event] * values for event, values in by_cohort.items())
             population = by_age_at_end(end[year])
-        smooth = {event: values - noise[event] if event in noise and event not in MOVES else values for event, values in events.items()}
+        smooth = {
+            event: values - noise[event] if event in noise and event not in MOVES else values
+            for event, values in events.items()
+        }
         smooth[START] = smooth_first.reshape(space.shape(START))
-        return State(start, end, events, base, scaled, smooth), steps
+        return State(
+            start, end, events, base | {START: self.first.reshape(space.shape(START))}, scaled, smooth
+        ), steps
 
 
 def model_for(study: Study, rates: Sequence[Rates], first: Floats, censuses: Sequence[Census]) -> Model:
@@ -149,10 +199,12 @@ def model_for(study: Study, rates: Sequence[Rates], first: Floats, censuses: Seq
     censuses = [each for each in censuses if each is not given]
     registers = [each for each in study.registers if each.event != "moves"]
     prior = build_prior(study, space, sources, censuses, registers)
-    return Model(study, space, rates, first if given is None else given.full, sources, censuses, registers, prior)
+    return Model(
+        study, space, rates, first if given is None else given.full, sources, censuses, registers, prior
+    )
 
 
 def is_first_population(study: Study, census: Census) -> bool:
-    return census.position == 0 and not census.sd.any() and len(census.values) == np.prod(study.axes.populations)
-
-
+    return (
+        census.position == 0 and not census.sd.any() and len(census.values) == np.prod(study.axes.populations)
+    )

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from concilia.estimate.forward import estimate_of, go_on
+from concilia.estimate.forward import estimate_of, go_on, note_projection
 from concilia.estimate.joint.closing import Closing, settled_moves, years_of
 from concilia.estimate.joint.limits import Limits, levels, limits_for
 from concilia.estimate.joint.linear import Linear, Posterior, observations
-from concilia.estimate.joint.model import Deviation, Model, model_for
+from concilia.estimate.joint.model import Deviation, Model, factor_of, model_for
 from concilia.estimate.joint.preparing import first_guess, prepared_rates
 from concilia.estimate.joint.prior import informed_years
 from concilia.estimate.joint.script import Script, script_for
@@ -24,10 +24,10 @@ from concilia.model.rates import COMPONENT_OF, Factor, Factors
 from concilia.model.step import Step, reproducing
 
 _MOST_PASSES = 25
-_TOLERANCE = 3e-3  # of a row's residual, in the standard deviations of its cells' own noise
-_SETTLED = 2e-4  # the part of the population, or of an event, that a pass may still move
+_TOLERANCE = 0.003  # of a row's residual, in the standard deviations of its cells' own noise
+_SETTLED = 5e-4  # the part of the population, or of an event, that a pass may still move
 _UNSETTLED = 5e-3
-_LARGEST_STEP = 1.5  # in the logarithm of any factor
+_FAR = 0.03  # after such a move, the last factorization no longer steers well
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +43,10 @@ def find_mode(model: Model, limits: Limits, script: Script | None) -> Mode:
     deviation = model.nothing()
     state, steps = model.run(deviation)
     held = np.zeros(len(limits.rows))  # 1 at a lower bound, -1 at an upper one
-    posterior, multipliers, moved, damping, refactor = None, None, np.inf, 1.0, 0.0
+    posterior, multipliers, moved, damping = None, None, np.inf, 1.0
     for number in range(1, _MOST_PASSES + 1):
         model.study.progress("Joint", number - 1, max(number + 1, 8))
-        observed = observations(model, state, deviation.effects)
+        observed = observations(model, state)
         tables, (low, high) = len(observed.rows), limits.bounds(state)
         observed = observed.with_exact(limits.rows, np.where(held < 0, high, low))
         asked = np.arange(len(script.quantities) if script else 0) + len(observed.rows)
@@ -54,22 +54,21 @@ def find_mode(model: Model, limits: Limits, script: Script | None) -> Mode:
             observed = observed.with_exact(script.rows(state), 0.0 * asked)
         linear = Linear(model, state, observed)
         fitted = np.concatenate([np.arange(tables), tables + np.flatnonzero(held)])
-        if posterior is None or refactor > 1 or not np.array_equal(fitted, posterior.fitted):
-            posterior, refactor = Posterior(linear, fitted), 0.0
-        at_prior = observed.rows.measure(state) - linear.apply(deviation)
-        tolerance = _TOLERANCE * (10 if moved > 0.01 else 1)
+        if posterior is None or moved > _FAR or not np.array_equal(fitted, posterior.fitted):
+            posterior = Posterior(linear, fitted)
+        at_prior = linear.predicted(deviation.effects) - linear.apply(deviation)
+        tolerance = float(np.clip(moved, _TOLERANCE, 10 * _TOLERANCE))
         multipliers = posterior.multipliers(linear, observed.values - at_prior, tolerance, multipliers)
         best, pulls = linear.pulled(multipliers), multipliers
         if script is not None:
-            extra, more = script.pull(linear, posterior, asked, (at_prior + linear.apply(best))[asked], _TOLERANCE)
+            extra, more = script.pull(
+                linear, posterior, asked, (at_prior + linear.apply(best))[asked], _TOLERANCE
+            )
             best, pulls = best.plus(extra), multipliers + more
-        change = best.plus(deviation, -1.0)
-        largest = max([1e-9, *(np.abs(each).max() for each in model.logarithms(change.effects).values())])
-        length = min(damping, _LARGEST_STEP / largest)
-        deviation, before, refactor = deviation.plus(change, length), state, refactor + length * largest
+        deviation, before = deviation.plus(best.plus(deviation, -1.0), damping), state
         state, steps = model.run(deviation)
-        moved, last = _moved(before, state) / length, moved
-        damping = max(damping / 2, 0.25) if number > 2 and moved > 0.8 * last else damping
+        moved, last = _moved(before, state) / damping, moved
+        damping = max(damping / 2, 0.25) if number > 2 and moved > last else damping
         was, held = held, _held(limits, state, held, pulls[tables : tables + len(held)])
         if moved < _SETTLED and np.array_equal(was, held):
             break
@@ -85,8 +84,13 @@ def find_mode(model: Model, limits: Limits, script: Script | None) -> Mode:
 
 def _moved(before: State, after: State) -> float:
     """Events are far less well known than the population, so a move in them counts a tenth."""
-    pairs = [(before.end, after.end, 1.0), *((values, after.events[each], 0.1) for each, values in before.events.items())]
-    return max(weight * float(ratio(np.abs(new - old).sum(), np.abs(new).sum())) for old, new, weight in pairs)
+    pairs = [
+        (before.end, after.end, 1.0),
+        *((values, after.events[each], 0.1) for each, values in before.events.items()),
+    ]
+    return max(
+        weight * float(ratio(np.abs(new - old).sum(), np.abs(new).sum())) for old, new, weight in pairs
+    )
 
 
 def _held(limits: Limits, state: State, held: Floats, multipliers: Floats) -> Floats:
@@ -98,9 +102,9 @@ def _held(limits: Limits, state: State, held: Floats, multipliers: Floats) -> Fl
 def _last_factors(model: Model, mode: Mode, last: Factors) -> Factors:
     """The last year's levels with the lasting age patterns, for the years that go on as a projection."""
     kept = dict(last)
-    for event, logarithms in model.logarithms(mode.deviation.effects).items():
+    for event, effects in model.sums(mode.deviation.effects).items():
         if event in COMPONENT_OF and event not in MOVES:
-            pattern, base = np.exp(logarithms[-1]), mode.state.base[event][-1]
+            pattern, base = factor_of(event, effects[-1]), mode.state.base[event][-1]
             mean = ratio((pattern * base).sum(axis=1, keepdims=True), base.sum(axis=1, keepdims=True), 1.0)
             name = COMPONENT_OF[event]
             kept[name] = Factor(last[name].values * pattern / mean, model.space.bands[event])
@@ -119,21 +123,33 @@ def joint(study: Study) -> Estimate:
     fitted = years_of(model, state, mode.steps, moves)
     rates, factors = zip(*map(reproducing, fitted, model.rates), strict=True)
     by_region = [simplified(each) for each in levels(model, state)]
-    passes = Passes(None, mode.passes + len(closing.solvers), tuple(dict.fromkeys(["direct", *closing.solvers])), closing.largest_gap(state))
+    passes = Passes(
+        None,
+        mode.passes + len(closing.solvers),
+        tuple(dict.fromkeys(["direct", *closing.solvers])),
+        closing.largest_gap(state),
+    )
     found = Estimate(Account(axes, fitted), rates, factors, [passes], levels=by_region)
     if years == axes.years:
+        note_projection(study, [])
         return found
     study.notes.assume(
         f"From {axes.first_year + years} there are no censuses or registers: those years go on as a projection, with the last factors.",
         f"Desde {axes.first_year + years} no hay censos ni registros: esos años siguen como proyección, con los últimos factores.",
     )
-    later = estimate_of(study, go_on(study, years, fitted[-1].closing, _last_factors(model, mode, levels(model, state)[-1])))
-    scripted = [study.terms(year) is not None for year in range(years, axes.years)]
+    later = estimate_of(
+        study, go_on(study, years, fitted[-1].closing, _last_factors(model, mode, levels(model, state)[-1]))
+    )
+    # Unless something changes them, later years have the very factors that the last fitted one sums up.
+    scripted = [
+        study.terms(year) is not None or study.projection != "markov" for year in range(years, axes.years)
+    ]
     return replace(
         found,
         account=Account(axes, [*fitted, *later.account.years]),
         rates=[*rates, *later.rates],
         factors=[*factors, *later.factors],
         passes=[passes, *later.passes],
-        levels=by_region + [own if any(scripted[: n + 1]) else by_region[-1] for n, own in enumerate(later.factors)],
+        levels=by_region
+        + [own if any(scripted[: n + 1]) else by_region[-1] for n, own in enumerate(later.factors)],
     )

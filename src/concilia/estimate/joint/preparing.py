@@ -70,7 +70,10 @@ def prepared_rates(study: Study, population: Floats, years: int) -> list[Rates]:
         rates = study.schedules.at(year, population)
         totals = totals_of(study.registers, year, moves=rates.routes is not None)
         support, plain = floors.supported(
-            study, totals, floors.Support(rates), lambda own, people=population: step(people, own.rates, None, own.passing)  # type: ignore[misc]
+            study,
+            totals,
+            floors.Support(rates),
+            lambda own, people=population: step(people, own.rates, None, own.passing),  # type: ignore[misc]
         )
         rates = support.rates
         if registers := moves_registers(study, year):

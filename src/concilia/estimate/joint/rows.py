@@ -39,7 +39,9 @@ class Rows:
     def measure(self, state: State) -> Floats:
         arrays = {ON_START: state.start, ON_END: state.end, **state.events}
         arrays |= {scaled_of(event): values for event, values in state.scaled.items()}
-        return sum((matrix @ arrays[name].ravel() for name, matrix in self.terms.items()), np.zeros(len(self)))
+        return sum(
+            (matrix @ arrays[name].ravel() for name, matrix in self.terms.items()), np.zeros(len(self))
+        )
 
     def take(self, kept: Ints) -> Rows:
         return Rows(self.region[kept], {name: matrix[kept] for name, matrix in self.terms.items()})
@@ -48,7 +50,9 @@ class Rows:
 def stack(parts: Sequence[Rows]) -> Rows:
     widths = {name: matrix.shape[1] for part in parts for name, matrix in part.terms.items()}
     terms = {
-        name: sparse.vstack([part.terms.get(name, sparse.csr_array((len(part), width))) for part in parts], format="csr")
+        name: sparse.vstack(
+            [part.terms.get(name, sparse.csr_array((len(part), width))) for part in parts], format="csr"
+        )
         for name, width in widths.items()
     }
     return Rows(np.concatenate([np.zeros(0, np.intp), *(part.region for part in parts)]), terms)
@@ -69,7 +73,9 @@ def _index(space: Space, event: str, selections: Mapping[int, Selection]) -> Int
     return index
 
 
-def _event_terms(space: Space, event: str, selections: Mapping[int, Selection], count: int) -> dict[str, sparse.csr_array]:
+def _event_terms(
+    space: Space, event: str, selections: Mapping[int, Selection], count: int
+) -> dict[str, sparse.csr_array]:
     parts = [part for part in parts_of(event, next(iter(selections.values()))) if part.event in space.bands]
     return {part.event: _incidence(_index(space, part.event, selections), count, part.sign) for part in parts}
 
@@ -112,7 +118,10 @@ def quantity_row(space: Space, year: int, quantity: Quantity, state: State) -> R
     if (event := EVENT_OF[quantity.name]) not in space.bands:
         return Rows(several, {})
     index = _index(space, event, {year: quantity.selection})
-    return Rows(several, {scaled_of(event): _incidence(index, 1, ratio(np.ones(1), state.base[event][index == 0].sum()))})
+    return Rows(
+        several,
+        {scaled_of(event): _incidence(index, 1, ratio(np.ones(1), state.base[event][index == 0].sum()))},
+    )
 
 
 def through_cohorts(

@@ -33,9 +33,13 @@ class Script:
     root: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
     def rows(self, state: State) -> Rows:
-        return stack([quantity_row(self.model.space, year, quantity, state) for year, quantity in self.quantities])
+        return stack(
+            [quantity_row(self.model.space, year, quantity, state) for year, quantity in self.quantities]
+        )
 
-    def pull(self, linear: Linear, posterior: Posterior, rows: Ints, values: Floats, tolerance: float) -> tuple[Deviation, Floats]:
+    def pull(
+        self, linear: Linear, posterior: Posterior, rows: Ints, values: Floats, tolerance: float
+    ) -> tuple[Deviation, Floats]:
         """What the terms add to a solution in which the quantities have these values; and its multipliers."""
 
         def conditioned(weights: Floats) -> tuple[Floats, Floats]:
@@ -43,11 +47,15 @@ class Script:
             multipliers[rows] = weights
             moved = linear.apply(linear.pulled(multipliers))
             scale = np.sqrt(max(multipliers @ moved, 1e-300))
-            return multipliers - scale * posterior.multipliers(linear, moved / scale, tolerance / 100), moved[rows]
+            return multipliers - scale * posterior.multipliers(linear, moved / scale, tolerance / 100), moved[
+                rows
+            ]
 
         columns = [conditioned(each) for each in np.eye(len(rows))]
         sd = np.sqrt(np.maximum([moved[n] for n, (_, moved) in enumerate(columns)], 1e-300))
-        covariance = np.array([linear.apply(linear.pulled(each))[rows] for each, _ in columns]) / np.outer(sd, sd)
+        covariance = np.array([linear.apply(linear.pulled(each))[rows] for each, _ in columns]) / np.outer(
+            sd, sd
+        )
         variances, directions = np.linalg.eigh((covariance + covariance.T) / 2)
         free = variances > _FIXED
         self.root = sd[:, None] * directions[:, free] * np.sqrt(variances[free])
@@ -57,15 +65,23 @@ class Script:
 
     def nearest_allowed(self, values: Floats) -> Floats:
         """The least change to the quantities that keeps the script's constraints."""
-        return values + self.root @ self._solve(values, Terms(self.terms.quantities, self.terms.constraints, ()))
+        return values + self.root @ self._solve(
+            values, Terms(self.terms.quantities, self.terms.constraints, ())
+        )
 
     def _solve(self, values: Floats, terms: Terms) -> Floats:
         none, one = np.zeros(0), np.ones(self.root.shape[1])
-        problem = LeastChange(0 * one, one, -np.inf * one, np.inf * one, sparse.csr_array((0, len(one))), none, none, none > 0)
+        problem = LeastChange(
+            0 * one, one, -np.inf * one, np.inf * one, sparse.csr_array((0, len(one))), none, none, none > 0
+        )
         try:
-            return solve_least_change(problem, terms.attached(values, sparse.csr_array(self.root), 0 * values)).x
+            return solve_least_change(
+                problem, terms.attached(values, sparse.csr_array(self.root), 0 * values)
+            ).x
         except Infeasible:
-            raise impossible_terms(self.model.study.axes.first_year + self.quantities[0][0], totals=True) from None
+            raise impossible_terms(
+                self.model.study.axes.first_year + self.quantities[0][0], totals=True
+            ) from None
 
 
 def script_for(model: Model) -> Script | None:

@@ -58,7 +58,10 @@ class Space:
         """For each source, the flat cohort that each of its cells changes."""
         _, sexes, size = self.axes.cohorts
         cohort = (np.arange(sexes)[:, None] * size + np.arange(size))[:, None, :]
-        within = {event: self.per_band(event, cohort[..., :1] if event == "births" else cohort) for event in self.bands}
+        within = {
+            event: self.per_band(event, cohort[..., :1] if event == "births" else cohort)
+            for event in self.bands
+        }
         within[START] = cohort[:, 0, 1:].ravel()
         first = np.arange(self.years * self.regions).reshape(self.years, -1, 1) * sexes * size
         return {source: (first[: self.shape(source)[0]] + own).ravel() for source, own in within.items()}
@@ -70,16 +73,25 @@ class Space:
     def to_cohorts(self, source: str, weights: Floats | float = 1.0) -> sparse.csr_array:
         """``[cell, cohort]``."""
         cohort = self.cohort_of[source]
-        entries = (np.broadcast_to(np.ravel(weights), cohort.shape).astype(float), cohort, np.arange(len(cohort) + 1))
+        entries = (
+            np.broadcast_to(np.ravel(weights), cohort.shape).astype(float),
+            cohort,
+            np.arange(len(cohort) + 1),
+        )
         return sparse.csr_array(entries, (len(cohort), int(np.prod(self.cohorts))))
 
     def stacked(self, cells: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
         """Each year's cells of every event, in bands."""
-        return {event: np.stack([band_sums(each[event], band) for each in cells]) for event, band in self.bands.items()}
+        return {
+            event: np.stack([band_sums(each[event], band) for each in cells])
+            for event, band in self.bands.items()
+        }
 
     def balanced(self, first: Floats, events: Mapping[str, Floats]) -> tuple[Floats, Floats]:
         """The cohorts at the start and the end of every year."""
-        change = sum(SIGNS[event] * self.by_cohort(event, values) for event, values in events.items() if event in SIGNS)
+        change = sum(
+            SIGNS[event] * self.by_cohort(event, values) for event, values in events.items() if event in SIGNS
+        )
         change = np.reshape(change, self.cohorts)
         born = self.by_cohort("births", events["births"]).reshape(self.cohorts)[..., 0]
         start = np.empty(self.cohorts)
@@ -123,7 +135,11 @@ def space_for(study: Study, rates: Sequence[Rates]) -> Space:
     if bands:
         found["moves"] = found["deaths"]
     for register in study.registers:
-        bands += [(part.event, own.band) for own in register.years.values() for part in parts_of(register.event, own)]
+        bands += [
+            (part.event, own.band)
+            for own in register.years.values()
+            for part in parts_of(register.event, own)
+        ]
     for terms in map(study.terms, range(len(rates))):
         sums = [each.sums(moves=True) for each in terms.quantities] if terms else []
         bands += [(part.event, part.selection.band) for each in sums for part in each.parts]
