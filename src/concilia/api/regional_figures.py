@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import InputError, Notes
+from concilia.inputs.faults import refuse_rows
 from concilia.tables.names import fold, listed, nearest
 from concilia.tables.reading import Source, read
 from concilia.tables.table import UNKNOWN, Table
@@ -42,15 +43,6 @@ def read_population(source: Source | Solved, name: str) -> Table:
     return read_named(source, name)
 
 
-def refuse_rows(table: Table, rows: pd.DataFrame, message: str) -> None:
-    """Raise one fault for each of the first of ``rows``, if there are any."""
-    faults = [table.fault(row, message) for row in rows["row"][:10]]
-    if len(rows) > 10:
-        faults.append(table.fault(None, f"{len(rows) - 10:,} more rows have the same fault."))
-    if faults:
-        raise InputError(*faults)
-
-
 def checked_frame(table: Table, notes: Notes, *, positive: bool = False) -> pd.DataFrame:
     """The table's rows, each name spelled one way, once none is blank, negative or repeated."""
     notes.extend(table.notes)
@@ -59,20 +51,25 @@ def checked_frame(table: Table, notes: Notes, *, positive: bool = False) -> pd.D
         raise InputError(table.fault(None, "there are no rows of figures. Check the file and the filter."))
     for label in table.keys:
         if label != "year":
-            refuse_rows(table, frame[frame[label].isna()], f"the {label} is blank. Fill it in.")
+            refuse_rows(table.name, frame, frame[label].isna(), f"the {label} is blank. Fill it in.")
             spellings: dict[str, str] = {}
             frame[label] = frame[label].map(
                 {name: spellings.setdefault(fold(name), name) for name in frame[label].unique()}
             )
     values = frame["value"]
-    refuse_rows(table, frame[~np.isfinite(values)], "the figure is blank. Fill it in, or remove the row.")
-    refuse_rows(table, frame[values < 0], "the figure is negative. Correct it.")
+    refuse_rows(
+        table.name, frame, ~np.isfinite(values), "the figure is blank. Fill it in, or remove the row."
+    )
+    refuse_rows(table.name, frame, values < 0, "the figure is negative. Correct it.")
     if positive:
-        refuse_rows(table, frame[values == 0], "the figure is zero, so it has no rate of growth. Correct it.")
+        refuse_rows(
+            table.name, frame, values == 0, "the figure is zero, so it has no rate of growth. Correct it."
+        )
     repeated = frame.duplicated(list(table.keys)) if table.keys else np.arange(len(frame)) > 0
     refuse_rows(
-        table,
-        frame[repeated],
+        table.name,
+        frame,
+        repeated,
         f"an earlier row has the same {', '.join(table.keys) or 'labels'}. Remove one, or tell them apart.",
     )
     return frame
@@ -97,7 +94,9 @@ def figures_by(table: Table, labels: Sequence[str], notes: Notes, *, positive: b
         notes.assume(f"{table.name} was summed over {' and '.join(summed)}.")
     figures = frame.groupby(list(labels), sort=False).agg(value=("value", "sum"), row=("row", "first"))
     if positive:
-        refuse_rows(table, figures[figures["value"] == 0], "this region's figures sum to zero. Correct them.")
+        refuse_rows(
+            table.name, figures, figures["value"] == 0, "this region's figures sum to zero. Correct them."
+        )
     return figures["value"]
 
 
@@ -108,8 +107,9 @@ def _check_complete(table: Table, frame: pd.DataFrame, labels: Sequence[str], su
     dates = [known[label] for label in ("year", "date") if label in labels]
     most = cells.groupby(dates).transform("max") if dates else cells.max()
     refuse_rows(
-        table,
-        known[cells < most].drop_duplicates(list(labels)),
+        table.name,
+        known,
+        (cells < most) & ~known.duplicated(list(labels)),
         f"this region lacks a row of {' or '.join(summed)} that others have. Add it, with 0 if it is empty.",
     )
 

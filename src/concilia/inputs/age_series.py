@@ -8,9 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from concilia.inputs.coding import OPEN, Coded, group_label, grouped
+from concilia.inputs.coding import OPEN, Coded, group_label, grouped, groups_differ
 from concilia.inputs.faults import MOST_ALIKE, Faults
-from concilia.model.axes import Flags, Floats, Ints
+from concilia.inputs.figures import codes_of
+from concilia.model.axes import Flags, Floats, Ints, ratio
+from concilia.tables.names import listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +38,11 @@ class AgeSeries:
         """The groups from the table's first to its last."""
         return (np.cumsum(self.listed) > 0) & (np.cumsum(self.listed[::-1])[::-1] > 0)
 
-    def code(self, key: str) -> Ints:
-        return (
-            self.labels[key].to_numpy(np.intp) if key in self.labels else np.zeros(len(self.values), np.intp)
-        )
+    @property
+    def cells(self) -> tuple[Ints, Ints]:
+        """Each series's region and sex, or 0 where the table does not tell them apart."""
+        region, sex = (np.maximum(codes_of(self.labels, key), 0) for key in ("region", "sex"))
+        return region, sex
 
     def group_of(self, ages: Ints) -> Ints:
         return np.searchsorted(self.starts, ages, side="right") - 1
@@ -53,8 +56,7 @@ def age_series(coded: Coded) -> Iterator[AgeSeries]:
     """A table without ages is one open group."""
     frame = coded.frame if "age" in coded.frame else coded.frame.assign(age=0, last=OPEN)
     frame = frame.assign(series=grouped(frame, coded.series_keys).ngroup())
-    groups = np.unique(frame["age"].to_numpy() * (OPEN + 1) + frame["last"].to_numpy())
-    if (groups[1:] // (OPEN + 1) > groups[:-1] % (OPEN + 1)).all():
+    if not groups_differ(frame, []):
         yield _dense(frame, coded.series_keys)
         return
     ordered = frame.sort_values("age")
@@ -78,40 +80,72 @@ def add_gaps(coded: Coded, part: AgeSeries, needed: Flags, remedy: str, faults: 
     absent = (part.rows == 0) & needed
     everywhere = absent.all(axis=0) & (len(absent) > 1)
     texts = [
-        f"{coded.name}: there is a gap in the ages: age {part.group(n)} is missing. {remedy}"
+        f"{coded.name}: there is a gap in the ages: age {part.group(int(n))} is missing. {remedy}"
         for n in np.flatnonzero(everywhere)
     ]
     cells = np.argwhere(absent & ~everywhere)
     for series, group in cells[:MOST_ALIKE]:
         rows = part.rows[series]
         near = rows[rows > 0][max(np.count_nonzero(rows[:group]) - 1, 0)]
-        where = coded.describe(part.labels.iloc[series].to_dict())
+        where = coded.describe(part.labels.iloc[series].to_dict()) if coded.series_keys else "it"
         texts.append(
-            f"{coded.name}, row {near}: there is a gap in the ages: {where} is missing age {part.group(group)}. {remedy}"
+            f"{coded.name}, row {near}: there is a gap in the ages: {where} is missing age "
+            f"{part.group(group)}. {remedy}"
         )
     faults.add(*texts, count=int(everywhere.sum()) + len(cells))
 
 
-def absent_series(coded: Coded) -> list[str]:
+@dataclass(frozen=True)
+class Absent:
+    """The ``first`` few of ``count`` series in words, and a short list of them in each language."""
+
+    first: list[str]
+    count: int
+    english: str
+    spanish: str
+
+    def add_to(self, faults: Faults, name: str, remedy: str) -> None:
+        faults.add(*(f"{name}: it has no rows for {each}. {remedy}" for each in self.first), count=self.count)
+
+
+def absent_series(coded: Coded) -> Absent | None:
     """The regions and sexes that a table leaves out in some year, though it has those columns."""
     axes, frame = coded.axes, coded.frame
-    levels = {"year": np.unique(frame["year"]) if "year" in frame else (), "region": range(len(axes.regions))}
-    levels = {key: own for key, own in (levels | {"sex": range(len(axes.sexes))}).items() if key in frame}
-    if not levels:
-        return []
-    wanted = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
-    absent = wanted.difference(pd.MultiIndex.from_frame(frame[list(levels)].drop_duplicates()))
-    return [coded.describe(dict(zip(levels, each, strict=True))) for each in absent]
+    levels = {"region": np.arange(len(axes.regions)), "sex": np.arange(len(axes.sexes))}
+    levels = ({"year": np.unique(frame["year"])} if "year" in frame else {}) | levels
+    levels = {key: own for key, own in levels.items() if key in frame}
+    found = np.zeros([len(own) for own in levels.values()], bool)
+    found[tuple(np.searchsorted(own, frame[key]) for key, own in levels.items())] = True
+    if not len(absent := np.argwhere(~found)):
+        return None
+    rows = [
+        {key: levels[key][n] for key, n in zip(levels, each, strict=True)} for each in absent[:MOST_ALIKE]
+    ]
+    english, spanish = ([coded.describe(row, spanish=flag) for row in rows] for flag in (False, True))
+    more = len(absent) - 3
+    return Absent(
+        english,
+        len(absent),
+        listed(english[:3]) + (f" and {more:,} more" if more > 0 else ""),
+        listed(spanish[:3]) + (f" y {more:,} más" if more > 0 else ""),
+    )
 
 
 def interpolated(values: Floats, starts: Ints, inside: Flags, *, logarithms: bool = False) -> Floats:
-    """Blanks among the groups ``inside`` filled from the neighbouring ages. A series all blank stays so."""
+    """Blanks among the groups ``inside`` filled from their neighbours. A series all blank stays so."""
+    known, size = ~np.isnan(values) & inside, len(starts)
+    blank = np.isnan(values) & inside & known.any(axis=1, keepdims=True)
+    if not blank.any():
+        return values
+    below = np.maximum.accumulate(np.where(known, np.arange(size), -1), axis=1)[blank]
+    above = np.minimum.accumulate(np.where(known, np.arange(size), size)[:, ::-1], axis=1)[:, ::-1][blank]
+    below, above = np.where(below < 0, above, below), np.where(above == size, below, above)
+    series, group = np.nonzero(blank)
+    low, high = values[series, below], values[series, above]
+    weight = ratio(1.0 * (starts[group] - starts[below]), 1.0 * (starts[above] - starts[below]))
+    between = low + weight * (high - low)
+    if logarithms:
+        between = np.where(low * high > 0, low * ratio(high, low, 1.0) ** weight, between)
     values = values.copy()
-    for series in np.flatnonzero((np.isnan(values) & inside).any(axis=1)):
-        own = values[series]
-        known, blank = ~np.isnan(own) & inside, np.isnan(own) & inside
-        if known.any() and logarithms and (own[known] > 0).all():
-            own[blank] = np.exp(np.interp(starts[blank], starts[known], np.log(own[known])))
-        elif known.any():
-            own[blank] = np.interp(starts[blank], starts[known], own[known])
+    values[blank] = between
     return values

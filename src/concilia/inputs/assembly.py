@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,32 +9,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from concilia.errors import InputError, Notes
-from concilia.estimate.conflicts import ranges
-from concilia.estimate.study import DEFAULT_FREEDOM, Census, Freedom, Study, Weights
-from concilia.inputs import censuses
-from concilia.inputs.coding import SEXES, Coded, as_one_region, code_table, in_own_sexes, without_stayers
+from concilia.errors import Notes
+from concilia.estimate.study import DEFAULT_FREEDOM, Census, Freedom, Register, Study, Weights
+from concilia.inputs import assumptions, censuses
+from concilia.inputs.coder import CodedTables, Counted, Registered, code_tables
 from concilia.inputs.faults import Faults
-from concilia.inputs.quality import census_quality, warn_of_levels
-from concilia.inputs.regions import Regions, regions_of
-from concilia.inputs.registers import build_register, tidy_register
-from concilia.inputs.schedule_tables import Denominators, with_quantity
+from concilia.inputs.loading import Loader
+from concilia.inputs.quality import warn_of_levels
+from concilia.inputs.registers import build_register
+from concilia.inputs.schedule_tables import Denominators
 from concilia.inputs.schedules import ScheduleBuilder, Sources
-from concilia.inputs.schema import ProblemKeys, TableKeys
-from concilia.inputs.unknowns import spread_unknown
+from concilia.inputs.schema import ProblemKeys
 from concilia.model.account import Account
 from concilia.model.axes import Axes
-from concilia.model.schedules import person_years_of
-from concilia.tables.reading import read
-from concilia.tables.table import KEYS, Table
-
-_BY_REGION = ("year", "region", "sex", "age")
-_BY_PAIR = ("year", "origin", "destination", "sex", "age")
-_QUANTITIES = {
-    "fertility": ("rate", "count"),
-    "immigration": ("rate", "count"),
-    "net_migration": ("rate", "count"),
-}
+from concilia.model.routes import Pairs
+from concilia.model.schedules import Schedules, Series, constant, person_years_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,199 +45,95 @@ class Inputs:
 
 
 def assemble(keys: ProblemKeys, folder: Path, name: str) -> Inputs:
-    return _Assembly(keys, folder, name).run()
+    """Raises with every fault that the tables have."""
+    notes, faults = Notes(), Faults()
+    loader = Loader(keys, folder, notes)
+    tables = code_tables(keys, name, loader, faults)
+    sources = Sources(name, keys, tables.schedules, [(each.event, each.coded) for each in tables.registers])
+    dying = _mortality(_builder(sources, tables, notes), faults)
+    if dying is not None:
+        tables = replace(
+            tables, censuses={n: _with_life_table(each, dying) for n, each in tables.censuses.items()}
+        )
+    else:  # its faults are known; those of the other schedules are still to be found
+        dying = constant(np.zeros((1, *tables.axes.columns)))
+    builder = _builder(sources, tables, notes)
+    pairs = sources.pairs(builder.census)
+    with faults.collect():
+        schedules = builder.build(pairs, dying)
+    registers = _registers(tables.registers, pairs, builder.census.starting, notes, faults)
+    faults.stop_if_any()
+    counted = tables.censuses.values()
+    study = _study(builder, schedules, [each.census for each in counted], registers)
+    return Inputs(study, loader.files, pd.DataFrame([each.quality for each in counted]), builder)
 
 
-class _Assembly:
-    def __init__(self, keys: ProblemKeys, folder: Path, name: str) -> None:
-        self.keys, self.folder, self.name = keys, folder, name
-        self.notes, self.faults = Notes(), Faults()
-        self.files: list[dict[str, object]] = []
+def _study(
+    builder: ScheduleBuilder, schedules: Schedules, counts: list[Census], registers: list[Register]
+) -> Study:
+    keys = builder.sources.keys
+    study = Study(
+        schedules.axes,
+        schedules,
+        counts,
+        registers,
+        _freedom(keys),
+        _weights(keys),
+        keys.projection,
+        frozenset(builder.unscheduled),
+        frozenset(builder.assumed),
+        notes=builder.notes,
+    )
+    assumptions.note_censuses(keys.method, study, builder.census.starting)
+    assumptions.note_registers(keys.method, study)
+    return study
 
-    def run(self) -> Inputs:
-        keys, faults = self.keys, self.faults
-        dates = censuses.census_dates(keys, self.name, self.notes)
-        first = censuses.starting_census(keys, dates, self.name)
-        counted = [
-            self._read(own, f"census {date}", date) for own, date in zip(keys.census, dates, strict=True)
-        ]
-        schedules = {
-            section: (own, self._read(own, section)) for section, own in self._schedule_keys().items()
-        }
-        registered = [(own, self._read(own, f"registered {own.event}")) for own in keys.registered]
-        if (starting := counted[first]) is None:
-            faults.stop_if_any()
-            raise InputError(f"{self.name}: the census could not be read.")
+
+def _builder(sources: Sources, tables: CodedTables, notes: Notes) -> ScheduleBuilder:
+    """Without its census a schedule's own faults can still be found, on a stand-in with people everywhere."""
+    counts = {number: each.census for number, each in tables.censuses.items()}
+    start = counts.get(tables.starting) or _stand_in(tables.axes)
+    usable = [each for each in counts.values() if each.population is not None and not each.compare]
+    denominators = Denominators(tables.axes, start, usable or [start])
+    return ScheduleBuilder(sources, denominators, denominators, notes)
+
+
+def _mortality(builder: ScheduleBuilder, faults: Faults) -> Series | None:
+    """Its absence is no further fault where the table that might have given it had faults of its own."""
+    keys, sources = builder.sources.keys, builder.sources
+    if "mortality" in keys.schedules:
+        lost = "mortality" not in sources.tables
+    else:
+        found = sum(event == "deaths" for event, _ in sources.registers)
+        lost = found < sum(each.event == "deaths" for each in keys.registered)
+    with faults.collect():
+        return None if lost else builder.mortality()
+    return None
+
+
+def _with_life_table(counted: Counted, dying: Series) -> Counted:
+    """An open group below ``max_age`` is spread as in the life table of the census's own date."""
+    coded, census = counted.coded, counted.census
+    if census.population is None:
+        return counted
+    lived = person_years_of(dying.at(coded.axes.first_year + census.position))
+    return replace(counted, census=replace(census, population=censuses.single_ages(coded, lived)))
+
+
+def _registers(
+    registered: Sequence[Registered], pairs: Pairs | None, start: Census, notes: Notes, faults: Faults
+) -> list[Register]:
+    registers = []
+    for each in registered:
         with faults.collect():
-            regions = regions_of(starting, keys.aliases)
-            self.regions, self.axes = regions, self._axes(starting, regions)
-        if not hasattr(self, "axes"):
-            faults.stop_if_any()
-
-        found = {n: self._census(table, n, dates[n], n == first) for n, table in enumerate(counted) if table}
-        tables = {
-            name: coded
-            for name, (own, table) in schedules.items()
-            if table and (coded := self._schedule(name, own, table))
-        }
-        registers = []
-        for own, table in registered:
-            with faults.collect():
-                if table is not None:
-                    signed = own.event.startswith("net_")
-                    registers.append(
-                        (own, *tidy_register(self._code(table, own, KEYS, signed), own, self.notes))
-                    )
-        sources = Sources(self.name, keys, tables, [(event, coded) for _, event, coded in registers])
-        read = {n: each for n, each in found.items() if each}
-        # Without its census a schedule's own faults can still be found, on a stand-in with people everywhere.
-        start = read[first][1] if first in read else _stand_in(self.axes)
-        lost = len(tables) < len(schedules) or len(registers) < len(registered)
-        builder = self._builder(sources, start, [census for _, census, _ in read.values()])
-        with faults.collect():
-            if "mortality" in tables or not lost:
-                dying = builder.mortality()
-                for n, (coded, census, row) in read.items():
-                    if census.population is not None:
-                        lived = person_years_of(dying.at(self.axes.first_year + census.position))
-                        read[n] = coded, replace(census, population=censuses.single_ages(coded, lived)), row
-                start = read[first][1] if first in read else start
-        counts = [census for _, census, _ in read.values()]
-        builder = self._builder(sources, start, counts)
-        pairs = sources.pairs(builder.census)
-        if faults.found:
-            with faults.collect():
-                builder.build(pairs)
-            faults.found = [each for each in faults.found if not (lost and "never made up. Add" in each)]
-            faults.stop_if_any()
-        built = builder.build(pairs, dying if "mortality" in tables else None)
-        totals = []
-        for own, event, coded in registers:
-            with faults.collect():
-                totals.append(build_register(coded, event, own.error, pairs, self.notes))
-                warn_of_levels(totals[-1], float(start.values.sum()), self.notes)
-        faults.stop_if_any()
-        censuses.note_reshaping(read[first][0], start, self.notes)
-        study = Study(
-            self.axes,
-            built,
-            counts,
-            totals,
-            _freedom(keys),
-            _weights(keys),
-            keys.projection,
-            frozenset(builder.unscheduled),
-            frozenset(builder.assumed),
-            notes=self.notes,
-        )
-        _note_method(keys, study, start)
-        return Inputs(study, self.files, pd.DataFrame([row for _, _, row in read.values()]), builder)
-
-    def _schedule_keys(self) -> dict[str, TableKeys]:
-        keys = self.keys
-        sections = ("mortality", "fertility", "moves", "emigration", "immigration", "net_migration")
-        found = {section: getattr(keys, section) for section in sections} | {"pattern": keys.moves.pattern}
-        return {section: own for section, own in found.items() if own is not None and own.given}
-
-    def _read(self, keys: TableKeys, role: str, date: datetime.date | None = None) -> Table | None:
-        with self.faults.collect():
-            if keys.file is None:
-                taken = sum(str(each["file"]).startswith(f"the {role} table") for each in self.files)
-                table = read(
-                    keys.data, keys.reading, name=f"the {role} table" + (f" {taken + 1}" if taken else "")
-                )
-            else:
-                table = read(self.folder / keys.file, keys.reading, name=self._file_name(keys.file))
-            self.notes.extend(table.notes)
-            self.files.append(
-                {"file": table.name, "use": role, "rows": len(table.frame), "sha256": table.checksum}
-            )
-            return censuses.of_its_year(table, date, self.notes) if date else table
-        return None
-
-    def _file_name(self, file: Path) -> str:
-        """With its folder only where two files share a name."""
-        keys = self.keys
-        files = {
-            each.file
-            for each in (*keys.census, *keys.registered, *self._schedule_keys().values())
-            if each.file
-        }
-        return (
-            file.name
-            if sum(each.name == file.name for each in files) == 1
-            else f"{file.parent.name}/{file.name}".lstrip("/")
-        )
-
-    def _axes(self, census: Table, regions: Regions) -> Axes:
-        if absent := [key for key in ("sex", "age") if key not in census.keys]:
-            raise InputError(
-                census.fault(
-                    None,
-                    f"an account starts from a census by sex and age, and this has no {' or '.join(absent)}. Name the "
-                    'column in `columns`. For females only, add a column `sex` that reads "female".',
-                )
-            )
-        if not (census.frame["sex"] == "female").any():
-            raise InputError(
-                census.fault(None, "it has no females. A population has both sexes, or females only.")
-            )
-        sexes = SEXES if (census.frame["sex"] == "male").any() else SEXES[:1]
-        return Axes(regions.names, sexes, self.keys.max_age, self.keys.start.year, self.keys.years)
-
-    def _code(self, table: Table, keys: TableKeys, allowed: Sequence[str], signed: bool = False) -> Coded:
-        return as_one_region(
-            code_table(table, keys, self.regions, self.axes, allowed, signed=signed), self.regions, self.notes
-        )
-
-    def _census(
-        self, table: Table, number: int, date: datetime.date, starting: bool
-    ) -> tuple[Coded, Census, dict[str, object]] | None:
-        keys = self.keys.census[number]
-        with self.faults.collect():
-            censuses.check_position(self.keys, table.name, date, starting=starting)
-        with self.faults.collect():
-            raw = self._code(table, keys, _BY_REGION)
-            censuses.check_complete(in_own_sexes(raw, self.notes))
-            coded = in_own_sexes(spread_unknown(raw, self.notes), self.notes)
-            census = censuses.build_census(coded, keys, date, self.keys.start)
-            return coded, census, census_quality(raw, census, self.notes)
-        return None
-
-    def _schedule(self, section: str, keys: TableKeys, table: Table) -> Coded | None:
-        with self.faults.collect():
-            if section == "moves" and not {"origin", "destination"} <= set(table.keys):
-                raise InputError(
-                    table.fault(None, "[moves] goes by `origin` and `destination`. Name them in `columns`.")
-                )
-            alone = {"emigration": "origin", "immigration": "destination", "pattern": "origin"}.get(
-                section, ""
-            )
-            if "region" not in table.keys:
-                table = replace(table, frame=table.frame.rename(columns={alone: "region"}))
-            if section == "pattern" and table.quantity is None:
-                table = replace(table, quantity="rate" if table.frame["value"].max() < 1 else "count")
-            coded = self._code(
-                table, keys, _BY_PAIR if section == "moves" else _BY_REGION, section == "net_migration"
-            )
-            coded = with_quantity(
-                coded, section, _QUANTITIES.get(section, ("rate", "probability", "count")), self.notes
-            )
-            coded = spread_unknown(without_stayers(coded), self.notes)
-            if coded.frame.empty and section == "moves":
-                raise coded.error("it has only stayers. Remove [moves] if nobody moves.")
-            return coded if section == "fertility" else in_own_sexes(coded, self.notes)
-        return None
-
-    def _builder(self, sources: Sources, start: Census, counts: Sequence[Census]) -> ScheduleBuilder:
-        usable = [each for each in counts if each.population is not None and not each.compare]
-        denominators = Denominators(self.axes, start, usable or [start])
-        return ScheduleBuilder(sources, denominators, denominators, self.notes)
+            registers.append(build_register(each.coded, each.event, each.keys.error, pairs, notes))
+            warn_of_levels(registers[-1], float(start.values.sum()), notes)
+    return registers
 
 
 def _stand_in(axes: Axes) -> Census:
     people, none = np.full(axes.populations, 1e6), np.zeros(0, np.intp)
-    return Census("", none * 0.0, none * 0.0, 0.0, none, none, none, none, (), "", 0.0, none, people)
+    return Census("", np.zeros(0), np.zeros(0), 0.0, none, none, none, none, (), "", 0.0, none, people)
 
 
 def _freedom(keys: ProblemKeys) -> dict[str, Freedom]:
@@ -265,31 +149,3 @@ def _freedom(keys: ProblemKeys) -> dict[str, Freedom]:
 def _weights(keys: ProblemKeys) -> Weights:
     given = {"prior": keys.backward.prior_weight, "smoothness": keys.backward.smoothness_weight}
     return Weights(**{name: value for name, value in given.items() if value is not None})
-
-
-def _note_method(keys: ProblemKeys, study: Study, start: Census) -> None:
-    notes, axes = study.notes, study.axes
-    for census in study.censuses:
-        if census is not start and (census.compare or keys.method != "joint"):
-            notes.assume(
-                f"{census.name} ({census.date}) is compared with the account, not fitted.",
-                f"{census.name} ({census.date}) se compara con la cuenta; no se ajusta.",
-            )
-    for register in study.registers:
-        if keys.method == "backward" and register.event == "births":
-            notes.assume(
-                f"Going backward, births follow from the children found: {register.name} is compared, not imposed.",
-                f"Hacia atrás, los nacimientos resultan de los niños hallados: {register.name} se compara; no se impone.",
-            )
-        elif register.span > 1:
-            notes.assume(
-                f"{register.name}: each total over {register.span} years is shared among them as the schedules would have it.",
-                f"{register.name}: cada total de {register.span} años se reparte entre ellos según las tasas previas.",
-            )
-    bare = [year for year in range(axes.years) if not any(year in each.years for each in study.registers)]
-    if bare and study.registers and keys.method != "joint":
-        years = ranges(np.array(bare) + axes.first_year)
-        notes.assume(
-            f"Nothing is registered in {years}: those years keep the last factors found.",
-            f"No hay nada registrado en {years}: esos años conservan los últimos factores hallados.",
-        )

@@ -9,17 +9,20 @@ import numpy as np
 
 from concilia.errors import InputError, Notes
 from concilia.estimate.study import Census
-from concilia.inputs.age_series import absent_series, add_gaps, age_series
-from concilia.inputs.coding import Coded, up_to_max_age
+from concilia.inputs.age_series import AgeSeries, absent_series, add_gaps, age_series
+from concilia.inputs.coding import SEXES, Coded
 from concilia.inputs.faults import Faults
 from concilia.inputs.figures import codes_of, figure_fields, index_by_age
+from concilia.inputs.regions import Regions
 from concilia.inputs.schema import CensusKeys, ProblemKeys
+from concilia.inputs.sums import up_to_max_age
 from concilia.methods.graduation import split_counts
-from concilia.model.axes import Floats
+from concilia.model.axes import Axes, Floats
 from concilia.tables.names import listed
 from concilia.tables.table import Table
 
 _HALF_A_YEAR = 184 / 365
+_REMEDY = "Give its count, or 0 if there was nobody."
 
 
 def position_of(date: datetime.date, start: datetime.date) -> float:
@@ -55,7 +58,7 @@ def starting_census(problem: ProblemKeys, dates: list[datetime.date], name: str)
         raise InputError(
             f"{name}: every census has compare = true, so none is left to start from. Remove it from one."
         )
-    return (max if problem.method == "backward" else min)(fitted, key=lambda n: dates[n])
+    return (max if problem.method == "backward" else min)(fitted, key=lambda n: (dates[n], n))
 
 
 def check_position(problem: ProblemKeys, name: str, date: datetime.date, *, starting: bool) -> None:
@@ -63,14 +66,16 @@ def check_position(problem: ProblemKeys, name: str, date: datetime.date, *, star
     end = problem.start.replace(year=problem.start.year + problem.years)
     if not -_HALF_A_YEAR <= position <= problem.years + _HALF_A_YEAR:
         raise InputError(
-            f"{name}: its date, {date}, is outside the account, which runs from {problem.start} to {end}. A census "
+            f"{name}: its date, {date}, is outside the account, which runs from {problem.start} to {end}. A "
+            "census "
             "lies inside it or within half a year of an end. Correct `date`, or change `start` or `years`."
         )
     far = {"forward": position >= 1, "backward": position <= problem.years - 1}.get(problem.method, False)
     if starting and far:
         edge = "first" if problem.method == "forward" else "last"
         raise InputError(
-            f"{name}: {problem.method} starts from this census, but {date} is not in the account's {edge} year "
+            f"{name}: {problem.method} starts from this census, but {date} is not in the account's {edge} "
+            "year "
             f'({problem.start} to {end}). Change `start` or `years`, or use method = "joint".'
         )
 
@@ -79,10 +84,12 @@ def of_its_year(table: Table, date: datetime.date, notes: Notes) -> Table:
     """A file may hold several censuses: the date picks one."""
     if "year" not in table.keys:
         return table
-    years = sorted(table.frame["year"].unique())
+    years = sorted(map(int, table.frame["year"].unique()))
     if len(years) > 1 and date.year not in years:
-        message = f"it has the years {listed(years)}, and its date is {date}. Pick one with where = {{ year = ... }}."
-        raise InputError(table.fault(None, message))
+        raise InputError(
+            f"{table.name}: it has the years {listed(years)}, and its date is {date}. Pick one with where = "
+            f"{{ year = ... }}."
+        )
     if len(years) > 1:
         notes.assume(
             f"{table.name} has several years: the rows of {date.year} are the census of {date}.",
@@ -97,33 +104,47 @@ def of_its_year(table: Table, date: datetime.date, notes: Notes) -> Table:
     return replace(table, frame=rows.drop(columns="year"))
 
 
+def axes_of(problem: ProblemKeys, census: Table, regions: Regions) -> Axes:
+    """The starting census sets the regions and the sexes."""
+    if absent := [key for key in ("sex", "age") if key not in census.keys]:
+        raise InputError(
+            f"{census.name}: an account starts from a census by sex and age, and this has no "
+            f"{' or '.join(absent)}. Name the "
+            'column in `columns`. For females only, add a column `sex` that reads "female".'
+        )
+    if not (census.frame["sex"] == "female").any():
+        raise InputError(f"{census.name}: it has no females. A population has both sexes, or females only.")
+    sexes = SEXES if (census.frame["sex"] == "male").any() else SEXES[:1]
+    return Axes(regions.names, sexes, problem.max_age, problem.start.year, problem.years)
+
+
 def check_complete(coded: Coded) -> None:
     """A blank or absent census cell is an error. The unknown, which need not be there, are left aside."""
-    if coded.quantity in ("rate", "probability"):
+    if coded.quantity != "count":
         raise coded.error(
             f"a census holds counts, and this has a {coded.quantity}. Name the count in `columns`."
         )
-    faults = Faults()
-    known = coded.having(coded.frame[~coded.frame[coded.keys].lt(0).any(axis=1)])
-    if known.frame.empty:
-        raise coded.error(
-            "none of its rows has a known region, sex and age. Remove the column that is unknown."
-        )
-    remedy = "Give its count, or 0 if there was nobody."
-    faults.add_rows(
-        coded.name,
-        known.frame,
-        known.frame["value"].isna(),
-        lambda row: f"{coded.describe(row)} is blank. {remedy}",
-    )
-    faults.add(*(f"{coded.name}: it has no rows for {each}. {remedy}" for each in absent_series(known)))
-    for part in age_series(up_to_max_age(known)):
-        below = np.arange(len(part.starts)) < len(part.starts) - 1
-        add_gaps(coded, part, below, remedy, faults)
-        top = part.starts[-1]
-        closed = f'If the last group is open, write it with a plus, as in "{top - 1}+". If nobody is older, add "{top}+" with 0.'
-        add_gaps(coded, part, ~below, remedy if part.listed[-1] else closed, faults)
+    faults, known = Faults(), coded.having(coded.frame[coded.known])
+    blank = known.frame["value"].isna()
+    faults.add_rows(coded.name, known.frame, blank, lambda row: f"{coded.describe(row)} is blank. {_REMEDY}")
+    if coded.intact and len(known.frame):
+        if absent := absent_series(known):
+            absent.add_to(faults, coded.name, _REMEDY)
+        for part in age_series(known):
+            _add_gaps(coded, part, faults)
     faults.stop_if_any()
+
+
+def _add_gaps(coded: Coded, part: AgeSeries, faults: Faults) -> None:
+    if part.listed[-1]:
+        add_gaps(coded, part, np.ones(len(part.starts), bool), _REMEDY, faults)
+        return
+    add_gaps(coded, part, part.starts < part.starts[-1], _REMEDY, faults)
+    first, top = part.starts[-2:]
+    faults.add(
+        f"{coded.name}, row {part.rows[:, -2].max()}: age {top}+ is missing. If the last group is open, "
+        f'write it as "{first}+". If nobody is older, add "{top}+" with 0.'
+    )
 
 
 def has_all_labels(coded: Coded) -> bool:
@@ -138,10 +159,9 @@ def has_all_labels(coded: Coded) -> bool:
 def single_ages(coded: Coded, person_years: Floats | None) -> Floats:
     """By region, sex and single age. An open group below ``max_age`` is spread as in the life table."""
     population = np.zeros(coded.axes.populations)
-    for part in age_series(up_to_max_age(coded)):
-        cells = part.code("region"), part.code("sex")
-        shape = None if person_years is None else np.broadcast_to(person_years, population.shape)[cells]
-        population[cells] = split_counts(part.values, part.starts, coded.axes.max_age, open_shape=shape)
+    for part in age_series(coded):
+        shape = None if person_years is None else np.broadcast_to(person_years, population.shape)[part.cells]
+        population[part.cells] = split_counts(part.values, part.starts, coded.axes.max_age, open_shape=shape)
     return population
 
 
@@ -160,17 +180,3 @@ def build_census(coded: Coded, keys: CensusKeys, date: datetime.date, start: dat
         population=population,
         compare=keys.compare,
     )
-
-
-def note_reshaping(coded: Coded, census: Census, notes: Notes) -> None:
-    """What is done to the census that an account starts from."""
-    if any(not label.isdigit() and label != coded.axes.age_labels[-1] for label in census.age_labels):
-        notes.assume(
-            f"{census.name}: age groups were split smoothly into single ages, keeping each group's total.",
-            f"{census.name}: los grupos de edad se desagregaron suavemente en edades simples, sin cambiar sus totales.",
-        )
-    if census.position % 1:
-        notes.assume(
-            f"{census.name} ({census.date}) is carried along cohort lines to the first day of a model year.",
-            f"{census.name} ({census.date}) se lleva por cohortes al primer día de un año del modelo.",
-        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import InputError
+from concilia.tables.table import located
 
 MOST_ALIKE = 10
 
@@ -31,17 +33,30 @@ class Faults:
         """The first few of ``count`` faults of one kind."""
         self.found.extend(faults[:MOST_ALIKE])
         if (more := max(count, len(faults)) - len(faults[:MOST_ALIKE])) > 0:
-            self.found.append(f"... and {more:,} more like these.")
+            source = re.split(r", row \d|: ", faults[0], maxsplit=1)[0]
+            self.found.append(f"... and {more:,} more like these in {source}.")
 
     def add_rows(self, name: str, frame: pd.DataFrame, bad: Any, message: str | Callable[[Any], str]) -> None:
         """A fault for each row where ``bad`` holds; ``message`` may be a function of the row."""
         rows = frame[np.asarray(bad)]
         texts = [
-            f"{name}, row {int(row['row'])}: {message if isinstance(message, str) else message(row)}"
+            located(
+                name, row["row"] and int(row["row"]), message if isinstance(message, str) else message(row)
+            )
             for row in rows.head(MOST_ALIKE).to_dict("records")
         ]
         self.add(*texts, count=len(rows))
 
+    def error(self) -> InputError:
+        return InputError(*dict.fromkeys(self.found))
+
     def stop_if_any(self) -> None:
         if self.found:
-            raise InputError(*dict.fromkeys(self.found))
+            raise self.error()
+
+
+def refuse_rows(name: str, frame: pd.DataFrame, bad: Any, message: str | Callable[[Any], str]) -> None:
+    """Raise for the rows where ``bad`` holds, if there are any."""
+    faults = Faults()
+    faults.add_rows(name, frame, bad, message)
+    faults.stop_if_any()

@@ -11,31 +11,26 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from concilia.errors import InputError, Notes
+from concilia.inputs.faults import Faults, refuse_rows
 from concilia.tables.ages import age_label, parse_age
 from concilia.tables.names import fold, listed, nearest
 from concilia.tables.table import UNKNOWN, Table
 
 Ages = NDArray[np.int_]
 
-_MOST_FAULTS = 10
 NO_END = 1000
 
 
 def refuse(table: Table, bad: Any, message: str | Callable[[Any], str]) -> None:
     """Raise for the rows of a table where ``bad`` holds; ``message`` may be a function of the row."""
-    rows = table.frame[np.asarray(bad)]
-    faults = [
-        table.fault(row["row"], message if isinstance(message, str) else message(row))
-        for row in rows.head(_MOST_FAULTS).to_dict("records")
-    ]
-    raise_faults(faults, len(rows))
+    refuse_rows(table.name, table.frame, bad, message)
 
 
-def raise_faults(faults: list[str], count: int) -> None:
+def raise_faults(texts: list[str], count: int) -> None:
     """Raise the first faults of ``count``, if there are any."""
-    if faults:
-        more = count - len(faults[:_MOST_FAULTS])
-        raise InputError(*faults[:_MOST_FAULTS], *([f"... and {more:,} more like these."] if more else []))
+    faults = Faults()
+    faults.add(*texts, count=count)
+    faults.stop_if_any()
 
 
 def describe(labels: Mapping[str, object], age: str | None = None) -> str:

@@ -8,15 +8,15 @@ import numpy as np
 
 from concilia.errors import Notes
 from concilia.inputs.coding import Coded
+from concilia.inputs.schedule_counts import cells_from_counts
 from concilia.inputs.schedule_tables import (
     Denominators,
     at_detail,
-    cells_from_counts,
-    check_rates,
     on_cells,
     rates_by_age,
     series_of,
 )
+from concilia.inputs.spanish import SPANISH
 from concilia.methods.model_schedules import rogers_castro
 from concilia.model.axes import Axes, Floats, by_cohort, ratio
 from concilia.model.schedules import Series
@@ -31,11 +31,13 @@ def model_pattern(axes: Axes) -> Floats:
     return np.broadcast_to(axes.by_cell(rogers_castro(axes.ages)), (1, *axes.columns))
 
 
-def at_crude_rate(pattern: Floats, cohorts: Floats, rate: float = 1.0) -> Floats:
-    """A pattern scaled so that it takes this part of each region's people in a year."""
-    events, people = (by_cohort(pattern) * cohorts).sum(axis=(1, 2)), cohorts[..., 1:].sum(axis=(1, 2))
+def at_crude_rate(pattern: Floats, cohorts: Floats, rate: float = 1.0, *, by_sex: bool = False) -> Floats:
+    """A pattern scaled so that it takes this part of each region's people in a year, or of each sex there."""
+    over = (2,) if by_sex else (1, 2)
+    events = (by_cohort(pattern) * cohorts).sum(axis=over, keepdims=True)
+    people = cohorts[..., 1:].sum(axis=over, keepdims=True)
     overall = ratio(people.sum(), events.sum(), 1 / max(by_cohort(pattern).mean(), 1e-300))
-    return pattern * rate * ratio(people, events, overall)[:, None, None, None]
+    return pattern * rate * ratio(people, events, overall)[..., None]
 
 
 def assumed_flows(denominators: Denominators, rate: float = ASSUMED_RATE) -> Floats:
@@ -50,39 +52,40 @@ def departures(
     A rate without ages holds at every age, unless there is a ``pattern``.
     """
     axes = coded.axes
+    shape = model_pattern(axes) if pattern is None else pattern
 
     def cells(rows: Coded, year: int | None) -> Floats:
         cohorts = denominators.of(year, coded.span).cohorts
         if coded.quantity == "count":
-            found = cells_from_counts(
-                rows, cohorts, model_pattern(axes) if pattern is None else pattern, notes
-            )
+            found = cells_from_counts(rows, cohorts, shape, notes)
         else:
-            rates = rates_by_age(rows, notes or Notes())
-            if coded.quantity == "probability":
-                rates = 1 - (1 - rates) ** (1 / coded.span)
-            found = on_cells(rows, rates)
-            if pattern is not None and "age" not in rows.frame:
-                found = rates[..., :1, None] * at_crude_rate(pattern, cohorts)
+            found = _from_rates(rows, cohorts, pattern, notes or Notes())
         found = np.broadcast_to(found, (len(found), *axes.columns))
         if notes is not None:
             _check_level(rows, found, cohorts, notes)
         return found
 
-    if coded.quantity != "count":
-        check_rates(coded, (coded.frame["value"] > 1).to_numpy())
     return series_of(coded, cells)
+
+
+def _from_rates(coded: Coded, cohorts: Floats, pattern: Floats | None, notes: Notes) -> Floats:
+    rates = rates_by_age(coded, notes)
+    if coded.quantity == "probability":
+        rates = 1 - (1 - np.minimum(rates, 1)) ** (1 / coded.span)
+    if pattern is None or "age" in coded.frame:
+        return on_cells(coded, rates)
+    return rates[..., :1, None] * at_crude_rate(pattern, cohorts, by_sex="sex" in coded.frame)
 
 
 def _check_level(coded: Coded, cells: Floats, cohorts: Floats, notes: Notes) -> None:
     people = at_detail(coded, cohorts.sum(axis=-1))
-    crude = ratio(at_detail(coded, (by_cohort(cells) * cohorts).sum(axis=-1)), people)[people >= 100].max(
-        initial=0
-    )
-    if crude > _PLAUSIBLE_RATE:
+    crude = ratio(at_detail(coded, (by_cohort(cells) * cohorts).sum(axis=-1)), people)
+    if (crude[people >= 100] > _PLAUSIBLE_RATE).any():
         notes.warn(
-            f"{coded.name} has an implausible share of a population migrate in a year, over {_PLAUSIBLE_RATE:.0%}. Check its units, `scale` and `span`.",
-            f"{coded.name} hace migrar en un año a más del {_PLAUSIBLE_RATE:.0%} de una población. Revise sus unidades, `scale` y `span`.",
+            f"{coded.name} has an implausible share of a population migrate in a year, over "
+            f"{_PLAUSIBLE_RATE:.0%}. Check its units, `scale` and `span`.",
+            f"{coded.name} hace migrar en un año a más del {_PLAUSIBLE_RATE:.0%} de una población. Revise "
+            "sus unidades, `scale` y `span`.",
         )
 
 
@@ -92,9 +95,8 @@ def arrivals(coded: Coded, denominators: Denominators, notes: Notes | None) -> S
 
     def cells(rows: Coded, year: int | None) -> Floats:
         cohorts = denominators.of(year, coded.span).cohorts
-        if (
-            "age" in rows.frame
-        ):  # a smooth stand-in, so that neither heaping nor empty cells shape the arrivals
+        if "age" in rows.frame:
+            # A smooth stand-in, so that neither heaping nor empty cells shape the arrivals.
             level = cohorts.sum(axis=-1, keepdims=True)
             cohorts = level * 1e-2 / (1 + np.exp((np.arange(axes.max_age + 2) - 80) / 5))
         cohorts = cohorts + 1e-9
@@ -107,8 +109,8 @@ def arrivals(coded: Coded, denominators: Denominators, notes: Notes | None) -> S
 def gross_from_net(coded: Coded, denominators: Denominators, notes: Notes) -> dict[str, Series]:
     """The assumed gross flows, with a net's gains added to one and its losses to the other."""
     gross, found = assumed_flows(denominators), {}
-    if coded.quantity != "count":
-        check_rates(coded, (coded.frame["value"].abs() > 1).to_numpy())
+    if coded.quantity == "count" and "age" not in coded.keys:
+        note_pattern(coded.name, notes)
     for name, sign in (("immigration", 1), ("emigration", -1)):
         part = coded.having(coded.frame.assign(value=(sign * coded.frame["value"]).clip(lower=0)))
         series = departures(part, denominators, None, notes)
@@ -117,12 +119,16 @@ def gross_from_net(coded: Coded, denominators: Denominators, notes: Notes) -> di
 
 
 def note_assumed(flows: list[str], rate: float, notes: Notes) -> None:
-    spanish = {"immigration": "la inmigración", "emigration": "la emigración"}
+    spanish = " y ".join(f"la {SPANISH[each]} bruta" for each in flows)
     notes.assume(
-        f"Gross {' and '.join(flows)} {'are' if len(flows) > 1 else 'is'} assumed: a Rogers-Castro schedule at "
-        f"{rate:.1%} of each region's people a year. Only the net is known, and its label as international is assumed too.",
-        f"Se supone {' y '.join(spanish[each] for each in flows)} bruta: un patrón de Rogers-Castro al {rate:.1%} anual "
-        "de la población de cada región. Sólo se conoce el saldo, y su carácter internacional también es supuesto.",
+        f"Gross {' and '.join(flows)} {'are' if len(flows) > 1 else 'is'} assumed: a Rogers-Castro schedule "
+        "at "
+        f"{rate:.1%} of each region's people a year. Only the net is known, and its label as international "
+        "is assumed too.",
+        f"Se {'suponen' if len(flows) > 1 else 'supone'} {spanish}: un patrón de Rogers-Castro al {rate:.1%} "
+        "anual "
+        "de la población de cada región. Sólo se conoce el saldo, y su carácter internacional también es "
+        "supuesto.",
     )
 
 

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import Notes
-from concilia.inputs.coding import Coded, summed, up_to_max_age
+from concilia.inputs.age_series import age_series
+from concilia.inputs.coding import OPEN, Coded, grouped, groups_differ
+from concilia.inputs.faults import refuse_rows
 from concilia.inputs.figures import codes_of, index_by_age
-from concilia.inputs.migration import assumed_flows, departures, note_pattern
-from concilia.inputs.schedule_tables import Denominators, pooled_beyond, series_of
+from concilia.inputs.migration import ASSUMED_RATE, assumed_flows, at_crude_rate, departures, note_pattern
+from concilia.inputs.schedule_tables import Denominators, filled, pooled_beyond, series_of
+from concilia.inputs.sums import summed, up_to_max_age
 from concilia.model.axes import Floats, Ints, ratio
 from concilia.model.routes import Pairs, pairs_of
 from concilia.model.schedules import Destinations, Series, constant
@@ -45,16 +48,9 @@ def moves_from_table(
     coded: Coded, pairs: Pairs, pattern: Floats | None, denominators: Denominators, notes: Notes | None
 ) -> tuple[Series, Destinations]:
     """From a table by origin and destination. Without ``notes`` it is a register."""
-    frame = coded.frame
-    if notes is not None and (blank := frame["value"].isna()).any():
-        row = int(frame["row"][blank].iloc[0])
-        notes.warn(
-            f"{coded.name}: {int(blank.sum()):,} blank pairs of regions (first in row {row}) are taken as zero.",
-            f"{coded.name}: {int(blank.sum()):,} pares de regiones en blanco (el primero en la fila {row}) se toman como cero.",
-        )
-    # A register's blank pair is unknown: it starts as the typical pair out of that origin.
-    typical = frame.groupby("origin")["value"].transform("median") if notes is None else 0.0
-    coded = coded.having(frame.assign(value=frame["value"].fillna(typical).fillna(0.0)))
+    if groups_differ(coded.frame, [key for key in ("year", "sex") if key in coded.keys]):
+        raise coded.error("its pairs of regions have different age groups. Use the same groups for all.")
+    coded = _without_blanks(coded, notes)
     leaving = departures(_by_origin(coded), denominators, pattern, notes)
     if coded.quantity == "count":
         coded = up_to_max_age(coded)
@@ -67,24 +63,56 @@ def moves_from_table(
     return leaving, Destinations(pairs, series_of(coded, shares), band)
 
 
+def _without_blanks(coded: Coded, notes: Notes | None) -> Coded:
+    frame = coded.frame
+    if notes is None:  # a register's blank pair is unknown: it starts as the typical pair out of that origin
+        typical = grouped(frame, [key for key in ("origin", "age") if key in frame])["value"].transform(
+            "median"
+        )
+        return coded.having(frame.assign(value=frame["value"].fillna(typical).fillna(0.0)))
+    if coded.quantity != "count" and "age" in frame and frame["value"].isna().any():
+        frame = _filled_by_age(coded, notes)
+    if (blank := frame["value"].isna()).any():
+        row = int(frame["row"][blank].iloc[0])
+        notes.warn(
+            f"{coded.name}: {int(blank.sum()):,} blank pairs of regions (first in row {row}) are taken as "
+            "zero.",
+            f"{coded.name}: {int(blank.sum()):,} pares de regiones en blanco (el primero en la fila {row}) "
+            "se toman como cero.",
+        )
+    return coded.having(frame.assign(value=frame["value"].fillna(0.0)))
+
+
+def _filled_by_age(coded: Coded, notes: Notes) -> pd.DataFrame:
+    """The rows, with the blank rates of each pair that has others taken from its neighbouring ages."""
+    frame = coded.frame
+    some = grouped(frame, coded.series_keys)["value"].transform("count") > 0
+    parts = [frame[~some]]
+    for part in age_series(coded.having(frame[some])):
+        values = filled(coded, part, np.where(part.rows == 0, 0.0, part.values), notes)
+        series, group = np.nonzero(part.rows)
+        last = np.append(part.starts[1:] - 1, OPEN)[group]
+        cells = {"age": part.starts[group], "last": last, "value": values[series, group]}
+        parts.append(part.labels.iloc[series].assign(**cells, row=part.rows[series, group]))
+    return pd.concat(parts, ignore_index=True)
+
+
 def _by_origin(coded: Coded) -> Coded:
     """Summed over destinations, with a zero wherever an origin has no row."""
-    total = summed(coded, [key for key in coded.keys if key != "destination"]).frame.rename(
-        columns={"origin": "region"}
-    )
-    others = total[[key for key in ("year", "sex", "age", "last") if key in total]].drop_duplicates()
+    total = summed(coded, [key for key in coded.keys if key != "destination"]).frame
+    total = total.rename(columns={"origin": "region"})
+    if coded.quantity != "count":
+        message = f"out of this origin, the {coded.quantity} adds up to over 1. Check its rows, and `scale`."
+        refuse_rows(coded.name, total, total["value"] > 1 + 1e-9, message)
+    others = total.filter(["year", "sex", "age", "last"]).drop_duplicates()
     every = pd.DataFrame({"region": range(len(coded.axes.regions))})
     every = every.merge(others, how="cross") if len(others.columns) else every
-    if "age" in total and len(others[["age", "last"]].drop_duplicates()) > others["age"].nunique():
-        raise coded.error("its pairs of regions have different age groups. Use the same groups for all.")
-    filled = every.merge(total, how="left").fillna({"value": 0.0, "row": int(total["row"].min())})
-    return coded.having(filled.astype({"row": int}))
+    found = every.merge(total, how="left").fillna({"value": 0.0, "row": int(total["row"].min())})
+    return coded.having(found.astype({"row": int}))
 
 
-def _bands(coded: Coded | None, columns: tuple[int, int, int] = (1, 1, 1)) -> tuple[Ints, Ints]:
+def _bands(coded: Coded) -> tuple[Ints, Ints]:
     """Each column's band in a table, and the (sex, first age) of each band."""
-    if coded is None:
-        return np.zeros(columns, np.intp), np.zeros((1, 2), np.intp)
     axes, frame = coded.axes, coded.frame
     starts = (
         np.unique(np.concatenate([[0], frame["age"], frame["last"] + 1]))
@@ -126,35 +154,47 @@ def moves_from_margins(
     notes: Notes,
 ) -> tuple[Series, Destinations]:
     """From registered moves out and in, or failing those from the regions' sizes."""
-    axes, entering = denominators.axes, registers.get("moves_in")
-    if (going := registers.get("moves_out")) is not None:
-        leaving = pooled_beyond(departures(going, denominators, pattern, None))
-    elif entering is not None:
-        national = summed(entering, [key for key in entering.keys if key != "region"])
-        national = national.having(national.frame.fillna({"value": entering.frame["value"].mean()}))
-        leaving = pooled_beyond(departures(national, denominators, pattern, None))
-    else:
+    going, entering = registers.get("moves_out"), registers.get("moves_in")
+    if (source := going or entering) is None:
         leaving = constant(assumed_flows(denominators))
+        if pattern is not None:
+            leaving = constant(at_crude_rate(pattern, denominators.of(None).cohorts, ASSUMED_RATE))
         notes.assume(
-            "Gross moves are assumed: a Rogers-Castro schedule at 2% of each region's people a year.",
-            "Se suponen los traslados brutos: un patrón de Rogers-Castro al 2% anual de la población de cada región.",
+            f"Gross moves are assumed: {ASSUMED_RATE:.0%} of each region's people a year, by a Rogers-Castro "
+            "schedule unless there is a `pattern`.",
+            f"Se suponen los traslados brutos: el {ASSUMED_RATE:.0%} anual de la población de cada región, "
+            "con un patrón de Rogers-Castro salvo que haya `pattern`.",
         )
-    if (source := going or entering) is not None and "age" not in source.frame and pattern is None:
-        note_pattern(source.name, notes)
+    else:
+        leaving = pooled_beyond(departures(going or _national(source), denominators, pattern, None))
+        if "age" not in source.frame and pattern is None:
+            note_pattern(source.name, notes)
     size = denominators.of(None).person_years.sum(axis=(1, 2))[:, None] + 1.0
-    if entering is None or "region" not in entering.frame:
+    if entering is not None and "region" in entering.frame:
         notes.assume(
-            "Movers are assumed to choose their destinations in proportion to the regions' populations.",
-            "Se supone que los destinos de los traslados son proporcionales a la población de las regiones.",
+            "Who moved from where to where is not known: flows are assumed in proportion to "
+            f"{entering.name}.",
+            "No se sabe de dónde a dónde fue cada traslado: se suponen flujos proporcionales a "
+            f"{entering.name}.",
         )
-        return leaving, Destinations(
-            pairs, constant(_as_shares(pairs, size[pairs.destination])), _bands(None, axes.columns)[0]
-        )
+        return leaving, _by_arrivals(entering, pairs, size)
     notes.assume(
-        f"Who moved from where to where is not known: flows are assumed in proportion to {entering.name}.",
-        f"No se sabe de dónde a dónde fue cada traslado: se suponen flujos proporcionales a {entering.name}.",
+        "Movers are assumed to choose their destinations in proportion to the regions' populations.",
+        "Se supone que los destinos de los traslados son proporcionales a la población de las regiones.",
     )
-    entering = up_to_max_age(entering)
+    shares = constant(_as_shares(pairs, size[pairs.destination]))
+    return leaving, Destinations(pairs, shares, np.zeros(denominators.axes.columns, np.intp))
+
+
+def _national(entering: Coded) -> Coded:
+    """All regions' moves in, which are the nation's moves out. A blank counts as the others' mean."""
+    frame, keep = entering.frame, [key for key in entering.keys if key != "region"]
+    usual = grouped(frame, keep)["value"].transform("mean")
+    return summed(entering.having(frame.assign(value=frame["value"].fillna(usual))), keep)
+
+
+def _by_arrivals(entering: Coded, pairs: Pairs, size: Floats) -> Destinations:
+    """Shares in proportion to each region's registered moves in, or its ``size`` where it has none."""
     if len(pairs) * len(_bands(entering)[1]) > _MOST_SHARES:
         entering = summed(entering, ["year", "region"])
     band, sample = _bands(entering)
@@ -166,15 +206,14 @@ def moves_from_margins(
         known = listed & ~np.isnan(pull)
         usual = ratio(np.where(known, pull, 0).sum(axis=0), (size * known).sum(axis=0), 1.0) * size
         # A trace everywhere: in a register with an error, someone may yet have arrived where none is written.
-        return _as_shares(
-            pairs, (np.where(known, pull, usual) + 1e-3 * size / size.mean())[pairs.destination]
-        )
+        pull = np.where(known, pull, usual) + 1e-3 * size / size.mean()
+        return _as_shares(pairs, pull[pairs.destination])
 
-    return leaving, Destinations(pairs, pooled_beyond(series_of(entering, shares)), band)
+    return Destinations(pairs, pooled_beyond(series_of(entering, shares)), band)
 
 
 def pattern_of(coded: Coded, moves: Coded | None, denominators: Denominators, notes: Notes) -> Floats:
-    """The age and sex shape of movers, in cells. Counts cover the same span as the moves themselves."""
+    """The age and sex shape of movers, in cells. It takes the ``span`` and ``age_at`` of any ``moves``."""
     if "age" not in coded.keys:
         raise coded.error("a `pattern` gives the ages of movers, and this has none. Add an `age` column.")
     if "year" in coded.keys:
@@ -183,11 +222,13 @@ def pattern_of(coded: Coded, moves: Coded | None, denominators: Denominators, no
                 "a `pattern` is of one period. Pick it with pattern = { file = ..., where = { year = ... } }."
             )
         coded = coded.having(coded.frame.drop(columns="year"))
-    if moves is not None and coded.span == 1 and not coded.at_end:
+    if moves is not None:
         coded = replace(coded, span=moves.span, at_end=moves.at_end)
-    shape = coded.having(
-        coded.frame.assign(value=coded.frame["value"] * 0.01 / (coded.frame["value"].max() or 1))
-    )
-    if not (coded.frame["value"] > 0).any():
+    frame = coded.frame
+    if not (frame["value"] > 0).any():
         raise coded.error("a `pattern` cannot be zero at every age. Correct it, or remove it.")
-    return departures(shape, denominators, None, notes).values[0]
+    shape = coded.having(frame.assign(value=frame["value"] * 0.01 / frame["value"].max()))
+    cells = departures(shape, denominators, None, notes).values[0]
+    cells = cells / (cells.max() or 1) * 0.01
+    # A region whose pattern is empty still has its movers, who take the others' ages.
+    return np.where(cells.any(axis=(1, 2, 3), keepdims=True), cells, cells.mean(axis=0))

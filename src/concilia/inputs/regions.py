@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from concilia.errors import InputError
 from concilia.inputs.faults import MOST_ALIKE, Faults
@@ -32,7 +34,7 @@ class Regions:
         """The code of each row's region. A name that is not among them is a fault."""
         rows, names = pd.factorize(table.frame[column])
         codes = np.array(
-            [UNKNOWN_CODE if name == UNKNOWN else self.codes.get(fold(name), UNMATCHED) for name in names],
+            [self.codes.get(fold(name), UNMATCHED) for name in names],
             np.intp,
         )
         strangers = np.flatnonzero(codes == UNMATCHED)
@@ -47,46 +49,50 @@ class Regions:
         return codes[rows]
 
     def _stranger(self, name: str, unmatched: list[str]) -> str:
-        text = f'region "{name}" is not in {self.source}. '
+        return f'region "{name}" is not in {self.source}. {self._remedy(name, unmatched)}'
+
+    def _remedy(self, name: str, unmatched: list[str]) -> str:
         if name.isdigit() and (same := [each for each in unmatched if each.lstrip("0") == name.lstrip("0")]):
-            return (
-                text
-                + f'It has "{same[0]}": a spreadsheet may have dropped the zeros. Restore them, or use [aliases].'
-            )
+            remedy = "Restore them, or use [aliases]."
+            return f'It has "{same[0]}": a spreadsheet may have dropped the zeros. {remedy}'
         if close := nearest(name, unmatched or self.names):
-            return text + f'Is it "{close}"? If so, add "{name}" = "{close}" to [aliases].'
+            return f'Is it "{close}"? If so, add "{name}" = "{close}" to [aliases].'
         if unmatched:
-            return text + f"Unmatched there: {listed(unmatched, 5)}. If one is the same, add it to [aliases]."
-        return text + "Remove its rows, or keep the others with `where`."
+            return f"Unmatched there: {listed(unmatched, 5)}. If one is the same, add it to [aliases]."
+        return f'Remove its rows, or add "{name}" = "unknown" to [aliases] to spread them over the others.'
 
 
 def regions_of(census: Table, aliases: Mapping[str, str]) -> Regions:
     if "region" not in census.keys:
         return Regions((ALL,), census.name, {ALL: 0}, whole=True)
-    spellings = [name for name in census.frame["region"].unique() if name != UNKNOWN]
+    same = _same_names(aliases.items()) if aliases else {}
+    nowhere = same.get(UNKNOWN, UNKNOWN)
+    spellings = [
+        name for name in census.frame["region"].unique() if same.get(key := fold(name), key) != nowhere
+    ]
     if len(spellings) > MOST_REGIONS:
         raise InputError(
             census.fault(
                 None,
-                f"it has {len(spellings):,} regions, and the limit is {MOST_REGIONS:,}. Check that the region "
+                f"it has {len(spellings):,} regions, and the limit is {MOST_REGIONS:,}. Check that the "
+                "region "
                 "column is the right one, or solve the country in parts.",
             )
         )
     if not spellings:
         raise InputError(census.fault(None, "it names no region. Name them, or remove the region column."))
-    same = _same_names(aliases.items())
     first: dict[str, str] = {}
     for name in spellings:
         first.setdefault(same.get(fold(name), fold(name)), name)
-    codes = {key: code for code, key in enumerate(first)}
+    codes = {key: code for code, key in enumerate(first)} | {nowhere: UNKNOWN_CODE}
     codes |= {key: codes[leader] for key, leader in same.items() if leader in codes}
     return Regions(tuple(first.values()), census.name, codes)
 
 
 def _same_names(aliases: Iterable[tuple[str, str]]) -> dict[str, str]:
-    """For each name in the aliases, one that stands for all its spellings, whichever way they were written."""
-    leader: dict[str, str] = {}
-    for left, right in aliases:
-        old, new = (leader.setdefault(fold(name), fold(name)) for name in (left, right))
-        leader = {name: new if own == old else own for name, own in leader.items()}
-    return leader
+    """For each name in the aliases, one that stands for all its spellings, whichever way round they are."""
+    rows, names = pd.factorize(np.array([fold(name) for pair in aliases for name in pair], object))
+    links = sparse.coo_array((np.ones(len(rows) // 2), (rows[::2], rows[1::2])), shape=(len(names),) * 2)
+    _, group = connected_components(links, directed=False)
+    leaders = np.unique(group, return_index=True)[1]
+    return dict(zip(names, names[leaders[group]], strict=True))

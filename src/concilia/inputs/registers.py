@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -11,29 +9,40 @@ from concilia.errors import Notes
 from concilia.estimate.conflicts import ranges
 from concilia.estimate.study import Register, Selection
 from concilia.inputs.age_series import absent_series
-from concilia.inputs.coding import Coded, grouped, in_own_sexes, summed, up_to_max_age, without_stayers
-from concilia.inputs.faults import Faults
+from concilia.inputs.coding import OPEN, Coded, grouped, overlapped_rows
+from concilia.inputs.faults import refuse_rows
 from concilia.inputs.figures import codes_of, figure_fields, index_by_age
 from concilia.inputs.schema import RegisteredKeys
+from concilia.inputs.spanish import SPANISH
+from concilia.inputs.sums import as_one_region, in_own_sexes, up_to_max_age, whole_sums, without_stayers
 from concilia.inputs.unknowns import spread_unknown
 from concilia.model.axes import Axes
 from concilia.model.routes import Pairs
 from concilia.tables.names import listed
 
+_MOTHERS, _ANYONE = (15, 49), (0, OPEN)  # the ages that a whole table must have
 
-def tidy_register(coded: Coded, keys: RegisteredKeys, notes: Notes) -> tuple[str, Coded]:
-    """The event, and the table summed as asked, inside the account, with its unknowns spread."""
-    if coded.quantity in ("rate", "probability"):
+
+def tidy_register(coded: Coded, keys: RegisteredKeys, axes: Axes, notes: Notes) -> tuple[str, Coded]:
+    """The event, and the table inside the account, summed as asked, with its unknowns spread."""
+    if coded.quantity != "count":
         raise coded.error(
             f"a registered table holds counts, and this has a {coded.quantity}. Give it as a schedule."
         )
-    coded = _in_account(without_stayers(replace(coded, quantity="count")), notes)
+    coded = _in_account(without_stayers(coded), notes)
+    if len(axes.sexes) == 1 and "sex" in coded.keys:
+        coded = in_own_sexes(spread_unknown(coded, notes) if (coded.frame["sex"] < 0).any() else coded, notes)
+    elif len(axes.sexes) == 1:
+        coded = in_own_sexes(coded, notes)
     if keys.by is not None:
-        coded = _summed_by(coded, [key for key in keys.by if key != "year"], notes)
-    coded = in_own_sexes(spread_unknown(coded, notes), notes)
+        coded = _summed_by(coded, [key for key in dict.fromkeys(keys.by) if key != "year"], keys.event, notes)
+    coded = spread_unknown(as_one_region(coded, axes, notes, whole=True), notes)
+    needed = None if coded.by_pair else _MOTHERS if keys.event == "births" else _ANYONE
+    coded = up_to_max_age(coded, needed)
     if coded.frame["value"].isna().all():
         raise coded.error(
-            "all its figures in the account's years are blank. Fill them in, or remove the table."
+            "each of its figures in the account's years is blank, or a sum with a blank or absent part. Fill "
+            "them in, or remove the table."
         )
     return _with_places(coded, keys.event)
 
@@ -50,7 +59,7 @@ def _in_account(coded: Coded, notes: Notes) -> Coded:
     inside = (frame["year"] >= first) & (frame["year"] + span - 1 <= last)
     years = np.unique(frame["year"][inside])
     if not inside.any():
-        has = f"{frame['year'].min()} to {frame['year'].max() + span - 1}" if len(frame) else "no rows"
+        has = f"{frame['year'].min()} to {frame['year'].max() + span - 1}"
         raise coded.error(
             f"it has no year in the account, which runs from {first} to {last}: it has {has}. "
             "Check `start`, `years` and `span`, or remove the table."
@@ -66,28 +75,34 @@ def _in_account(coded: Coded, notes: Notes) -> Coded:
     return coded.having(frame[inside])
 
 
-def _summed_by(coded: Coded, by: list[str], notes: Notes) -> Coded:
-    """A sum that lacks a region or a sex would pass for a whole, so it is not registered."""
+def _summed_by(coded: Coded, by: list[str], event: str, notes: Notes) -> Coded:
     if absent := [key for key in by if key not in coded.keys]:
         raise coded.error(
             f"`by` names {listed(absent)}, but the table has only {listed(coded.keys)}. Correct `by`."
         )
-    if "sex" in coded.keys and "sex" not in by and len(coded.axes.sexes) == 1:
-        coded = in_own_sexes(spread_unknown(coded, notes), notes)
-    keep, frame = ["year", *by], coded.frame
-    whole = pd.Series(True, frame.index)
-    for key, count in (("region", len(coded.axes.regions)), ("sex", len(coded.axes.sexes))):
-        if key in frame and key not in by:
-            known = frame.assign(known=frame[key].where(frame[key] >= 0))
-            whole &= grouped(known, keep)["known"].transform("nunique") == count
-    whole |= frame[keep].lt(0).any(axis=1)
-    total = summed(coded.having(frame.assign(value=frame["value"].where(whole))), keep)
-    if blank := int((total.frame["value"].isna() & ~total.frame[keep].lt(0).any(axis=1)).sum()):
+    if "age" not in by and event != "births" and (short := _short_series(coded)):
         notes.warn(
-            f"{coded.name}: {blank:,} of its sums `by` lack a region or a sex or have a blank, so they are not registered.",
-            f"{coded.name}: a {blank:,} de sus sumas `by` les falta una región, un sexo o una celda: no se registran.",
+            f"{coded.name} leaves out some ages in {short:,} series: `by` sums the ages that it has.",
+            f"{coded.name} omite algunas edades en {short:,} series: `by` suma las edades que tiene.",
+        )
+    total = whole_sums(coded, ["year", *by])
+    if blank := int((total.frame["value"].isna() & total.known).sum()):
+        notes.warn(
+            f"{coded.name}: {blank:,} of its sums `by` lack a region or a sex or have a blank, so they are "
+            "not registered.",
+            f"{coded.name}: a {blank:,} de sus sumas `by` les falta una región, un sexo o una celda: no se "
+            "registran.",
         )
     return total
+
+
+def _short_series(coded: Coded) -> int:
+    """How many series lack some age. An absent pair of regions is zero, so moves lack none."""
+    if "age" not in coded.keys or coded.by_pair:
+        return 0
+    frame = coded.frame[coded.known]
+    ages = grouped(frame.assign(ages=frame["last"] - frame["age"] + 1), coded.series_keys)["ages"].sum()
+    return int((ages <= OPEN).sum())
 
 
 def _with_places(coded: Coded, event: str) -> tuple[str, Coded]:
@@ -106,7 +121,8 @@ def _with_places(coded: Coded, event: str) -> tuple[str, Coded]:
     if (found := fits.get((event, places))) is None and (event == "moves" or places not in ((), ("region",))):
         wanted = "`origin` and `destination`" if event == "moves" else "`region`"
         raise coded.error(
-            f'it has {listed(places)}, but event = "{event}" goes by {wanted}. Change `event`, `columns` or `by`.'
+            f'it has {listed(places)}, but event = "{event}" goes by {wanted}. Change `event`, `columns` or '
+            "`by`."
         )
     if len(places) == 1:
         coded = coded.having(coded.frame.rename(columns={places[0]: "region"}))
@@ -118,7 +134,6 @@ def _with_places(coded: Coded, event: str) -> tuple[str, Coded]:
 
 
 def build_register(coded: Coded, event: str, error: float, pairs: Pairs | None, notes: Notes) -> Register:
-    coded = up_to_max_age(coded)
     if pairs is not None and event == "moves":
         coded = _with_absent_pairs(coded, pairs, notes)
     _note_gaps(coded, event, notes)
@@ -161,22 +176,21 @@ def _with_absent_pairs(coded: Coded, pairs: Pairs, notes: Notes) -> Coded:
     others = [key for key in ("year", "sex", "age", "last") if key in frame]
     every = frame[others].drop_duplicates()
     if "age" in frame:
-        faults, ordered = Faults(), every.sort_values(others)
-        before = grouped(ordered, others[:-2])["last"].shift()
-        faults.add_rows(
+        refuse_rows(
             coded.name,
-            frame.loc[ordered.index],
-            ordered["age"] <= before,
+            frame.loc[every.index],
+            overlapped_rows(frame.loc[every.index], others[:-2]).notna(),
             "its age group overlaps those of other pairs of regions. Use the same groups for all pairs.",
         )
-        faults.stop_if_any()
     every = every.merge(pd.DataFrame({"origin": pairs.origin, "destination": pairs.destination}), how="cross")
     found = every.merge(frame, how="left")
     if not (absent := found["row"].isna()).any():
         return coded
     notes.assume(
-        f"{coded.name}: pairs of regions without a row count as zero. To leave one unregistered, give it a blank.",
-        f"{coded.name}: los pares de regiones sin fila cuentan como cero. Para no registrar uno, déjelo en blanco.",
+        f"{coded.name}: pairs of regions without a row count as zero. To leave one unregistered, give it a "
+        "blank.",
+        f"{coded.name}: los pares de regiones sin fila cuentan como cero. Para no registrar uno, déjelo en "
+        "blanco.",
     )
     return coded.having(pd.concat([frame, found[absent].assign(value=0.0, row=0)]))
 
@@ -186,23 +200,20 @@ def _note_gaps(coded: Coded, event: str, notes: Notes) -> None:
     if blank.any():
         row = int(coded.frame["row"][blank].iloc[0])
         notes.assume(
-            f"{coded.name}: {int(blank.sum()):,} blank figures (first in row {row}) are not registered, rather than zero.",
-            f"{coded.name}: {int(blank.sum()):,} cifras en blanco (la primera en la fila {row}) no se registran; no son cero.",
+            f"{coded.name}: {int(blank.sum()):,} figures that are blank, or lack a part (first in row "
+            f"{row}), are not registered, rather than zero.",
+            f"{coded.name}: {int(blank.sum()):,} cifras en blanco o incompletas (la primera en la fila "
+            f"{row}) no se registran; no son cero.",
         )
     if absent:
         notes.assume(
-            f"{coded.name} has no rows for {listed(absent, 3)}: {event} there are not registered, rather than zero.",
-            f"{coded.name} no tiene filas para {listed(absent, 3)}: ahí no hay registro de {event}; no es cero.",
+            f"{coded.name} has no rows for {absent.english}: there, nothing is registered, rather than zero.",
+            f"{coded.name} no tiene filas para {absent.spanish}: ahí no hay registro de {SPANISH[event]}; no "
+            "es cero.",
         )
-    if "age" in coded.keys and event != "births":
-        covered = (np.minimum(coded.frame["last"], coded.axes.max_age) - coded.frame["age"] + 1).rename(
-            "ages"
+    if event != "births" and (short := _short_series(coded)):
+        notes.assume(
+            f"{coded.name} leaves out some ages in {short:,} series: they are not registered, rather than "
+            "zero.",
+            f"{coded.name} omite algunas edades en {short:,} series: no se registran; no son cero.",
         )
-        short = (
-            grouped(coded.frame.assign(ages=covered), coded.series_keys)["ages"].sum() <= coded.axes.max_age
-        )
-        if short.any() and event != "moves":
-            notes.assume(
-                f"{coded.name} leaves out some ages in {int(short.sum()):,} series: they are not registered, rather than zero.",
-                f"{coded.name} omite algunas edades en {int(short.sum()):,} series: no se registran; no son cero.",
-            )

@@ -19,22 +19,36 @@ from concilia.tables.table import ReadingKeys
 MOST_YEARS = 300
 MOST_REGIONS = 10_000
 PROBLEM_FORMAT = 1
+_MOST_BYTES = 10_000_000
+_HINTS = {
+    "error": " It is a fraction: 0.03 for 3%.",
+    "sex_ratio": " It is boys per girl, such as 1.05.",
+    "years": f" The limit is {MOST_YEARS} years.",
+    "format_version": " A newer Concilia wrote this file: upgrade.",
+}
 
 
 def _date(value: object) -> datetime.date:
-    if isinstance(value, datetime.datetime):
-        return value.date()
-    if isinstance(value, datetime.date):
-        return value
     text = str(value).strip()
-    if match := re.fullmatch(r"(\d{4})(?:[-/](\d\d?)[-/](\d\d?))?", text):
+    if not (match := re.fullmatch(r"([12]\d{3})(?:[-/.](\d\d?)[-/.](\d\d?)(?:[T ]\d\d:\d\d.*)?)?", text)):
+        raise ValueError(f'"{text}" is not a year or a date. Write it as 2000, or year first as 2000-02-14')
+    try:
         return datetime.date(int(match[1]), int(match[2] or 1), int(match[3] or 1))
-    raise ValueError(f'"{text}" is not a year or a date. Write it as 2000, or year first as 2000-02-14')
+    except ValueError:
+        raise ValueError(
+            f'"{text}" is not in the calendar. Write year, month and day, as 2000-02-14'
+        ) from None
 
 
 def _not_a_flag(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("it must be a number, not true or false")
+    return value
+
+
+def _sheet(value: object) -> object:
+    if isinstance(value, bool) or not isinstance(value, str | int | None):
+        raise ValueError("it must be a sheet's name or its number")
     return value
 
 
@@ -62,7 +76,9 @@ Label = Literal["year", "region", "origin", "destination", "sex", "age"]
 
 
 class _Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, arbitrary_types_allowed=True, coerce_numbers_to_str=True
+    )
 
 
 class TableKeys(_Keys):
@@ -72,7 +88,7 @@ class TableKeys(_Keys):
     data: pd.DataFrame | None = None
     span: Annotated[Whole, Field(ge=1, le=MOST_YEARS)] | None = None
     age_at: Literal["event", "end"] = "event"
-    sheet: str | int | None = None
+    sheet: Annotated[str | int | None, BeforeValidator(_sheet)] = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     columns: dict[str, str] = {}
@@ -82,19 +98,22 @@ class TableKeys(_Keys):
     @model_validator(mode="before")
     @classmethod
     def _alone(cls, value: object) -> object:
-        if isinstance(value, pd.DataFrame):
-            return {"data": value}
-        if isinstance(value, Mapping) and isinstance(value.get("file"), pd.DataFrame):
+        if isinstance(value, pd.DataFrame | str | Path):
+            value = {"file": value}
+        if isinstance(value, Mapping) and isinstance(value.get("file"), pd.DataFrame) and "data" not in value:
             return {"data" if key == "file" else key: each for key, each in value.items()}
         if isinstance(value, Mapping) and isinstance(value.get("file"), str):
             return {**value, "file": value["file"].replace("\\", "/")}  # written on Windows, run anywhere
-        return cls._alone({"file": value}) if isinstance(value, str | Path) else value  # type: ignore[operator]
+        return value
 
     @model_validator(mode="after")
     def _one_source(self) -> TableKeys:
+        if self.file is not None and "\0" in str(self.file):
+            raise ValueError("its `file` is not a file's name. Correct it")
         if self.file is not None and self.data is not None:
             raise ValueError("give `file` or `data`, not both")
-        if not self.given and not isinstance(self, FertilityKeys | MovesKeys):
+        for_a_table = self.model_fields_set & TableKeys.model_fields.keys() - {"file", "data"}
+        if not self.given and (for_a_table or not isinstance(self, FertilityKeys | MovesKeys)):
             raise ValueError('it needs a table. Add file = "name.csv"')
         return self
 
@@ -111,6 +130,12 @@ class CensusKeys(TableKeys):
     date: Date | None = None
     error: Error = 0.0
     compare: bool = False
+
+    @model_validator(mode="after")
+    def _of_one_day(self) -> CensusKeys:
+        if self.span not in (None, 1) or self.age_at == "end":
+            raise ValueError("a census is of one day, so `span` and `age_at` do not apply. Remove them")
+        return self
 
 
 class FertilityKeys(TableKeys):
@@ -191,23 +216,51 @@ class ProblemKeys(_Keys):
     factors: FactorsKeys = FactorsKeys()
     backward: BackwardKeys = BackwardKeys()
 
+    @property
+    def schedules(self) -> dict[str, TableKeys]:
+        """The schedules that have a table, by section, and the moves' ``pattern``."""
+        sections = ("mortality", "fertility", "moves", "emigration", "immigration", "net_migration")
+        found = {section: getattr(self, section) for section in sections} | {"pattern": self.moves.pattern}
+        return {section: own for section, own in found.items() if own is not None and own.given}
+
 
 def read_problem_file(path: Path) -> dict[str, Any]:
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if len(content) > _MOST_BYTES or path.suffix.lower() in (".csv", ".xlsx", ".xls", ".ods", ".parquet"):
+        raise InputError(
+            f"{path.name}: this is not a problem file, which is TOML text of up to 10 MB that names the "
+            "tables. To see how a table is read, use `concilia tidy`."
+        )
     try:
         text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")  # Notepad's "ANSI"
     try:
-        return tomllib.loads(text)
+        return tomllib.loads("\n".join(text.splitlines()))
     except tomllib.TOMLDecodeError as error:
-        hint = "Text goes in straight quotes, and decimals take a point."
-        if "\\" in text:
-            hint += " In a path, write / for \\, or use single quotes."
-        raise InputError(f"{path.name}: this is not valid TOML: {error}. {hint}") from None
+        raise InputError(
+            f"{path.name}: this is not valid TOML: {error}. {_toml_remedy(text, str(error))}"
+        ) from None
+
+
+def _toml_remedy(text: str, error: str) -> str:
+    number = re.search(r"line (\d+)", error)
+    line = text.splitlines()[int(number[1]) - 1] if number else text
+    if "twice" in error or "overwrite" in error:
+        return "Give each key once; several censuses or registers each take double brackets, as [[census]]."
+    if "\xa0" in line:
+        return "That line has a no-break space, as pasted from a page. Type its spaces again."
+    if "\\" in line:
+        return "In a path, write / for \\, or use single quotes."
+    if re.match(r"\s*(date|start)\s*=\s*\d", line):
+        return "Write a date year first, as 2000-02-14."
+    if not line.partition("=")[0].isascii() or " " in line.partition("=")[0].strip():
+        return 'A name with accents or spaces goes in straight quotes, as in "León" = "Leon de los Aldama".'
+    return "Text goes in straight quotes, and decimals take a point."
 
 
 def parse_keys(keys: Mapping[str, Any], name: str) -> ProblemKeys:
@@ -215,23 +268,33 @@ def parse_keys(keys: Mapping[str, Any], name: str) -> ProblemKeys:
     try:
         return ProblemKeys.model_validate(dict(keys))
     except ValidationError as error:
-        raise InputError(*dict.fromkeys(f"{name}: {_fault(each)}" for each in error.errors())) from None
+        found = error.errors()
+    # A misspelt key is one fault, not an unknown key and a missing one.
+    meant = {
+        (*each["loc"][:-1], nearest(str(each["loc"][-1]), _keys_at(_path(each)[:-1])))
+        for each in found
+        if each["type"] == "extra_forbidden"
+    }
+    found = [each for each in found if each["type"] != "missing" or each["loc"] not in meant]
+    raise InputError(*dict.fromkeys(f"{name}: {_fault(each)}" for each in found))
+
+
+def _path(error: Any) -> list[Any]:
+    return [part for part in error["loc"] if not str(part).startswith(("function-", "is-instance"))]
 
 
 def _fault(error: Any) -> str:
-    path = [part for part in error["loc"] if not str(part).startswith(("function-", "is-instance"))]
-    section = " ".join(f"number {part + 1}" if isinstance(part, int) else f"[{part}]" for part in path[:-1])
-    last = path[-1] if path else "the problem"
-    key = f"number {last + 1}" if isinstance(last, int) else f"`{last}`"
-    place = f"{key} in {section}" if section else key
+    path = _path(error)
+    place = _place(path)
     given, kind = error.get("input"), error["type"]
     if kind == "extra_forbidden":
-        known = [name for name in _model_at(path[:-1]).model_fields if name != "data"]
-        if close := nearest(str(last), known):
-            return f"{place} is not a known key. Did you mean `{close}`?"
-        if section and last in ProblemKeys.model_fields:
-            return f"{place} is not a known key there. Move it above the first [section]."
-        return f"{place} is not a known key. The keys there are {listed(known, 30)}."
+        return f"{place} is not a known key. {_instead(path)}"
+    if kind == "model_type":
+        return f"{place} must be a section, with the keys {listed(_keys_at(path), 4)}."
+    if kind == "path_type":
+        return f'{place} must be the name of a file, in quotes, as in file = "name.csv".'
+    if "bounds" in path and kind in ("missing", "too_long", "tuple_type"):
+        return f"`bounds` in [factors] [{path[1]}] takes two numbers, as in bounds = [0.5, 2]."
     if kind == "missing":
         return f"{place} is missing. Add it."
     if kind == "literal_error":
@@ -241,22 +304,32 @@ def _fault(error: Any) -> str:
         )
     if kind == "value_error":
         return f"{place}: {error['ctx']['error']}."
-    hints = {
-        "error": " It is a fraction: 0.03 for 3%.",
-        "sex_ratio": " It is boys per girl, such as 1.05.",
-        "years": f" The limit is {MOST_YEARS} years.",
-        "format_version": " A newer Concilia wrote this file: upgrade.",
-    }
     shown = "" if isinstance(given, Mapping | pd.DataFrame) else f" is {given!r}"
-    return f"{place}{shown}: {error['msg'].replace('Input should', 'it should')}.{hints.get(str(last), '')}"
+    return (
+        f"{place}{shown}: {error['msg'].replace('Input should', 'it should')}.{_HINTS.get(str(path[-1]), '')}"
+    )
 
 
-def _model_at(path: list[Any]) -> type[BaseModel]:
-    model: Any = ProblemKeys
-    for part in path:
-        if isinstance(part, str):
-            kinds = [model.model_fields[part].annotation]
-            model = next(
-                k for k in [*get_args(kinds[0]), *kinds] if isinstance(k, type) and issubclass(k, BaseModel)
-            )
-    return model  # type: ignore[no-any-return]
+def _place(path: list[Any]) -> str:
+    """Where a key stands, as in "`date` in [census] number 2"."""
+    parts = [f"number {part + 1}" if isinstance(part, int) else f"[{part}]" for part in path]
+    if isinstance(path[-1], int):
+        return " ".join(parts)
+    return f"`{path[-1]}`" + (f" in {' '.join(parts[:-1])}" if len(path) > 1 else "")
+
+
+def _instead(path: list[Any]) -> str:
+    """What to do about an unknown key."""
+    if len(path) > 1 and path[-1] in ProblemKeys.model_fields:
+        return "Move it above the first [section]."
+    known = _keys_at(path[:-1])
+    close = nearest(str(path[-1]), known)
+    return f"Did you mean `{close}`?" if close else f"The keys there are {listed(known, 30)}."
+
+
+def _keys_at(path: list[Any]) -> list[str]:
+    model: type[BaseModel] = ProblemKeys
+    for part in (part for part in path if isinstance(part, str)):
+        kind = model.model_fields[part].annotation
+        model = next(k for k in [*get_args(kind), kind] if isinstance(k, type) and issubclass(k, BaseModel))
+    return [name for name in model.model_fields if name != "data"]

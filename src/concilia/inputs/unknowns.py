@@ -9,8 +9,7 @@ from concilia.errors import Notes
 from concilia.inputs.coding import Coded, grouped
 from concilia.inputs.faults import Faults
 from concilia.inputs.regions import UNKNOWN_CODE
-
-_SPANISH = {"age": "edad", "sex": "sexo", "region": "región", "origin": "origen", "destination": "destino"}
+from concilia.inputs.spanish import SPANISH
 
 
 def spread_unknown(coded: Coded, notes: Notes) -> Coded:
@@ -20,6 +19,8 @@ def spread_unknown(coded: Coded, notes: Notes) -> Coded:
     vague = unknown.any(axis=1)
     if not vague.any():
         return coded
+    if vague.all():
+        raise coded.error("every row has an unknown region, sex or age. Remove the column that is unknown.")
     if coded.quantity in ("rate", "probability"):
         notes.assume(
             f"{coded.name}: {int(vague.sum()):,} rates of unknown age, sex or region are left out.",
@@ -37,8 +38,10 @@ def spread_unknown(coded: Coded, notes: Notes) -> Coded:
     for key in keys:
         if amount := frame["value"][holding & unknown[key]].abs().sum():
             notes.assume(
-                f"{coded.name}: {amount:,.0f} of unknown {key} ({amount / total:.2%}) were spread in proportion.",
-                f"{coded.name}: {amount:,.0f} sin {_SPANISH[key]} ({amount / total:.2%}) se repartieron en proporción.",
+                f"{coded.name}: {amount:,.0f} of unknown {key} ({amount / total:.2%}) were spread in "
+                "proportion.",
+                f"{coded.name}: {amount:,.0f} sin dato de {SPANISH[key]} ({amount / total:.2%}) se "
+                "repartieron en proporción.",
             )
     return coded.having(known.assign(value=known["value"] + added))
 
@@ -50,17 +53,18 @@ def _shares(
     own, theirs, count = group[: len(known)], group[len(known) :], int(group.max()) + 1
     size = known["value"].abs().fillna(0)
     # Where the known cells are all zero, the rest of the table gives the pattern, or else they share alike.
-    pattern = (grouped(known.assign(size=size), missing)["size"].transform("sum") + 1e-9) * known[
-        "value"
-    ].notna()
+    elsewhere = grouped(known.assign(size=size), missing)["size"].transform("sum")
+    pattern = (elsewhere + 1e-9) * known["value"].notna()
     weight = np.where(np.bincount(own, size, count)[own] > 0, size, pattern)
     sums = np.bincount(own, weight, count)
+    # Where the known cells are all blank, nothing is registered, and the unknown part adds nothing to know.
     faults.add_rows(
         coded.name,
         rows,
-        sums[theirs] == 0,
+        np.bincount(own, minlength=count)[theirs] == 0,
         lambda row: (
-            f"{coded.describe(row)} has no known cells to be spread over. Add them, or sum the table with `by`."
+            f"{coded.describe(row)} has no known cells to be spread over. Add them, or sum a register with "
+            "`by`."
         ),
     )
     return weight * (np.bincount(theirs, rows["value"], count) / np.where(sums > 0, sums, 1))[own]

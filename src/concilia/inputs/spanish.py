@@ -1,0 +1,26 @@
+"""The Spanish for the words that notes take from the inputs."""
+
+SPANISH = {
+    "births": "nacimientos",
+    "deaths": "defunciones",
+    "immigration": "inmigración",
+    "emigration": "emigración",
+    "net_international": "saldo migratorio internacional",
+    "moves_in": "entradas internas",
+    "moves_out": "salidas internas",
+    "moves": "traslados",
+    "net_internal": "saldo migratorio interno",
+    "net_migration": "saldo migratorio",
+    "mortality": "mortalidad",
+    "fertility": "fecundidad",
+    "count": "conteos",
+    "rate": "tasas",
+    "probability": "probabilidades",
+    "region": "región",
+    "origin": "origen",
+    "destination": "destino",
+    "sex": "sexo",
+    "age": "edad",
+    "female": "mujeres",
+    "male": "hombres",
+}
