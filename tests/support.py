@@ -32,7 +32,9 @@ def country(seed=0, regions=3, years=3, max_age=100, size=1e5, sexes=2, moves=Tr
 
     mortality = varied(0.02 * np.exp(-2 * ages) + 5e-4 + 3e-5 * np.exp(0.094 * ages))
     people = np.exp(-np.cumsum(mortality, axis=-1) * 100 / max_age - 0.01 * ages)
-    people = varied(size * people / people.sum(axis=(1, 2), keepdims=True)) * random.lognormal(0, 0.03, people.shape)
+    people = varied(size * people / people.sum(axis=(1, 2), keepdims=True)) * random.lognormal(
+        0, 0.03, people.shape
+    )
     fertility = np.exp(-0.5 * ((ages - 28) / 6) ** 2) * (np.abs(ages - 32) < 18)
     migration = 0.006 * (0.3 + np.exp(-0.5 * ((ages - 24) / 8) ** 2))
     keys = {
@@ -47,7 +49,9 @@ def country(seed=0, regions=3, years=3, max_age=100, size=1e5, sexes=2, moves=Tr
         keys["emigration"] = frame("rate", varied(migration), **cells)
         keys["immigration"] = frame("count", varied(migration) * people, **cells)
     if moves and regions > 1:
-        flows = frame("count", varied(0.02 * size / regions, (regions, regions)), origin=names, destination=names)
+        flows = frame(
+            "count", varied(0.02 * size / regions, (regions, regions)), origin=names, destination=names
+        )
         keys["moves"] = flows[flows["origin"] != flows["destination"]].reset_index(drop=True)
     return keys
 
@@ -69,7 +73,8 @@ def register(result, event, by=(), *, age_at="end", width=1, **keys):
         rows = result.flows_by_age()
     elif age_at == "event":
         column = {"deaths": "mortality", "births": "fertility"}.get(event, event)
-        rows = result.rates.assign(count=result.rates[column] * result.rates["exposure"])
+        share = 1 / 2.05 if event == "births" and result.rates["sex"].nunique() == 1 else 1
+        rows = result.rates.assign(count=result.rates[column] * result.rates["exposure"] * share)
     else:
         events = result.events
         nets = {"net_international": events["immigration"] - events["emigration"]}

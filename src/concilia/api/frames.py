@@ -122,7 +122,8 @@ class Solved:
     def rates(self) -> pd.DataFrame:
         axes = self.study.axes
         return grid_frame(
-            cell_levels(axes, axes.years), self._stacked([central_rates(year) for year in self._years])
+            cell_levels(axes, axes.years),
+            self._stacked([central_rates(year, self.study.schedules.sex_shares) for year in self._years]),
         )
 
     def flows(self, *, by_age: bool = False) -> pd.DataFrame:

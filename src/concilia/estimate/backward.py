@@ -17,9 +17,9 @@ from concilia.estimate.year_fit import YearFit, fit_year, resting_factors
 from concilia.methods.model_schedules import model_fertility
 from concilia.model.account import Year, without_rounding
 from concilia.model.axes import Flags, Floats, by_cohort, ratio
-from concilia.model.schedules import person_years_of
 from concilia.model.rates import EVENT_OF, Factor, Factors, Rates
 from concilia.model.routes import band_sums
+from concilia.model.schedules import person_years_of
 from concilia.model.step import Step, reproducing, step_cohorts
 
 _MOST_ROUNDS = 45
@@ -158,11 +158,11 @@ def _believed(study: Study, census: Census, resting: Factors) -> Floats:
     A census's error enters once, so it is weighed once: earlier years invert exactly what this one gives.
     """
     counted = census.full
-    if not census.sd.any():
-        return counted
-    last = study.axes.years - 1
-    rates = study.schedules.at(last, counted)
+    rates = study.schedules.at(study.axes.years - 1, counted)
     smooth = life_table_prior(counted, rates.mortality)
+    if not census.sd.any():
+        _warn_of_exaggeration(study, census, float(counted[..., -1].sum()), float(smooth[..., -1].sum()))
+        return counted
     side = _from_end(smooth, rates, resting)
     step = side.step(Support(rates), resting)
     arrivals = by_cohort(step.events["immigration"] + step.events["moves_in"])
@@ -176,10 +176,23 @@ def _believed(study: Study, census: Census, resting: Factors) -> Floats:
     return believed * ratio(counted.sum(axis=-1, keepdims=True), believed.sum(axis=-1, keepdims=True))
 
 
+def _warn_of_exaggeration(study: Study, census: Census, counted: float, expected: float) -> None:
+    if counted > 100 and counted > 1.5 * expected > 0:
+        oldest = study.axes.age_labels[-1]
+        study.notes.warn(
+            f"{census.name} counts {counted:,.0f} people aged {oldest}, where its younger ages and the life table "
+            f"suggest about {expected:,.0f}. Taken as exact, any exaggerated ages swell the oldest of earlier years. "
+            "Give the census an `error`, or lower `max_age`.",
+            f"{census.name} cuenta {counted:,.0f} personas de {oldest} años, cuando sus edades menores y la tabla de "
+            f"vida sugieren unas {expected:,.0f}. Al tomarlo como exacto, las edades exageradas abultan a los más viejos "
+            "de años anteriores. Dé un `error` al censo, o reduzca `max_age`.",
+        )
+
+
 def _count_sd(study: Study, census: Census, smooth: Floats, rates: Rates) -> Floats:
     """The census's error in each cell, and the chance in who survived since the account's start."""
     relative = ratio(census.sd, np.maximum(census.values, 1.0))
-    relative = np.full(len(relative), census.error) if census.error else relative
+    relative = census.error * census.widening if census.error else relative
     lived = person_years_of(rates.mortality)
     earlier = lived[..., np.maximum(study.axes.ages - study.axes.years, 0)]
     died = np.clip(1 - ratio(lived, earlier, 1.0), 0.0, 1.0)

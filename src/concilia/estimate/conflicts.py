@@ -165,6 +165,10 @@ class _Telling:
             return "No change to one total would mend it: check the schedules there, or free their factors."
         figures, figure = self.rows.figures[self.table[row]][0], self.figure[row]
         was = figures.values[figure]
+        if was + change < 0 <= was and not (
+            isinstance(figures, Register) and figures.event.startswith("net_")
+        ):
+            return f"Even with {self._name(figures, figure)} at 0 they would conflict: check the schedules there too."
         text = f"Least change: {self._name(figures, figure)} from {persons(was)} to {persons(was + change)}"
         return (
             text + (", or as much in another of these" if several else "") + ". Or give the table an `error`."
@@ -184,6 +188,8 @@ def _whole_sums(tables: Sequence[Figures], year: int, first_year: int) -> list[s
     if len(whole) != 2 or len(tables) != 2:
         return []
     first, second = (each.values[each.year == year].sum() for each in whole)
+    if abs(first - second) < HALF_A_PERSON:
+        return []
     return [
         f"Over all regions, sexes and ages, {whole[0].name} has {persons(first)} and {whole[1].name} has "
         f"{persons(second)}: they differ by {persons(abs(first - second))}."

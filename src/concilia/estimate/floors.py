@@ -23,6 +23,7 @@ _RATE_OF = {
     "emigration": "emigration",
 }
 _NOBODY = 0.01
+_TRACE = 0.01  # of a total
 _MOTHERS = (8, 69)
 
 
@@ -32,6 +33,7 @@ class Support:
 
     rates: Rates
     passing: Floats | None = None
+    traces: bool = False
 
 
 def supported(
@@ -103,7 +105,8 @@ def with_floors(support: Support, totals: Totals, wanted: Floats, step: Step, ax
 def _pattern(event: str, axes: Axes) -> Floats:
     ages = axes.ages
     if event == "births":
-        return axes.by_cell(model_fertility(ages) + 1e-6 * ((ages >= _MOTHERS[0]) & (ages <= _MOTHERS[1])))
+        youngest = _MOTHERS[0] if axes.max_age >= 50 else 0  # with so few ages, they are not years of life
+        return axes.by_cell(model_fertility(ages) + 1e-6 * ((ages >= youngest) & (ages <= _MOTHERS[1])))
     return axes.by_cell(np.exp(0.08 * (ages - 100.0)) if event == "deaths" else rogers_castro(ages))
 
 
@@ -134,8 +137,24 @@ def _floored_moves(rates: Rates, part: Part, wanted: Floats, people: Floats, axe
     return replace(rates, leaving=leaving, routes=replace(routes, shares=shares, band=grid.band))
 
 
-def with_small_floors(support: Support, totals: Sequence[Totals], step: Step, axes: Axes) -> Support:
-    """The last resort before calling a contradiction: a trace of events in every cell under a total."""
+def with_traces(support: Support, totals: Sequence[Totals], step: Step, axes: Axes) -> Support:
+    """A trace of events in every cell under a total whose rate is zero, if there are any such."""
+    floored = support
     for each in totals:
-        support = with_floors(support, each, 1e-4 * np.abs(each.values), step, axes)
-    return support
+        floored = with_floors(floored, each, _TRACE * np.abs(each.values), step, axes)
+    return (
+        replace(floored, traces=True)
+        if _openings(floored.rates, axes) > _openings(support.rates, axes)
+        else support
+    )
+
+
+def _openings(rates: Rates, axes: Axes) -> int:
+    """In how many cells and flows something can happen."""
+    count = sum(
+        np.count_nonzero(np.broadcast_to(getattr(rates, name), axes.cells)) for name in _RATE_OF.values()
+    )
+    if (routes := rates.routes) is None:
+        return int(count)
+    leaving = band_sums(np.broadcast_to(rates.leaving > 0, axes.cells).astype(float), routes.band)
+    return int(count + (leaving[routes.pairs.origin] * (routes.shares > 0)).sum())

@@ -35,6 +35,9 @@ TERMS_OF: dict[str, dict[str, float]] = {
 #: An exact total is met if it is missed by less than this many persons.
 HALF_A_PERSON = 0.5
 
+#: Past this age, a census's error grows by e every so many ages.
+AGES_TRUE_UNTIL, EXAGGERATION_AGES = 70, 10.0
+
 Progress = Callable[[str, int, int], None]
 
 
@@ -71,6 +74,11 @@ class Figures:
     sex: Ints
     age: Ints
     age_labels: tuple[str, ...]
+
+    @property
+    def middle_ages(self) -> Floats:
+        bounds = {label: [int(age) for age in label.rstrip("+").split("-")] for label in self.age_labels}
+        return np.array([np.mean(each) + 2 * label.endswith("+") for label, each in bounds.items()])[self.age]
 
     def label(self, figure: int, axes: Axes) -> list[str]:
         parts = (
@@ -115,6 +123,14 @@ class Census(Figures):
     cells: Ints
     population: Floats | None
     compare: bool = False
+
+    @property
+    def widening(self) -> Floats:
+        """How much each figure's ``error`` widens with age, up to 100%: the old are often made older."""
+        if not self.error or not self.age_labels:
+            return np.ones(len(self.values))
+        wider = np.exp(np.maximum(self.middle_ages - AGES_TRUE_UNTIL, 0) / EXAGGERATION_AGES)
+        return np.minimum(wider, 1 / self.error)
 
     @property
     def full(self) -> Floats:

@@ -68,6 +68,9 @@ class Terms:
     constraints: Sequence[Any]
     penalties: Sequence[Any]
 
+    def without_penalties(self) -> Terms:
+        return Terms(self.quantities, self.constraints, ())
+
     def attached(self, present: Floats, matrix: sparse.csr_array, offset: Floats) -> Attached:
         """For one pass, in which the quantities are ``present`` and change by ``matrix x + offset``."""
         for quantity, value in zip(self.quantities, present, strict=True):

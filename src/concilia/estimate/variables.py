@@ -47,10 +47,8 @@ def variables_of(
         )
         low, high = _bounds(classes, freedom[name])
         if classes.guarded.any():
-            supplies = direction * SIGNS.get(EVENT_OF[name], 1.0) > 0
-            low, high = _guarded_bounds(
-                classes, events, classes.present(factors.get(name)), year, supplies, low, high
-            )
+            most = _most_in_guarded(classes, events, classes.present(factors.get(name)), year, direction)
+            high = np.clip(most, low, high)
         parts.append((weight, sd, low, high))
     return Variables(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
@@ -64,28 +62,27 @@ def _bounds(classes: Classes, freedom: Freedom) -> tuple[Floats, Floats]:
     return low, high
 
 
-def _guarded_bounds(
-    classes: Classes, events: Floats, present: Floats, year: Year, supplies: bool, low: Floats, high: Floats
-) -> tuple[Floats, Floats]:
+def _most_in_guarded(classes: Classes, events: Floats, present: Floats, year: Year, direction: int) -> Floats:
     """A cohort that would go below zero has factors of its own. What drains it can give way freely.
 
-    What ``supplies`` it rises only under a total, and by no more than chance would explain (three persons and
-    three standard deviations of the cohort's events): an impossible figure must not be met by inventing people.
+    What supplies it may double, and add what chance would explain (three persons and three standard
+    deviations of the cohort's events), but no more: an impossible figure must not be met by inventing people.
+    Going forward, chance is allowed only under a total.
     """
-    unasked = classes.class_sums((classes.registered | classes.called).astype(float)) == 0
-    high = np.where(unasked, np.minimum(high, 1.0), high)
-    if not supplies:
-        return low, high
-    low = np.where(unasked, high, low)
-    if classes.by_pair:
-        return low, high
-    weight = classes.class_sums(events)
-    usual = family_factor(classes, events, present)
+    asked = classes.registered | classes.called
+    if direction * SIGNS.get(EVENT_OF[classes.component], 1.0) < 0:
+        return np.where(classes.class_sums(asked * 1.0) > 0, np.inf, 1.0)
+    usual = np.where(asked, family_factor(classes, events, present), 1.0)
     limited = classes.guarded & np.isfinite(usual)
     gross = band_sums(np.abs(sum(year.events[event] for event in SIGNS)), classes.grid.band)
-    chance = 3 + 3 * np.sqrt(classes.class_sums(gross))
-    most = ratio(classes.class_sums(np.where(limited, usual, 0) * events) + chance, weight, np.inf)
-    return low, np.where(classes.class_sums(limited.astype(float)) > 0, np.clip(most, low, high), high)
+    gross = gross[classes.grid.pairs.origin] if classes.by_pair and classes.grid.pairs else gross
+    chance = (3 + 3 * np.sqrt(classes.class_sums(gross))) * (
+        (classes.class_sums(asked * 1.0) > 0) | (direction < 0)
+    )
+    most = ratio(
+        2 * classes.class_sums(np.where(limited, usual, 0) * events) + chance, classes.class_sums(events), 1.0
+    )
+    return np.where(classes.class_sums(limited * 1.0) > 0, most, np.inf)
 
 
 def family_factor(classes: Classes, events: Floats, factor: Floats) -> Floats:

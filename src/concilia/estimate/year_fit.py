@@ -12,7 +12,7 @@ from scipy import sparse
 from concilia.errors import ContradictionError, SolverError
 from concilia.estimate import floors
 from concilia.estimate.conflicts import CONFLICT, Rows, bound_line, contradiction, explain, persons
-from concilia.estimate.layout import Layout
+from concilia.estimate.layout import MOVES, Layout
 from concilia.estimate.study import Passes, Register, Study
 from concilia.estimate.terms import Terms, impossible_terms
 from concilia.estimate.totals import Totals, cohort_sums, totals_of
@@ -28,7 +28,8 @@ from concilia.solver.problem import Attached, LeastChange
 
 _GAP = 1e-5  # persons
 # Each pass minimizes from the prior. Should that not settle, later ones only close the gaps that are left.
-_FULL_PASSES, _MOST_PASSES = 60, 90
+_FULL_PASSES, _MOST_PASSES = 15, 120
+_BEFORE_TRACES = 3  # a conflict of the first passes may be only that of their held exposures
 
 
 class Side(Protocol):
@@ -92,7 +93,6 @@ class _Fitting:
     totals: list[Totals]
     terms: Terms | None
     solvers: list[str] = field(default_factory=list)
-    floored: bool = False
 
     def __post_init__(self) -> None:
         self.axes = self.study.axes
@@ -107,8 +107,10 @@ class _Fitting:
     def run(self) -> YearFit:
         step = self._supported_step()
         last: Solution | None = None
+        # Passes since the rows or the exposures last changed; in conflict; and in one and the same conflict.
+        calm = conflicted = stuck = 0
         for number in range(_MOST_PASSES):
-            closing = number >= _FULL_PASSES
+            closing = calm >= _FULL_PASSES
             solution, before = self._pass(step, closing), step
             step = self._supported_step()
             short = self.side.unknown(step) < -ROUNDING / 10
@@ -116,32 +118,39 @@ class _Fitting:
             relaxed = np.abs(solution.relaxation).max(initial=0) >= CONFLICT
             gap = self._largest_gap(step, solution)
             settled = self.side.settled(step, self.layout)
-            if relaxed and not self.floored:
-                self.support, self.floored = (
-                    floors.with_small_floors(self.support, self.totals, step, self.axes),
-                    True,
-                )
-                step = self._supported_step()
-            elif relaxed and not new_guards and (number > 20 or (settled and _same(solution, last))):
+            conflicted, stuck = conflicted + relaxed, stuck + 1 if relaxed and not new_guards else 0
+            closed = settled and not relaxed and not short.any() and gap < (1e-3 if closing else _GAP)
+            hopeless = stuck and (stuck > _FULL_PASSES or (settled and _same(solution, last)))
+            if relaxed and (hopeless or conflicted == _BEFORE_TRACES) and self._add_traces(step):
+                step, stuck, new_guards = self._supported_step(), 0, False
+            elif hopeless:
                 raise self._contradiction(solution, step)
-            elif (
-                not relaxed
-                and settled
-                and not short.any()
-                and gap < _GAP
-                and (closing or _still(step, before))
-            ):
+            elif closed and (closing or _still(step, before)):
                 return self._result(step)
             if not settled:
                 step = self._supported_step()
             if new_guards:
                 self.guarded |= short
                 self._lay_out()
-            last = solution
+            last, calm = (
+                solution,
+                calm + 1 if not relaxed and (closing or (settled and not new_guards)) else 0,
+            )
         raise SolverError(
             f"{self.calendar}: after {_MOST_PASSES} passes the totals are still {gap:.3g} persons from their "
             "targets. Check that the schedules are of the right size, or give the finest table an `error`."
         )
+
+    def _add_traces(self, step: Step) -> bool:
+        """The last resort before calling a contradiction. Return whether there is anything new to try."""
+        if self.support.traces:
+            return False
+        self.support = floors.with_traces(self.support, self.totals, step, self.axes)
+        if self.support.traces:
+            self.guarded[...] = False
+            self._lay_out()
+            self.factors = self._first_factors()
+        return self.support.traces
 
     def _lay_out(self) -> None:
         routes, guards = self.support.rates.routes, []
@@ -203,12 +212,12 @@ class _Fitting:
         )
         try:
             solution = solve_least_change(
-                problem, self._attached(step, matrix[count:], offset[count:], present)
+                problem, self._attached(step, matrix[count:], offset[count:], present, closing)
             )
         except Infeasible:
             raise impossible_terms(self.calendar) from None
         self.solvers.append(solution.solver)
-        self.factors = layout.factors(solution.x)
+        self.factors = layout.factors(_reined(layout, solution, present))
         return solution
 
     def _present(self, variables: Variables) -> Floats:
@@ -224,7 +233,7 @@ class _Fitting:
         return np.concatenate([np.zeros(0), *(each.measure(step) for each in self.totals)])
 
     def _attached(
-        self, step: Step, matrix: sparse.csr_array, offset: Floats, present: Floats
+        self, step: Step, matrix: sparse.csr_array, offset: Floats, present: Floats, closing: bool
     ) -> Attached | None:
         if self.terms is None:
             return None
@@ -239,7 +248,8 @@ class _Fitting:
                 values[n] = quantity.measure(self.side.year(step))
             if quantity.kind == "population" and self.side.direction < 0:
                 rows[[n]], offset[n] = 0.0, 0.0  # going back, the year's end is given
-        return self.terms.attached(values, sparse.csr_array(rows), offset)
+        terms = self.terms.without_penalties() if closing else self.terms
+        return terms.attached(values, sparse.csr_array(rows), offset)
 
     def _largest_gap(self, step: Step, solution: Solution) -> float:
         """Of the exact totals, beyond what floating point allows."""
@@ -250,6 +260,11 @@ class _Fitting:
     def _result(self, step: Step) -> YearFit:
         gap = np.abs(self._measured(step) - self.target)[self.noise == 0].max(initial=0)
         passes = Passes(self.calendar, len(self.solvers), tuple(dict.fromkeys(self.solvers)), float(gap))
+        if self.support.traces:
+            self.study.notes.warn(
+                "The totals could be met only with events in cells where a schedule gives none. A model age pattern was used there.",
+                "Los totales sólo se cumplen con eventos en celdas donde las tasas previas dan cero. Ahí se usó un patrón modelo por edad.",
+            )
         lasting = lasting_factors(self.layout, self.expected, self.factors)
         emptied = (
             self.guarded & (self.side.unknown(step) < ROUNDING) & _gave_way(self.factors, lasting, self.axes)
@@ -287,6 +302,18 @@ class _Fitting:
                     needed = bound + (1 if upper else -1) * size / pull[name][users].sum()
                     lines.append(bound_line(name, freedom, upper, needed))
         return lines
+
+
+def _reined(layout: Layout, solution: Solution, present: Floats) -> Floats:
+    """A flow is the product of two factors, which a pass takes for a sum, so one may not run far ahead.
+
+    In a conflict neither may, as nothing then holds them back.
+    """
+    found, before = layout.split(solution.x), layout.split(present)
+    if all(len(found.get(name, ())) for name in MOVES):
+        for name in MOVES if np.abs(solution.relaxation).max(initial=0) >= CONFLICT else MOVES[1:]:
+            found[name] = np.minimum(found[name], np.maximum(4 * before[name], 2.0))
+    return np.concatenate(list(found.values()))
 
 
 def _still(step: Step, before: Step) -> bool:

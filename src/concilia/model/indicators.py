@@ -28,12 +28,15 @@ def by_age(year: Year) -> dict[str, Floats]:
     return counts | {"exposure": np.where(exposure > 1e-6, exposure, np.maximum(exposure, exits / 3))}
 
 
-def central_rates(year: Year) -> dict[str, Floats]:
-    """``exposure`` and the rates, by age at the event. Fertility is the births of both sexes per woman."""
+def central_rates(year: Year, sex_shares: Floats) -> dict[str, Floats]:
+    """``exposure`` and the rates, by age at the event. Fertility is the births of both sexes per woman.
+
+    So it is in a population of females only, whose ``sex_shares`` say what part of them it holds.
+    """
     counts = by_age(year)
     exposure = counts["exposure"]
     fertility = np.zeros(exposure.shape)
-    fertility[:, 0] = ratio(counts["births"].sum(axis=1), exposure[:, 0])
+    fertility[:, 0] = ratio(counts["births"].sum(axis=1), exposure[:, 0]) / sex_shares.sum()
     rates = {name: ratio(counts[event], exposure) for name, event in _RATES.items()}
     return {"exposure": exposure, "mortality": rates.pop("mortality"), "fertility": fertility, **rates}
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
+from scipy import optimize, sparse
 from scipy.sparse import linalg
 
 from concilia.solver.problem import Floats, LeastChange
@@ -11,45 +11,81 @@ from concilia.solver.problem import Floats, LeastChange
 # Exact totals are often redundant. This keeps their system regular, and refinement takes it out again.
 _RIDGE = 1e-11
 _MOST_PRODUCTS = 4_000_000  # past this, forming the system costs more than conjugate gradients
+_SLACK_VARIANCE = 1e9  # an inequality's slack is a variable that is all but free
 
 
 def solve_directly(problem: LeastChange, rounds: int) -> Floats | None:
     """The optimum, or None if it was not reached.
 
-    One round solves as if no bound bound. Each further one holds the bounds and inequalities that the
-    last one broke, and frees those that pull the wrong way. An answer is returned only when it meets the
-    optimality conditions, so it is the one that OSQP would give.
+    This is Newton's method on the rows' multipliers. Its first round is the answer wherever no bound binds.
+    Each further one holds the variables that are at their bounds. An answer is returned only when it meets
+    the optimality conditions, so it is the one that OSQP would give.
     """
-    matrix, size = problem.scaled
-    wanted = (problem.target - problem.matrix @ problem.anchor) / size
-    low, high = (problem.low - problem.anchor) / problem.sd, (problem.high - problem.anchor) / problem.sd
-    variance = (problem.noise / size) ** 2
-    movable = problem.row_norms > 0
-    margin = 1e-9 / np.maximum(abs(problem.matrix).sum(axis=0) * problem.sd, 1e-9)  # in persons
-    active = movable & ~problem.at_least
-    at_low, at_high = low > 0, high < 0
-    for _ in range(rounds):
-        held = np.where(at_low, low, np.where(at_high, high, 0.0))
-        free = ~(at_low | at_high)
-        rows = matrix if active.all() else matrix[active]
-        multipliers = np.zeros(len(wanted))
-        multipliers[active] = _multipliers(
-            rows if free.all() else rows[:, free], variance[active], wanted[active] - rows @ held
-        )
-        pull = matrix.T @ multipliers
-        x = problem.anchor + problem.sd * np.where(free, pull, held)
-        broken = problem.at_least & movable & (problem.shortfall(x) > problem.tolerance(x))
-        now = (
-            pull < np.where(at_low, low + margin, low - margin),
-            pull > np.where(at_high, high - margin, high + margin),
-            np.where(problem.at_least, broken | (active & (multipliers > 0)), active),
-        )
-        if all(np.array_equal(new, old) for new, old in zip(now, (at_low, at_high, active), strict=True)):
-            x = np.where(at_low, problem.low, np.where(at_high, problem.high, x))
-            x = np.clip(x, problem.low, problem.high)  # by no more than the margin
-            return x if problem.holds(x) else None
-        at_low, at_high, active = now
+    dual = _Dual(problem)
+    multipliers = np.zeros(len(problem.target))
+    for number in range(rounds + 1):
+        pull, slack, gap = dual.at(multipliers)
+        x = dual.variables(pull)
+        if (np.abs(gap * dual.size) <= problem.tolerance(x) + 1e-9 * problem.noise).all():
+            if dual.settle(multipliers, slack):
+                return x if problem.holds(x) else None
+            pull, slack, gap = dual.at(multipliers)
+        if number == rounds:
+            break
+        free = (pull >= dual.low) & (pull <= dual.high)
+        rows = dual.matrix if free.all() else dual.matrix[:, free]
+        direction = _multipliers(rows, dual.variance + _SLACK_VARIANCE * (slack > 0), gap)
+        multipliers += dual.length(multipliers, pull, direction) * direction
+        if np.abs(multipliers).max() > 1e14:  # the rows cannot hold
+            break
     return None
+
+
+class _Dual:
+    """The scaled problem. An inequality is an equality with a slack that stays near its last value."""
+
+    def __init__(self, problem: LeastChange) -> None:
+        self.problem = problem
+        self.matrix, self.size = problem.scaled
+        self.movable = problem.row_norms > 0
+        self.wanted = (problem.target - problem.matrix @ problem.anchor) / self.size * self.movable
+        self.low, self.high = ((each - problem.anchor) / problem.sd for each in (problem.low, problem.high))
+        self.variance = np.where(self.movable, (problem.noise / self.size) ** 2, 1.0)
+        self.rest = np.maximum(self.matrix @ np.clip(0.0, self.low, self.high) - self.wanted, 0.0)
+
+    def _slack(self, multipliers: Floats) -> Floats:
+        return np.maximum(self.rest - _SLACK_VARIANCE * multipliers, 0.0) * self.problem.at_least
+
+    def at(self, multipliers: Floats) -> tuple[Floats, Floats, Floats]:
+        """The pull on each variable, each row's slack, and the gap that the optimum closes."""
+        pull, slack = self.matrix.T @ multipliers, self._slack(multipliers)
+        reached = self.matrix @ np.clip(pull, self.low, self.high)
+        return pull, slack, self.wanted + slack - reached - self.variance * multipliers
+
+    def variables(self, pull: Floats) -> Floats:
+        problem = self.problem
+        x = np.clip(problem.anchor + problem.sd * pull, problem.low, problem.high)
+        return np.where(x - problem.low < 1e-14 * np.abs(problem.anchor), problem.low, x)
+
+    def settle(self, multipliers: Floats, slack: Floats) -> bool:
+        """Whether no slack pulls on the answer. If one does, let it rest where it is."""
+        if (np.abs(multipliers[slack > 0]) <= 1e-12).all():
+            return True
+        multipliers[slack > 0], self.rest = 0.0, slack
+        return False
+
+    def length(self, multipliers: Floats, pull: Floats, direction: Floats) -> float:
+        """How far along a direction the dual keeps rising, up to the whole of it."""
+        turn = self.matrix.T @ direction
+
+        def slope(length: float) -> float:
+            moved = multipliers + length * direction
+            rows = self.wanted + self._slack(moved) - self.variance * moved
+            return float(direction @ rows - turn @ np.clip(pull + length * turn, self.low, self.high))
+
+        if (first := slope(0.0)) <= 0 or slope(1.0) >= -1e-6 * first:
+            return 1.0
+        return float(optimize.brentq(slope, 0.0, 1.0, xtol=1e-300, rtol=1e-12, maxiter=200, disp=False))
 
 
 def _multipliers(rows: sparse.csr_array, variance: Floats, wanted: Floats) -> Floats:

@@ -17,6 +17,8 @@ from concilia.solver.problem import Flags, Floats, LeastChange
 # An inequality says that people cannot be fewer than none, so a total always gives way before it does.
 _INEQUALITY_COST = 1e3
 _NEGLIGIBLE = 1e-7
+_NOTHING = 1e-9  # persons: a variable that moves so few is rounding error, not a way out
+_NUMERICAL_TROUBLE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +58,16 @@ def least_relaxation(problem: LeastChange) -> tuple[Floats, Floats]:
 def certificate(problem: LeastChange, relaxation: Floats, row: int) -> Certificate:
     """Why ``row`` had to be relaxed, once the others have been."""
     group = linked_rows(problem)
-    near = np.flatnonzero(group == group[row])
-    alone = near == row
-    others = replace(problem, target=problem.target + relaxation).rows(near)
-    others = replace(others, target=np.where(alone, problem.target[row], others.target))
-    # The other rows may move at a price, so that rounding in their relaxation cannot make this infeasible.
-    _, duals, at_low, at_high = _elastic(others, np.where(alone, 1.0, 1e4), pinned=~alone)
+    linked, relaxed = group == group[row], np.abs(relaxation) > _NEGLIGIBLE
+    relaxed[row] = False
+    target = np.where(relaxed, problem.target + relaxation, problem.target)
+    # Other relaxed rows have conflicts of their own, and are left out unless this one needs them.
+    for near in (np.flatnonzero(linked & ~relaxed), np.flatnonzero(linked)):
+        alone, rows = near == row, replace(problem, target=target).rows(near)
+        # The others may move at a price, so that rounding in their relaxation cannot make this infeasible.
+        x, duals, at_low, at_high = _elastic(rows, np.where(alone, 1.0, 1e4), pinned=~alone)
+        if abs(rows.shortfall(x)[alone][0]) > min(abs(relaxation[row]) / 2, 0.25):
+            break
     weights = np.zeros(len(relaxation))
     weights[near] = duals / (duals[alone][0] or 1.0)
     weights[np.abs(weights) < _NEGLIGIBLE] = 0.0
@@ -82,7 +88,7 @@ def _elastic(
         if count and variables
         else 0 * problem.sd
     )
-    used = np.flatnonzero(unit > 0)
+    used = np.flatnonzero(unit > _NOTHING)
     x = np.clip(problem.anchor, problem.low, problem.high)
     if not count:
         return x, np.zeros(0), np.zeros(variables, bool), np.zeros(variables, bool)
@@ -96,7 +102,16 @@ def _elastic(
         room = np.where(np.concatenate([fixed, fixed & ~problem.at_least]), 0.0, np.inf)
         low = np.concatenate([problem.low[used] * unit[used], np.zeros(2 * count)])
         high = np.concatenate([problem.high[used] * unit[used], room])
-        answer = linprog(cost, A_eq=matrix, b_eq=problem.target, bounds=np.column_stack([low, high]))
+        for presolve in (True, False):
+            bounds, options = (
+                np.column_stack([low, high]),
+                {"presolve": presolve, "maxiter": 20 * sum(matrix.shape) + 1000},
+            )
+            answer = linprog(
+                cost, A_eq=matrix, b_eq=problem.target, bounds=bounds, method="highs-ds", options=options
+            )
+            if answer.status != _NUMERICAL_TROUBLE:
+                break
         if answer.success:
             break
     else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,12 +19,14 @@ DIRECT = "direct"
 
 # Where bounds bind, OSQP solves. In a large problem, finding those bounds by a few linear solves is quicker.
 _LARGE = 300
-_ROUNDS = 25
+_FEW_ROUNDS, _ROUNDS = 2, 60
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     """``relaxation`` was added to the targets of ``problem`` to make them hold: all zero if they did.
+
+    Where they only just do, ``x`` may fall a little short: callers measure their own gaps.
 
     With a user's terms, ``problem`` has one more exact row for each of their variables, at its value.
     """
@@ -39,20 +42,31 @@ def solve_least_change(problem: LeastChange, attached: Attached | None = None) -
     if attached is not None:
         return _solve_with_terms(problem, attached)
     nothing = np.zeros(len(problem.target))
-    rounds = _ROUNDS if len(problem.sd) > _LARGE else 1
-    if (x := solve_directly(problem, rounds)) is not None:
+    small = len(problem.sd) <= _LARGE
+    if (x := solve_directly(problem, _FEW_ROUNDS if small else _ROUNDS)) is not None:
         return Solution(x, DIRECT, nothing, problem)
-    relaxation, feasible = least_relaxation(problem)
+    relaxation = least_relaxation(problem)[0]
     relaxed = replace(problem, target=problem.target + relaxation)
-    if np.abs(relaxation).max(initial=0) > 1e-7 and (x := solve_directly(relaxed, _ROUNDS)) is not None:
-        return Solution(x, DIRECT, relaxation, problem)
-    try:
-        x, solver = solve_in_cvxpy(relaxed)
-    except SolverError:
-        if np.abs(relaxation).max(initial=0) < 0.5:
-            raise
-        x, solver = feasible, "HiGHS"  # this pass only has to show that the rows conflict
-    return Solution(x, solver, relaxation, problem)
+    if np.abs(relaxation).max(initial=0) < 0.5:
+        with suppress(SolverError):
+            return Solution(*solve_in_cvxpy(relaxed), relaxation, problem)
+        if (x := solve_directly(relaxed, _ROUNDS)) is not None:
+            return Solution(x, DIRECT, relaxation, problem)
+    return Solution(*_nearly(relaxed), relaxation, problem)
+
+
+def _nearly(problem: LeastChange) -> tuple[Floats, str]:
+    """With the hard rows a little soft. Rows that only just hold would take absurd values to meet exactly.
+
+    The caller measures the gaps that are left, and goes on from there or refuses.
+    """
+    for softness in (1e-5, 1e-3, 1e-1):
+        softened = replace(
+            problem, noise=np.where(problem.hard, softness * problem.row_norms + 1e-9, problem.noise)
+        )
+        if (x := solve_directly(softened, 2 * _ROUNDS)) is not None:
+            return x, DIRECT
+    raise SolverError("No solver reached an accurate answer. Check that the schedules are of the right size.")
 
 
 def solve_in_cvxpy(problem: LeastChange, attached: Attached | None = None) -> tuple[Floats, str]:

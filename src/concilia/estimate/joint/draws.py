@@ -10,12 +10,11 @@ import numpy as np
 from concilia.estimate.intervals import Intervals, summarize
 from concilia.estimate.joint.linear import Linear, Posterior, observations
 from concilia.estimate.joint.model import Deviation, Model, model_for
-from concilia.estimate.joint.prior import informed_years
 from concilia.estimate.joint.space import START, State
 from concilia.estimate.methods import imposed, in_single_years
 from concilia.estimate.study import Estimate, Study, no_terms
-from concilia.model.account import SIGNS, Account, Year
-from concilia.model.axes import Floats, by_age_at_end, by_cohort, ratio, with_newborn
+from concilia.model.account import Account, Year
+from concilia.model.axes import Floats
 from concilia.model.routes import band_sums
 
 _TOLERANCE = 0.02
@@ -76,26 +75,12 @@ def _account(
     linear: Linear, account: Account, shares: Sequence[dict[str, Floats]], changes: dict[str, Floats]
 ) -> Account:
     """The account plus these changes and all that follows from them. Its cells may be below zero."""
-    model, space = linear.model, linear.model.space
-    people = changes[START].reshape(model.first.shape) if START in changes else np.zeros(model.first.shape)
-    informed, years = informed_years(model.study, model.censuses), []
-    for index, year in enumerate(account.years):
-        bands = {
-            event: changes[event][index] if event in changes else np.zeros(space.shape(event)[1:])
-            for event in space.bands
+    start, _, events = linear.followed(changes)
+    bands, years = linear.model.space.bands, []
+    for index, (year, share) in enumerate(zip(account.years, shares, strict=True)):
+        cells = {
+            event: year.events[event] + share[event] * own[index][:, bands[event]]
+            for event, own in events.items()
         }
-        cells = {"births": shares[index]["births"] * bands.pop("births")[:, space.bands["births"]]}
-        if index >= informed:  # past the data, nothing holds births while their mothers change
-            cells["births"] += (
-                year.events["births"] * ratio(with_newborn(people), year.start + 1)[:, :1, None, :]
-            )
-        start = with_newborn(people, cells["births"].sum(axis=(2, 3)))
-        for event, own in bands.items():
-            if event in linear.rates:
-                rate = linear.rates[event].reshape(space.shape(event))[index]
-                own = own + rate * start.ravel()[space.cohort_of[event][: own.size]].reshape(own.shape)
-            cells[event] = shares[index][event] * own[:, space.bands[event]]
-        people = by_age_at_end(start + sum(SIGNS[each] * by_cohort(cells[each]) for each in bands))
-        events = {event: values + cells.get(event, 0.0) for event, values in year.events.items()}
-        years.append(Year(year.start + start, events, year.routes))
+        years.append(Year(year.start + start[index], {**year.events, **cells}, year.routes))
     return Account(account.axes, years)

@@ -4,16 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from concilia.estimate.joint.model import Deviation, Model
-from concilia.estimate.joint.rows import Rows, census_rows, register_rows, scaled_of, stack, through_cohorts
+from concilia.estimate.joint.rows import (
+    ON_END,
+    ON_START,
+    Rows,
+    census_rows,
+    register_rows,
+    scaled_of,
+    stack,
+    through_cohorts,
+)
 from concilia.estimate.joint.space import START, State
 from concilia.estimate.layout import MOVES
 from concilia.model.account import SIGNS
-from concilia.model.axes import Floats, Ints, ratio
+from concilia.model.axes import Floats, Ints, by_age_at_end, ratio
+from concilia.model.routes import band_sums
 from concilia.solver.blocks import BlockInverse, Loadings, conjugate_gradients
 
 # Exact figures are often redundant. Each is given this variance, relative to the noise of its cells.
@@ -56,7 +67,7 @@ def observations(model: Model, state: State) -> Observations:
 class Linear:
     """How deviations change the observed rows, near a state.
 
-    A cohort's own people bring on its deaths and international migration. Births and moves are held as the
+    People bring on births, deaths and international migration in proportion. Moves are held as the
     population changes: the next pass catches up with them. Effects act on the expected events, not on the
     fitted ones: otherwise whatever had been scaled up would be cheaper to scale again.
     """
@@ -75,22 +86,93 @@ class Linear:
             )  # immigrants given as a count do not follow
         change = sum(SIGNS[event] * space.by_cohort(event, rate) for event, rate in self.rates.items())
         self.kept = np.maximum(1 + np.reshape(change, space.cohorts), 0.0)
-        self.on_start, self.on_end = through_cohorts(space, observed.rows, self.rates, self.kept)
+        self.bearing = [self._bearing(year) for year in range(space.years)]
         self.coverage = sparse.csr_array(sparse.diags_array(self._reference()) @ observed.design)
         self.sent = [
             ratio(state.base["moves_out"][year], routes.reach(np.ones(space.shape("moves_out")[1:]), band))
             for year, (routes, band) in enumerate(model.routes)
         ]
 
+    def _bearing(self, year: int) -> Floats:
+        """``[region, band, cohort]``: the births that one more woman brings on."""
+        space = self.model.space
+        band, fertility = space.bands["births"], self.model.rates[year].fertility
+        cohorts = band.shape[-1]
+        size = space.shape("births")[2] * cohorts
+        pattern = np.zeros((len(fertility), size))
+        sums = band_sums(fertility, band * cohorts + np.arange(cohorts))
+        pattern[:, : sums.shape[1]] = sums
+        pattern = pattern.reshape(len(fertility), -1, cohorts) * (np.arange(cohorts) > 0)
+        women = np.maximum(self.state.start[year, :, :1], 0.0)
+        births, one = np.maximum(self.state.smooth["births"][year], 0.0), pattern.sum(axis=-1) / cohorts
+        return pattern * ratio(births + one, (pattern * women).sum(axis=-1) + one)[..., None]
+
+    def followed(self, events: Mapping[str, Floats]) -> tuple[Floats, Floats, dict[str, Floats]]:
+        """The cohorts at the start and end of each year, and all events, that follow from these changes."""
+        space = self.model.space
+        start, end = np.zeros((2, *space.cohorts))
+        for source, values in events.items():
+            cohorts = space.by_cohort(source, values).reshape(space.cohorts)
+            start, end = (
+                (start + cohorts, end) if source in _AT_START else (start, end + SIGNS[source] * cohorts)
+            )
+        born = np.zeros(space.shape("births"))
+        for year, bearing in enumerate(self.bearing):
+            if year:
+                start[year, ..., 1:] += by_age_at_end(end[year - 1])
+            born[year] = np.einsum("rbc,rc->rb", bearing, start[year, :, 0])
+            start[year, ..., 0] += born[year] @ self._sex_of_births
+            end[year] += self.kept[year] * start[year]
+        found = {event: own for event, own in events.items() if event != START}
+        found["births"] = found.get("births", 0.0) + born
+        for event, rate in self.rates.items():
+            found[event] = found.get(event, 0.0) + (rate * start.ravel()[space.cohort_of[event]]).reshape(
+                space.shape(event)
+            )
+        return start, end, found
+
+    @cached_property
+    def _sex_of_births(self) -> Floats:
+        """``[band, sex]``."""
+        sexes = len(self.model.space.axes.sexes)
+        return np.eye(sexes)[self.model.space.per_band("births", np.arange(sexes)[:, None, None])]
+
+    def _pulls(self, multipliers: Floats) -> dict[str, Floats]:
+        """The transpose of `_of_events`: what a person more in each cell adds to the rows, by their multipliers."""
+        space, terms = self.model.space, self.observed.rows.terms
+        start, end = (
+            (terms[name].T @ multipliers).reshape(space.cohorts) if name in terms else np.zeros(space.cohorts)
+            for name in (ON_START, ON_END)
+        )
+        pulls = {
+            each: (terms[each].T @ multipliers).reshape(space.shape(each))
+            if each in terms
+            else np.zeros(space.shape(each))
+            for each in (*space.bands, START)
+        }
+        for event, rate in self.rates.items():
+            start += space.by_cohort(event, rate * pulls[event].ravel()).reshape(space.cohorts)
+        for year in reversed(range(space.years)):
+            if year + 1 < space.years:
+                end[year, ..., :-1] += start[year + 1, ..., 1:]
+                end[year, ..., -1] += start[year + 1, ..., -1]
+            start[year] += self.kept[year] * end[year]
+            pulls["births"][year] += start[year, ..., 0] @ self._sex_of_births.T
+            start[year, :, 0] += np.einsum("rbc,rb->rc", self.bearing[year], pulls["births"][year])
+        pulls[START] += start[0, ..., 1:].reshape(space.shape(START))
+        for event in (each for each in space.bands if each in SIGNS):
+            pulls[event] += SIGNS[event] * end.ravel()[space.cohort_of[event]].reshape(space.shape(event))
+        return pulls
+
     def _reference(self) -> Floats:
         """The size of each row, to which an error of coverage is in proportion.
 
         Scaling everybody up and all coverage down must cost nothing but the prior, or the level of the whole
         account would drift to make its own residuals smaller. So this is the image of that scaling under
-        these very rows: the first population and births carried on, with arrivals as they are expected.
+        these very rows: the first population carried on, with arrivals as they are expected.
         """
         space, state, rows = self.model.space, self.state, self.observed.rows
-        events = {each: state.smooth[each] for each in _AT_START} | {
+        events = {START: state.smooth[START]} | {
             each: state.base[each] for each in MOVES if each in space.bands
         }
         if "immigration" in space.bands:
@@ -128,16 +210,12 @@ class Linear:
         return self.state.base[source].ravel() if source in MOVES else np.ones(1)
 
     def _of_events(self, events: Mapping[str, Floats]) -> Floats:
-        space, terms = self.model.space, self.observed.rows.terms
-        rows, (at_start, at_end) = np.zeros(len(self.observed.rows)), np.zeros((2, self.kept.size))
-        for source, values in events.items():
-            if source in _AT_START:
-                at_start += space.by_cohort(source, values)
-            else:
-                at_end += SIGNS[source] * space.by_cohort(source, values)
-            if source in terms:
-                rows += terms[source] @ values.ravel()
-        return rows + self.on_start @ at_start + self.on_end @ at_end
+        start, end, found = self.followed(events)
+        arrays, terms = found | {ON_START: start, ON_END: end}, self.observed.rows.terms
+        return sum(
+            (terms[name] @ own.ravel() for name, own in arrays.items() if name in terms),
+            np.zeros(len(self.observed.rows)),
+        )
 
     def apply(self, deviation: Deviation) -> Floats:
         terms, changes = self.observed.rows.terms, self.changes(deviation)
@@ -149,16 +227,8 @@ class Linear:
     def pulled(self, multipliers: Floats) -> Deviation:
         """The prior's covariance, times the transpose of `apply`, times the rows' multipliers."""
         model, space, terms = self.model, self.model.space, self.observed.rows.terms
-        at_start, at_end = self.on_start.T @ multipliers, self.on_end.T @ multipliers
-        moving = any(each in model.sources for each in MOVES)
-        pulls = {}
-        for source in {*model.sources, *(MOVES if moving else ())}:
-            cohort = space.cohort_of[source]
-            pull = at_start[cohort] if source in _AT_START else SIGNS[source] * at_end[cohort]
-            pulls[source] = (pull + terms[source].T @ multipliers if source in terms else pull).reshape(
-                space.shape(source)
-            )
-        pulls |= self._flows(pulls) if moving else {}
+        pulls = self._pulls(multipliers)
+        pulls |= self._flows(pulls) if any(each in model.sources for each in MOVES) else {}
         effects = self.coverage.T @ multipliers
         for source in model.sources:
             if scaled_of(source) in terms:
@@ -177,12 +247,13 @@ class Linear:
 
     def covariances(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The rows' covariance from cells' noise, and their loadings on the effects, as if a factor of moves
-        acted at its own end only. That is near enough to steer the exact solution."""
+        acted at its own end only, and births did not follow mothers. That is near enough to steer the exact solution."""
         model, space, terms = self.model, self.model.space, self.observed.rows.terms
         noise, loadings = sparse.csr_array((len(self.observed.rows),) * 2), self.coverage
+        on_start, on_end = through_cohorts(space, self.observed.rows, self.rates, self.kept)
         for through, sources in (
-            (self.on_start, [each for each in model.sources if each in _AT_START]),
-            (self.on_end, [each for each in model.sources if each not in _AT_START]),
+            (on_start, [each for each in model.sources if each in _AT_START]),
+            (on_end, [each for each in model.sources if each not in _AT_START]),
         ):
             shocks, shock_loadings = (
                 np.zeros(self.kept.size),

@@ -18,7 +18,7 @@ from concilia.model.account import Year
 from concilia.model.axes import Floats
 from concilia.model.dates import shifted
 from concilia.model.rates import Factors, Rates
-from concilia.model.step import Step, step_cohorts, step
+from concilia.model.step import Step, step, step_cohorts
 
 _ONLY_MOVES = ("moves", "moves_out", "moves_in", "net_internal")
 

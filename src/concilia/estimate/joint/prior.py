@@ -22,7 +22,6 @@ COMPLETENESS_YEARS = 20.0
 PATTERN_AGES = 10.0  # likewise over age
 BETWEEN_SEXES = 0.75  # the correlation of their age patterns
 BETWEEN_CENSUSES = 0.5  # the correlation of their coverage
-AGES_TRUE_UNTIL, EXAGGERATION_AGES = 70, 10.0  # then a census's error grows by e every so many ages
 CELL_SPREAD = 0.5  # a cell's own relative noise beyond chance, as a part of the spread
 # Assumed gross flows mostly stand for moves between the regions, which cancel in the nation. About a quarter
 # of migration is international, and half the error in its age pattern is not common to both directions.
@@ -202,14 +201,6 @@ def build_prior(
     return prior
 
 
-def _middle_ages(table: Figures) -> Floats:
-    bounds = [[int(age) for age in label.rstrip("+").split("-")] for label in table.age_labels]
-    middle = [
-        np.mean(each) + 2 * label.endswith("+") for each, label in zip(bounds, table.age_labels, strict=True)
-    ]
-    return np.array(middle)[table.age]
-
-
 def _add_coverage(
     build: _Builder,
     prior: Prior,
@@ -228,13 +219,10 @@ def _add_coverage(
     patterns, levels = build.group(0 * smooth, smooth), build.group(local * between, (1 - local) * between)
     for number, census in enumerate(censuses):
         build.load(census, np.full(len(census.values), levels + number))
-        wider = np.ones(1)
+        wider = census.widening
         if census.age_labels:
-            ages = _middle_ages(census)
-            wider = np.exp(np.maximum(ages - AGES_TRUE_UNTIL, 0) / EXAGGERATION_AGES)
-            wider = np.minimum(wider, max(1 / census.error, 1.0))
             build.load_pattern(
-                census, patterns + number * len(pattern), knots, census.sex, ages, sexes, wider
+                census, patterns + number * len(pattern), knots, census.sex, census.middle_ages, sexes, wider
             )
             heaping = half[number] ** 2 * np.eye(len(census.age_labels))
             build.load(census, build.group(0 * heaping, heaping) + census.age, wider)
@@ -263,7 +251,5 @@ def _add_completeness(
     build.load(register, build.group(regional * level, level) + register.year - space.axes.first_year)
     if register.age_labels:
         first = build.group(0 * pattern, variance * pattern)
-        build.load_pattern(
-            register, first, knots, register.sex, _middle_ages(register), len(space.axes.sexes)
-        )
+        build.load_pattern(register, first, knots, register.sex, register.middle_ages, len(space.axes.sexes))
     prior.noise[register] = np.maximum(register.sd / np.sqrt(parts), HALF_A_PERSON)

@@ -65,9 +65,7 @@ class Script:
 
     def nearest_allowed(self, values: Floats) -> Floats:
         """The least change to the quantities that keeps the script's constraints."""
-        return values + self.root @ self._solve(
-            values, Terms(self.terms.quantities, self.terms.constraints, ())
-        )
+        return values + self.root @ self._solve(values, self.terms.without_penalties())
 
     def _solve(self, values: Floats, terms: Terms) -> Floats:
         none, one = np.zeros(0), np.ones(self.root.shape[1])
