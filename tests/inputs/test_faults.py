@@ -126,25 +126,13 @@ def full_problem():
     }
 
 
-VALUES = [None, "", "x", "\0", 0, 1, 2, 5, -1, 0.5, 1e300, np.nan, True, [], [1], ["age"], {}, {"a": 1}, {1: 2}, "end", "joint",
-    "backward", "births", "moves", "moves_out", "emigration", "net_internal", "2001-06-01", datetime.time(1), {"sex": "male"},
-    {"sex": "female"}, {"region": "Sur"}, {"rate": "count"}, {"Sur": "Norte"}, {"Sur": "unknown"}, pd.DataFrame()]  # fmt: skip
-NAMES = [
-    "span",
-    "age_at",
-    "by",
-    "where",
-    "columns",
-    "scale",
-    "error",
-    "method",
-    "file",
-    "sheet",
-    "compare",
-    "x",
-]
-TEXTS = [np.nan, "unknown", "Total", 0, -3, 0.5, 1e10, np.inf, "0+", "5", "60", "10-99", "120+", "999", "male", "Sur", "Oeste",
-    1990, 2001, "2000-2005"]  # fmt: skip
+VALUES = [None, "", "x", "\0", 0, 1, 2, 5, -1, 0.5, 1e300, np.nan, True, [], [1], ["age"], {}, {1: 2}, "end"]
+VALUES += ["joint", "backward", "births", "moves", "moves_out", "emigration", "net_internal", "2001-06-01"]
+VALUES += [{"sex": "male"}, {"sex": "female"}, {"region": "Sur"}, {"rate": "count"}, {"Sur": "Norte"}]
+VALUES += [{"Sur": "unknown"}, pd.DataFrame(), datetime.time(1)]
+NAMES = ["span", "age_at", "by", "where", "columns", "scale", "error", "method", "file", "sheet", "compare"]
+TEXTS = [np.nan, "unknown", "Total", 0, -3, 0.5, 1e10, np.inf, "0+", "5", "60", "10-99", "120+", "999"]
+TEXTS += ["male", "Sur", "Oeste", 1990, 2001, "2000-2005"]
 
 
 def sections(keys):

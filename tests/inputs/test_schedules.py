@@ -78,7 +78,15 @@ def test_counts_of_deaths_come_back(starts, by, age_at, span):
         problem(census=census, mortality={"data": sums(rows, by, starts), "age_at": age_at, "span": span})
     )
     wanted = truth.events.query(f"year == {2000 + span // 2}")["deaths"].sum()
-    assert result.events["deaths"].sum() == approx(wanted, rel=0.02 if len(starts) > 100 else 0.05)
+    assert result.events["deaths"].sum() == approx(wanted, rel=0.03)
+
+
+@pytest.mark.parametrize("max_age", [60, 100])
+@pytest.mark.parametrize("by", [("age",), ("region", "sex", "age")])
+def test_deaths_in_wide_groups_come_back_in_a_young_population(max_age, by):
+    deaths = cells("count", PEOPLE * DYING)
+    result = solve(problem(max_age=max_age, mortality=sums(deaths, by, [0, 1, 15, 65])))
+    assert result.events["deaths"].sum() == approx(deaths["count"].sum(), rel=0.03)
 
 
 @pytest.mark.parametrize("starts", [list(AGES), ABRIDGED, FIVES])

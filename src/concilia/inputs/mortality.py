@@ -14,6 +14,7 @@ from concilia.inputs.schedule_counts import cells_from_counts, group_rates, with
 from concilia.inputs.schedule_tables import (
     Denominators,
     People,
+    at_detail,
     check_every_series,
     filled,
     pooled_beyond,
@@ -34,11 +35,7 @@ _CHILDREN = 5
 def covers_all_ages(coded: Coded) -> bool:
     """Whether a table has figures from birth to old age, past which a curve can go on."""
     frame = coded.frame[coded.frame["value"].notna()]
-    return "age" in frame and frame["age"].min() == 0 and _reaches_old_age(coded)
-
-
-def _reaches_old_age(coded: Coded) -> bool:
-    return bool(coded.frame["last"][coded.frame["value"].notna()].max() >= min(_OLD, coded.axes.max_age) - 1)
+    return "age" in frame and frame["age"].min() == 0 and frame["last"].max() >= _OLD - 1
 
 
 def _check(coded: Coded) -> None:
@@ -47,8 +44,8 @@ def _check(coded: Coded) -> None:
         raise coded.error(
             "deaths without ages make no schedule, and mortality is never made up. Give rates by age."
         )
-    if "age" in frame and not _reaches_old_age(coded):
-        last = frame["last"][frame["value"].notna()].max()
+    given = frame if coded.axes.max_age < _OLD else frame[frame["value"].notna()]
+    if "age" in frame and (last := given["last"].max()) < _OLD - 1:
         faults.add(
             f"{coded.name}: its figures stop at age {last}, and mortality is never made up. Add the older "
             "ages, the last with a plus."
@@ -114,8 +111,28 @@ def _cells(
     if notes is None and coded.at_end and coded.span == 1 and _has_every_cohort(coded):
         cells = cells_from_counts(coded, people.cohorts, np.ones(axes.columns), None)
         return cells * ratio(np.ones(1), np.maximum(by_cohort(cells), 1.0))[..., None, :]
-    rates = _all_series(coded, list(group_rates(coded, _exposure(coded, people), notes, 2.0)), notes, mended)
+    exposure = _exposure(coded, people)
+    parts = list(group_rates(coded, exposure, notes, highest=2.0))
+    rates = _giving_counts(coded, _all_series(coded, parts, notes, mended), parts, exposure)
     return cohort_mortality(axes, _at_the_event(rates, coded.span / 2) if coded.at_end else rates)
+
+
+def _giving_counts(
+    coded: Coded, rates: Floats, parts: list[tuple[AgeSeries, Floats]], exposure: Floats
+) -> Floats:
+    """Rates by single age, scaled so that each group's people have its deaths.
+
+    A life table shares a group's risk as in a stationary population, which the real one is not.
+    """
+    if "region" not in coded.frame:
+        exposure = exposure.sum(axis=0, keepdims=True)
+    people, expected = at_detail(coded, exposure), at_detail(coded, rates * exposure)
+    scale = np.ones_like(people)
+    for part, own in parts:
+        counts = own * part.sums(people[part.cells])
+        found = np.where(counts > 0, ratio(counts, part.sums(expected[part.cells]), 1.0), 1.0)
+        scale[part.cells] = found[:, part.group_of(coded.axes.ages)]
+    return rates * scale
 
 
 def _has_every_cohort(coded: Coded) -> bool:

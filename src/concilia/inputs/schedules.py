@@ -144,10 +144,10 @@ class ScheduleBuilder:
         births, table = self.sources.register("births"), self.sources.tables.get("fertility")
         if axes.max_age < 50:
             self.notes.warn(
-                f"The open group, {axes.max_age}+, has mothers in it, and one fertility rate for all its "
-                "women. For better births, raise `max_age` to 50 or more.",
-                f"El grupo abierto, {axes.max_age}+, incluye madres, con una sola tasa de fecundidad para "
-                "todas sus mujeres. Para mejorar los nacimientos, suba `max_age` a 50 o más.",
+                f"The open group, {axes.max_age}+, has mothers in it, and one rate of each kind for all its "
+                "ages, so births and deaths are rough. Raise `max_age`.",
+                f"El grupo abierto, {axes.max_age}+, incluye madres, y una sola tasa de cada clase para "
+                "todas sus edades: los nacimientos y las defunciones son aproximados. Suba `max_age`.",
             )
         if table:
             return fertility.scheduled_fertility(table, shares, self.census, self.notes)
