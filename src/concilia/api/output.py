@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 import json
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
+from concilia.errors import ConciliaWarning
 from concilia.tables.writing import write_folder
 from concilia.version import __version__
 
 FORMAT_VERSION = 1
+
+
+def issue_warnings(notes: Iterable[str]) -> None:
+    """A script that never looks at a result's ``warnings`` still hears of them."""
+    for note in notes:
+        warnings.warn(str(note), ConciliaWarning, stacklevel=3)
+
+
+def run_file(run: Mapping[str, object]) -> dict[str, bytes]:
+    return {"run.json": (json.dumps(run, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +34,9 @@ class Output:
 
     assumptions: tuple[str, ...] = field(default=(), kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        issue_warnings(self.warnings)
 
     def write(self, out: str | PathLike[str], *, format: str = "csv") -> None:
         """Write every table, and ``run.json``, to the folder ``out``, as csv, xlsx or parquet."""
@@ -32,5 +48,4 @@ class Output:
             "assumptions": self.assumptions,
             "warnings": self.warnings,
         }
-        text = json.dumps(run, indent=2, ensure_ascii=False) + "\n"
-        write_folder(Path(out), frames, format, {"run.json": text.encode()})
+        write_folder(Path(out), frames, format, run_file(run))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import json
-import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from numbers import Integral
@@ -15,10 +14,11 @@ from typing import Any
 import pandas as pd
 
 from concilia.api.frames import Solved
-from concilia.api.output import FORMAT_VERSION, Output
+from concilia.api.output import FORMAT_VERSION, Output, issue_warnings
 from concilia.api.result import Result
 from concilia.api.terms import TermsCallback, terms_by_year
-from concilia.errors import ConciliaWarning, InputError
+from concilia.errors import InputError
+from concilia.estimate.memory import check_memory
 from concilia.estimate.methods import check_overlaps, estimate
 from concilia.estimate.study import Progress
 from concilia.inputs.assembly import assemble
@@ -78,6 +78,7 @@ class Problem:
     def check(self) -> Check:
         """What a run would assume, without solving. Raises `ContradictionError` if exact totals disagree."""
         study = self._inputs.study
+        check_memory(study, joint=self._keys.method == "joint")
         check_overlaps(study, self._keys.method)
         notes = study.notes
         return Check(
@@ -118,6 +119,7 @@ class Problem:
         study = replace(
             inputs.study, notes=copy.deepcopy(inputs.study.notes), progress=progress or inputs.study.progress
         )
+        check_memory(study, joint=method == "joint" or draws > 0)
         if terms is not None:
             study = replace(study, terms=terms_by_year(study, terms))
             study.notes.assume(
@@ -130,8 +132,7 @@ class Problem:
             from concilia.estimate.joint.draws import intervals_for
 
             intervals = intervals_for(study, found, method, int(draws), int(seed))
-        for note in study.notes.warnings:
-            warnings.warn(str(note), ConciliaWarning, stacklevel=2)
+        issue_warnings(study.notes.warnings)
         solved = Solved(
             replace(study, terms=inputs.study.terms, progress=inputs.study.progress), found, intervals
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from concilia.api.frames import COLUMNS, METHOD_OF, Solved, empty_frame
+from concilia.api.output import run_file
 from concilia.api.presentation import Presentation
 from concilia.errors import InputError
 from concilia.tables.writing import write_folder
@@ -115,11 +115,9 @@ class Result(Presentation):
         frames = {name: self._table(name) for name in table_names(self.run["method"])}
         if flows_by_age or self._has_stored_detail():
             frames["flows"] = self._flows_by_age()
-        extra = {
-            "run.json": (json.dumps(self.run, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
-        }
-        if report:
-            extra["report.html"] = self.report(lang=lang).encode()
+        extra = run_file(self.run)
+        if report:  # from the tables in hand, rather than building them again
+            extra["report.html"] = Result(self.run, frames).report(lang=lang).encode()
         write_folder(Path(out), frames, format, extra)
 
     def _table(self, name: str) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from concilia.estimate.variables import simplified
 from concilia.estimate.year_fit import YearFit, fit_year, resting_factors
 from concilia.methods.model_schedules import model_fertility
 from concilia.model.account import Year, without_rounding
-from concilia.model.axes import Flags, Floats, by_cohort, ratio
+from concilia.model.axes import AFTER, BEFORE, Flags, Floats, by_cohort, ratio
 from concilia.model.rates import EVENT_OF, Factor, Factors, Rates
 from concilia.model.routes import band_sums
 from concilia.model.schedules import person_years_of
@@ -118,12 +118,54 @@ def _sharing_deaths(study: Study, index: int) -> Flags:
     return shared
 
 
+def _telling_deaths(study: Study, index: int) -> tuple[Floats, Flags] | None:
+    """Exact deaths at the last closed age in each region and sex, and their columns, where mortality is fixed.
+
+    Half of them are of the cohort that enters the open group, so they give its size (Bustos, 2.41). With a
+    free factor they would give only that factor.
+    """
+    axes = study.axes
+    columns = axes.age_at_event == axes.max_age - 1
+    for register in study.registers if study.freedom["mortality"].fixed else ():
+        if register.event == "deaths" and index in register.years:
+            cells = register.years[index].cells(len(axes.regions))
+            figure = cells[..., BEFORE, -2]
+            alone = np.bincount(cells.ravel() + 1)[figure + 1] == 2
+            if (alone & (figure >= 0) & (cells[..., AFTER, -3] == figure)).all() and not register.sd[
+                figure
+            ].any():
+                return register.values[figure], columns
+    return None
+
+
+def _split_by_deaths(side: _FromEnd, rates: Rates, deaths: Floats, columns: Flags) -> _FromEnd:
+    """The open group split so that the schedule gives these deaths, as far as its size allows."""
+    whole = side.end[..., -2:].sum(axis=-1)
+    for _ in range(_MOST_ROUNDS):
+        step = side.step(Support(rates), {})
+        missing = deaths - (step.events["deaths"] * columns).sum(axis=(2, 3))
+        if side.settled(step, None) and np.abs(missing).max() < 1e-7:
+            break
+        survival = np.maximum(1 - by_cohort(rates.mortality)[..., -2], 0.05)
+        entering = np.clip(
+            side.end[..., -2] + ratio(missing * survival, rates.mortality[..., BEFORE, -2]), 0, whole
+        )
+        change = np.stack([entering, whole - entering], axis=-1) - side.end[..., -2:]
+        side.end[..., -2:] += change
+        held = side.held.copy()
+        held[..., -2:] = np.maximum(held[..., -2:] + change / survival[..., None], 0.0)
+        side = _FromEnd(side.end, held)
+    return _FromEnd(side.end, side.held)
+
+
 def _fit_backward(study: Study, index: int, closing: Floats, kept: Factors) -> YearFit:
     rates = study.schedules.at(index, closing)
     side = _from_end(closing, rates, {})
     if (shared := _sharing_deaths(study, index)).any():
         at_risk = steadied(side.end, rates.mortality) / np.maximum(1 - by_cohort(rates.mortality), 0.05)
         side.steady = np.where(shared, at_risk + 1e-3, np.nan)
+    if (telling := _telling_deaths(study, index)) is not None:
+        side = _split_by_deaths(side, rates, *telling)
     fit = fit_year(study, index, side, rates, kept, study.registers)
     return _with_births(study, fit, rates)
 
@@ -220,7 +262,8 @@ def _prior_share(study: Study, years: list[Year]) -> Floats:
                 exact = np.append(single[register.age] & (register.sd == 0), False)
                 by_age |= exact[figure].all(axis=2)
         died = ratio(by_cohort(year.events["deaths"]), year.start) * by_age
-        later = np.concatenate([share[..., :-1], np.ones((*share.shape[:2], 2))], axis=-1)
+        open_group = np.ones(share.shape[:2]) if _telling_deaths(study, index) is None else share[..., -1]
+        later = np.concatenate([share[..., :-1], np.stack([open_group] * 2, axis=-1)], axis=-1)
         share = (later * np.clip(1 - died, 1e-6, 1.0))[..., 1:]
     return share
 

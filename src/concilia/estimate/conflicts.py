@@ -196,9 +196,10 @@ def _whole_sums(tables: Sequence[Figures], year: int, first_year: int) -> list[s
     ]
 
 
-def ranges(rows: Ints, most: int = 6) -> str:
-    """Row numbers as ``2-5, 9``."""
-    rows = np.unique(rows[rows > 0])
+def ranges(numbers: Ints | Sequence[int], most: int = 6) -> str:
+    """Rows or years as ``2-5, 9``."""
+    rows = np.unique(np.asarray(numbers, np.intp))
+    rows = rows[rows > 0]
     runs = [run for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(run)]
     texts = [str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs]
     return ", ".join(texts if len(texts) <= most else [*texts[: most - 1], "...", texts[-1]])

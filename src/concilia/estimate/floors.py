@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from concilia.estimate.layout import expected_on, grids_for, group_of
+from concilia.estimate.spanish import SPANISH
 from concilia.estimate.study import Study
 from concilia.estimate.totals import Part, Totals
 from concilia.methods.model_schedules import model_fertility, rogers_castro
@@ -53,7 +54,7 @@ def supported(
                 name, event = each.register.name, each.register.event
                 study.notes.warn(
                     f"{name} registers {event} where the schedule gives none. A model age pattern was used there.",
-                    f"{name} registra {event} donde las tasas previas dan cero. Ahí se usó un patrón modelo por edad.",
+                    f"{name} registra {SPANISH[event]} donde las tasas previas dan cero. Ahí se usó un patrón modelo por edad.",
                 )
     return support, step
 
@@ -146,6 +147,15 @@ def with_traces(support: Support, totals: Sequence[Totals], step: Step, axes: Ax
         replace(floored, traces=True)
         if _openings(floored.rates, axes) > _openings(support.rates, axes)
         else support
+    )
+
+
+def warn_of_traces(study: Study) -> None:
+    study.notes.warn(
+        "The totals could be met only with events in cells where a schedule gives none. A model age "
+        "pattern was used there.",
+        "Los totales sólo se cumplen con eventos en celdas donde las tasas previas dan cero. Ahí se usó un "
+        "patrón modelo por edad.",
     )
 
 

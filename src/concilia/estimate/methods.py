@@ -10,7 +10,7 @@ from concilia.estimate.backward import backward
 from concilia.estimate.conflicts import contradiction
 from concilia.estimate.forward import forward
 from concilia.estimate.overlaps import overlapping_conflicts, split_spans
-from concilia.estimate.review import verify, warn_of_extreme_factors, warn_of_misses
+from concilia.estimate.review import verify, warn_of_extreme_factors, warn_of_immortals, warn_of_misses
 from concilia.estimate.study import Estimate, Study
 from concilia.model.account import Account
 
@@ -42,6 +42,8 @@ def estimate(
     verify(found.account, imposed(study, method).registers)
     warn_of_misses(imposed(study, method), found.account)
     warn_of_extreme_factors(study, found)
+    if method == "forward":
+        warn_of_immortals(study, found)
     return study, found
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from concilia.errors import SolverError
 from concilia.estimate.conflicts import persons
+from concilia.estimate.spanish import SPANISH
 from concilia.estimate.study import HALF_A_PERSON, Estimate, Register, Study
 from concilia.estimate.totals import modelled
 from concilia.model.account import Account
@@ -49,13 +50,16 @@ def warn_of_misses(study: Study, account: Account) -> None:
         if (far := int((distance > _MANY_SD).sum())) == 0:
             continue
         n = int(distance.argmax())
-        where = ", ".join([str(register.year[n]), *register.label(n, study.axes)])
+        where, donde = (
+            ", ".join([str(register.year[n]), *register.label(n, study.axes, spanish=each)])
+            for each in (False, True)
+        )
         given, found = persons(register.values[n]), persons(values[n])
         study.notes.warn(
             f"{register.name}, row {register.rows[n]} ({where}): {given} is registered, but the account has "
             f"{found}, {distance[n]:.0f} standard deviations away. Figures of this table missed by more than "
             f"{_MANY_SD:.0f}: {far:,}. Check them, or raise its error.",
-            f"{register.name}, fila {register.rows[n]} ({where}): se registran {given}, pero la cuenta tiene "
+            f"{register.name}, fila {register.rows[n]} ({donde}): se registran {given}, pero la cuenta tiene "
             f"{found}, a {distance[n]:.0f} desviaciones estándar. Cifras de esta tabla a más de "
             f"{_MANY_SD:.0f}: {far:,}. Revíselas, o aumente su error.",
         )
@@ -88,12 +92,28 @@ def warn_of_extreme_factors(study: Study, estimate: Estimate) -> None:
                 found.append((size.max(), factor.values[unit, band], f"{axes.first_year + index}{place}"))
         if found:
             _, value, where = max(found)
+            value = round(value, 6)
             study.notes.warn(
                 f"The {component} factor is extreme in {len(found)} of {axes.years} years, and reaches "
                 f"{value:.3g} ({where}). Check the units of its schedule and of the totals.",
-                f"El factor de {component} es extremo en {len(found)} de {axes.years} años, y llega a "
+                f"El factor de {SPANISH[component]} es extremo en {len(found)} de {axes.years} años, y llega a "
                 f"{value:.3g} ({where}). Revise las unidades de sus tasas y de los totales.",
             )
+
+
+def warn_of_immortals(study: Study, estimate: Estimate) -> None:
+    """A small region's last registered year may have had no deaths at the open age, and that factor is kept."""
+    axes = study.axes
+    registered = [max(each.years) for each in study.registers if each.event == "deaths"]
+    factor = estimate.factors[-1].get("mortality")
+    if registered and max(registered) < axes.years - 1 and factor and not factor.cells()[..., -1].all():
+        year, oldest = axes.first_year + max(registered), axes.age_labels[-1]
+        study.notes.warn(
+            f"Some regions registered no deaths at {oldest} in {year}, and later years keep that factor of zero: "
+            "nobody of that age dies there. Register deaths in wider age groups, or bound [factors] mortality.",
+            f"Algunas regiones no registraron defunciones de {oldest} años en {year}, y los años siguientes conservan "
+            "ese factor de cero: ahí no muere nadie de esa edad. Registre grupos de edad más amplios, o acote el factor.",
+        )
 
 
 def warn_of_emptied(study: Study, emptied: Sequence[Flags], *, backward: bool) -> None:
@@ -102,7 +122,10 @@ def warn_of_emptied(study: Study, emptied: Sequence[Flags], *, backward: bool) -
         return
     axes = study.axes
     year, region, sex, cohort = np.argwhere(np.array(emptied))[0]
-    first = f"{axes.first_year + year}, {axes.regions[region]}, {axes.sexes[sex]}, {axes.age_labels[max(cohort - 1, 0)]}"
+    first, primera = (
+        f"{axes.first_year + year}, {axes.regions[region]}, {name}, {axes.age_labels[max(cohort - 1, 0)]}"
+        for name in (axes.sexes[sex], SPANISH[axes.sexes[sex]])
+    )
     english, spanish = (
         ("Arrivals would outnumber the people counted", "Las llegadas superarían a las personas contadas")
         if backward
@@ -114,6 +137,6 @@ def warn_of_emptied(study: Study, emptied: Sequence[Flags], *, backward: bool) -
     study.notes.warn(
         f"{english} in {count:,} cohort-years (first: {first}). Those cohorts took factors of their own and "
         "came out empty; every exact total still holds.",
-        f"{spanish} en {count:,} cohortes-año (la primera: {first}). Esas cohortes tomaron factores propios y "
+        f"{spanish} en {count:,} cohortes-año (la primera: {primera}). Esas cohortes tomaron factores propios y "
         "quedaron vacías; todos los totales exactos se cumplen.",
     )

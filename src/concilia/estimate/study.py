@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from concilia.errors import Notes
+from concilia.estimate.spanish import SPANISH
 from concilia.model.account import Account
 from concilia.model.axes import Axes, Floats, Ints
 from concilia.model.rates import COMPONENTS, Factors, Rates
@@ -80,11 +81,12 @@ class Figures:
         bounds = {label: [int(age) for age in label.rstrip("+").split("-")] for label in self.age_labels}
         return np.array([np.mean(each) + 2 * label.endswith("+") for label, each in bounds.items()])[self.age]
 
-    def label(self, figure: int, axes: Axes) -> list[str]:
+    def label(self, figure: int, axes: Axes, *, spanish: bool = False) -> list[str]:
+        sexes = [SPANISH[sex] for sex in axes.sexes] if spanish else axes.sexes
         parts = (
             (self.region, axes.regions, "{}"),
-            (self.sex, axes.sexes, "{}"),
-            (self.age, self.age_labels, "age {}"),
+            (self.sex, sexes, "{}"),
+            (self.age, self.age_labels, "edad {}" if spanish else "age {}"),
         )
         return [form.format(names[codes[figure]]) for codes, names, form in parts if codes[figure] >= 0]
 
@@ -104,10 +106,13 @@ class Register(Figures):
         groups, group = np.unique(np.stack([self.year, self.region]), axis=1, return_inverse=True)
         return group.ravel(), groups[0], groups[1]
 
-    def label(self, figure: int, axes: Axes) -> list[str]:
-        parts = super().label(figure, axes)
+    def label(self, figure: int, axes: Axes, *, spanish: bool = False) -> list[str]:
+        parts = super().label(figure, axes, spanish=spanish)
         if self.destination[figure] >= 0:
-            parts.insert(int(self.region[figure] >= 0), f"to {axes.regions[self.destination[figure]]}")
+            parts.insert(
+                int(self.region[figure] >= 0),
+                f"{'a' if spanish else 'to'} {axes.regions[self.destination[figure]]}",
+            )
         return parts
 
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from concilia.estimate.layout import Classes, Layout
 from concilia.estimate.study import Freedom
-from concilia.model.account import SIGNS, Year
+from concilia.model.account import SIGNS
 from concilia.model.axes import Floats, ratio
 from concilia.model.rates import EVENT_OF, Factor, Factors
-from concilia.model.routes import band_sums
 
 _MIGRATION = ("immigration", "emigration", "moves_out")
 
@@ -31,8 +30,6 @@ def variables_of(
     layout: Layout,
     expected: Mapping[str, Floats],
     freedom: Mapping[str, Freedom],
-    factors: Factors,
-    year: Year,
     direction: int,
 ) -> Variables:
     """The variance is spread^2 W / w, where W is the expected total of births, deaths or all migration."""
@@ -47,8 +44,7 @@ def variables_of(
         )
         low, high = _bounds(classes, freedom[name])
         if classes.guarded.any():
-            most = _most_in_guarded(classes, events, classes.present(factors.get(name)), year, direction)
-            high = np.clip(most, low, high)
+            high = np.clip(_most_in_guarded(classes, direction), low, high)
         parts.append((weight, sd, low, high))
     return Variables(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
@@ -62,27 +58,14 @@ def _bounds(classes: Classes, freedom: Freedom) -> tuple[Floats, Floats]:
     return low, high
 
 
-def _most_in_guarded(classes: Classes, events: Floats, present: Floats, year: Year, direction: int) -> Floats:
-    """A cohort that would go below zero has factors of its own. What drains it can give way freely.
+def _most_in_guarded(classes: Classes, direction: int) -> Floats:
+    """Under no total, a guarded cohort's own factor gives way if it drains the cohort, and else may double.
 
-    What supplies it may double, and add what chance would explain (three persons and three standard
-    deviations of the cohort's events), but no more: an impossible figure must not be met by inventing people.
-    Going forward, chance is allowed only under a total.
+    Going backward it is free to rise, as nothing else explains the arrivals who were not counted.
     """
-    asked = classes.registered | classes.called
-    if direction * SIGNS.get(EVENT_OF[classes.component], 1.0) < 0:
-        return np.where(classes.class_sums(asked * 1.0) > 0, np.inf, 1.0)
-    usual = np.where(asked, family_factor(classes, events, present), 1.0)
-    limited = classes.guarded & np.isfinite(usual)
-    gross = band_sums(np.abs(sum(year.events[event] for event in SIGNS)), classes.grid.band)
-    gross = gross[classes.grid.pairs.origin] if classes.by_pair and classes.grid.pairs else gross
-    chance = (3 + 3 * np.sqrt(classes.class_sums(gross))) * (
-        (classes.class_sums(asked * 1.0) > 0) | (direction < 0)
-    )
-    most = ratio(
-        2 * classes.class_sums(np.where(limited, usual, 0) * events) + chance, classes.class_sums(events), 1.0
-    )
-    return np.where(classes.class_sums(limited * 1.0) > 0, most, np.inf)
+    asked = classes.class_sums((classes.registered | classes.called) * 1.0) > 0
+    supplies = direction * SIGNS.get(EVENT_OF[classes.component], 1.0) > 0
+    return np.where(asked, np.inf, (2.0 if direction > 0 else np.inf) if supplies else 1.0)
 
 
 def family_factor(classes: Classes, events: Floats, factor: Floats) -> Floats:

@@ -11,11 +11,12 @@ from scipy import sparse
 
 from concilia.errors import ContradictionError, SolverError
 from concilia.estimate import floors
-from concilia.estimate.conflicts import CONFLICT, Rows, bound_line, contradiction, explain, persons
+from concilia.estimate.conflicts import CONFLICT, Rows, bound_line, contradiction, explain
+from concilia.estimate.guards import Guards
 from concilia.estimate.layout import MOVES, Layout
 from concilia.estimate.study import Passes, Register, Study
 from concilia.estimate.terms import Terms, impossible_terms
-from concilia.estimate.totals import Totals, cohort_sums, totals_of
+from concilia.estimate.totals import Totals, totals_of
 from concilia.estimate.variables import Variables, lasting_factors, simplified, variables_of
 from concilia.model.account import ROUNDING, Year
 from concilia.model.axes import Axes, Flags, Floats
@@ -100,7 +101,7 @@ class _Fitting:
         self.quantities = self.terms.quantities if self.terms else ()
         self.target = np.concatenate([np.zeros(0), *(each.values for each in self.totals)])
         self.noise = np.concatenate([np.zeros(0), *(each.sd for each in self.totals)])
-        self.guarded = np.zeros(self.axes.cohorts, bool)
+        self.guards = Guards(self.axes, self.side.direction)
         self._lay_out()
         self.factors = self._first_factors()
 
@@ -114,7 +115,7 @@ class _Fitting:
             solution, before = self._pass(step, closing), step
             step = self._supported_step()
             short = self.side.unknown(step) < -ROUNDING / 10
-            new_guards = bool((short & ~self.guarded).any())
+            new_guards = bool((short & ~self.guards.cohorts).any())
             relaxed = np.abs(solution.relaxation).max(initial=0) >= CONFLICT
             gap = self._largest_gap(step, solution)
             settled = self.side.settled(step, self.layout)
@@ -130,7 +131,7 @@ class _Fitting:
             if not settled:
                 step = self._supported_step()
             if new_guards:
-                self.guarded |= short
+                self.guards.add(short, step)
                 self._lay_out()
             last, calm = (
                 solution,
@@ -147,16 +148,13 @@ class _Fitting:
             return False
         self.support = floors.with_traces(self.support, self.totals, step, self.axes)
         if self.support.traces:
-            self.guarded[...] = False
+            self.guards = Guards(self.axes, self.side.direction)
             self._lay_out()
             self.factors = self._first_factors()
         return self.support.traces
 
     def _lay_out(self) -> None:
-        routes, guards = self.support.rates.routes, []
-        if self.guarded.any():
-            index = np.where(self.guarded, np.cumsum(self.guarded).reshape(self.guarded.shape) - 1, -1)
-            guards = [cohort_sums(index, self.side.direction)]
+        routes, guards = self.support.rates.routes, self.guards.sums()
         called = [each.sums(moves=routes is not None) for each in self.quantities]
         self.layout = Layout(self.axes, routes, self.study.freedom, self.kept, self.totals, called, guards)
 
@@ -192,14 +190,11 @@ class _Fitting:
         layout = self.layout
         self.expected = layout.expected(step.expected, self.support.rates.routes)
         matrix, offset = layout.linear_form(self.expected, self.factors)
-        variables = variables_of(
-            layout, self.expected, self.study.freedom, self.factors, step, self.side.direction
-        )
+        variables = variables_of(layout, self.expected, self.study.freedom, self.side.direction)
         present = self._present(variables)
-        guards = int(self.guarded.sum())
-        count = len(self.target) + guards
-        missing = np.concatenate([self.target - self._measured(step), -self.side.unknown(step)[self.guarded]])
-        noise = np.concatenate([self.noise * (1e6 if closing else 1), np.zeros(guards)])
+        guarded = self.guards.missing(step, self.side.unknown(step))
+        missing = np.concatenate([self.target - self._measured(step), guarded])
+        noise, count = np.concatenate([self.noise * (1e6 if closing else 1), 0 * guarded]), len(missing)
         problem = LeastChange(
             present if closing else np.ones(len(present)),
             variables.sd,
@@ -261,13 +256,12 @@ class _Fitting:
         gap = np.abs(self._measured(step) - self.target)[self.noise == 0].max(initial=0)
         passes = Passes(self.calendar, len(self.solvers), tuple(dict.fromkeys(self.solvers)), float(gap))
         if self.support.traces:
-            self.study.notes.warn(
-                "The totals could be met only with events in cells where a schedule gives none. A model age pattern was used there.",
-                "Los totales sólo se cumplen con eventos en celdas donde las tasas previas dan cero. Ahí se usó un patrón modelo por edad.",
-            )
+            floors.warn_of_traces(self.study)
         lasting = lasting_factors(self.layout, self.expected, self.factors)
         emptied = (
-            self.guarded & (self.side.unknown(step) < ROUNDING) & _gave_way(self.factors, lasting, self.axes)
+            self.guards.cohorts
+            & (self.side.unknown(step) < ROUNDING)
+            & _gave_way(self.factors, lasting, self.axes)
         )
         return YearFit(
             self.side.year(step), self.support.rates, simplified(self.factors), lasting, passes, emptied
@@ -275,10 +269,7 @@ class _Fitting:
 
     def _contradiction(self, solution: Solution, step: Step) -> ContradictionError:
         known = step.start if self.side.direction > 0 else self.side.year(step).end
-        limits = [
-            (self.calendar, cohort_limit(self.axes, cell, known[cell], self.side.direction))
-            for cell in zip(*np.nonzero(self.guarded), strict=True)
-        ]
+        limits = [(self.calendar, each) for each in self.guards.limits(known)]
         rows = Rows(
             [(each.register, each.figures) for each in self.totals],
             limits,
@@ -333,19 +324,3 @@ def _gave_way(factors: Factors, lasting: Mapping[str, Factor], axes: Axes) -> Fl
         if not factor.by_pair and name != "fertility":
             differs |= ~np.isclose(factor.cells(), lasting[name].cells() if name in lasting else 1.0)
     return differs.any(axis=2)
-
-
-def cohort_name(axes: Axes, cell: tuple[int, ...]) -> str:
-    region, sex, cohort = cell
-    age = (
-        "born in the year" if cohort == 0 else f"aged {axes.age_labels[cohort - 1]} at the start of the year"
-    )
-    return f"{axes.regions[region]}, {axes.sexes[sex]}, {age}"
-
-
-def cohort_limit(axes: Axes, cell: tuple[int, ...], people: float, direction: int) -> str:
-    if direction > 0:
-        return (
-            f"No more can die or leave than there are people ({cohort_name(axes, cell)}: {persons(people)})."
-        )
-    return f"No more can arrive and stay than are there at the end ({cohort_name(axes, cell)}: {persons(people)})."

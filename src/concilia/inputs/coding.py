@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import InputError
+from concilia.estimate.spanish import SPANISH
 from concilia.inputs.faults import Faults
 from concilia.inputs.regions import UNKNOWN_CODE, UNMATCHED, Regions, regions_of
 from concilia.inputs.schema import TableKeys
-from concilia.inputs.spanish import SPANISH
 from concilia.model.axes import Axes
 from concilia.tables.ages import age_label, parse_age
 from concilia.tables.names import listed

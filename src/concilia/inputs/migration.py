@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from concilia.errors import Notes
+from concilia.estimate.spanish import SPANISH
 from concilia.inputs.coding import Coded
 from concilia.inputs.schedule_counts import cells_from_counts
 from concilia.inputs.schedule_tables import (
@@ -16,7 +17,6 @@ from concilia.inputs.schedule_tables import (
     rates_by_age,
     series_of,
 )
-from concilia.inputs.spanish import SPANISH
 from concilia.methods.model_schedules import rogers_castro
 from concilia.model.axes import Axes, Floats, by_cohort, ratio
 from concilia.model.schedules import Series

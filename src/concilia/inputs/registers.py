@@ -7,13 +7,13 @@ import pandas as pd
 
 from concilia.errors import Notes
 from concilia.estimate.conflicts import ranges
+from concilia.estimate.spanish import SPANISH
 from concilia.estimate.study import Register, Selection
 from concilia.inputs.age_series import absent_series
 from concilia.inputs.coding import OPEN, Coded, grouped, overlapped_rows
 from concilia.inputs.faults import refuse_rows
 from concilia.inputs.figures import codes_of, figure_fields, index_by_age
 from concilia.inputs.schema import RegisteredKeys
-from concilia.inputs.spanish import SPANISH
 from concilia.inputs.sums import as_one_region, in_own_sexes, up_to_max_age, whole_sums, without_stayers
 from concilia.inputs.unknowns import spread_unknown
 from concilia.model.axes import Axes

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from concilia.errors import Notes
+from concilia.estimate.spanish import SPANISH
 from concilia.estimate.study import Census
 from concilia.inputs.age_series import AgeSeries, absent_series, add_gaps, age_series, interpolated
 from concilia.inputs.coding import Coded
 from concilia.inputs.faults import Faults, refuse_rows
-from concilia.inputs.spanish import SPANISH
 from concilia.methods.graduation import split_rates
 from concilia.model.account import Account
 from concilia.model.axes import Axes, Floats, by_age_at_event, with_newborn

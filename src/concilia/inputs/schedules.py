@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from concilia.errors import InputError, Notes
+from concilia.estimate.spanish import SPANISH
 from concilia.inputs import fertility, migration, mortality, moves
 from concilia.inputs.age_series import absent_series
 from concilia.inputs.coding import Coded
@@ -14,7 +15,6 @@ from concilia.inputs.faults import Faults
 from concilia.inputs.schedule_counts import from_other_years
 from concilia.inputs.schedule_tables import Denominators, pooled_beyond
 from concilia.inputs.schema import ProblemKeys
-from concilia.inputs.spanish import SPANISH
 from concilia.model.axes import Floats
 from concilia.model.routes import Pairs
 from concilia.model.schedules import Destinations, Schedules, Series, constant

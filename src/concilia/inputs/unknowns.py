@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import Notes
+from concilia.estimate.spanish import SPANISH
 from concilia.inputs.coding import Coded, grouped
 from concilia.inputs.faults import Faults
 from concilia.inputs.regions import UNKNOWN_CODE
-from concilia.inputs.spanish import SPANISH
 
 
 def spread_unknown(coded: Coded, notes: Notes) -> Coded:

@@ -17,6 +17,8 @@ EVENT_OF = dict(
 )
 COMPONENT_OF = {event: component for component, event in EVENT_OF.items()}
 
+RATE_OF = COMPONENT_OF | {"moves_out": "leaving", "moves_in": "leaving"}
+
 
 @dataclass(frozen=True, eq=False)
 class Rates:
@@ -45,6 +47,10 @@ class Rates:
     immigrants: Floats
     leaving: Floats
     routes: Routes | None = None
+
+    def per_person(self, event: str) -> Floats:
+        """The rate of an event; for moves, that of leaving."""
+        return getattr(self, RATE_OF[event])  # type: ignore[no-any-return]
 
     def as_in_paper(self) -> Rates:
         """Without the newborn cohort and the open group: nothing befalls the newborn, and the oldest die."""

@@ -87,7 +87,9 @@ def reproducing(year: Year, rates: Rates) -> tuple[Rates, Factors]:
     emigration = ratio(events["emigration"], people, rates.emigration)
     rates = replace(rates, emigration=emigration, routes=year.routes)
     if year.routes is not None:
-        rates = replace(rates, leaving=ratio(events["moves_out"], people * year.routes.total(), rates.leaving))
+        rates = replace(
+            rates, leaving=ratio(events["moves_out"], people * year.routes.total(), rates.leaving)
+        )
     factors: Factors = {}
     for component in ("immigration", "mortality", "fertility"):  # each one's exposure depends on the last
         event = EVENT_OF[component]

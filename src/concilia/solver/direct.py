@@ -97,7 +97,7 @@ def _multipliers(rows: sparse.csr_array, variance: Floats, wanted: Floats) -> Fl
     def apply(vector: Floats) -> Floats:
         return rows @ (transposed @ vector) + variance * vector
 
-    if (np.diff(transposed.indptr).astype(float) ** 2).sum() > max(_MOST_PRODUCTS, 8 * rows.nnz):
+    if _is_costly(transposed):
         system = linalg.LinearOperator((len(wanted),) * 2, apply, dtype=float)
         with np.errstate(all="ignore"):  # inconsistent rows break it down, and are then factorized
             multipliers, failed = linalg.cg(system, wanted, rtol=1e-14, maxiter=500)
@@ -108,6 +108,11 @@ def _multipliers(rows: sparse.csr_array, variance: Floats, wanted: Floats) -> Fl
     for _ in range(4):
         multipliers += factors.solve(wanted - apply(multipliers))
     return multipliers
+
+
+def _is_costly(columns: sparse.csr_array) -> bool:
+    """Whether forming the system would take far more than the matrix itself."""
+    return bool((np.diff(columns.indptr).astype(float) ** 2).sum() > max(_MOST_PRODUCTS, 8 * columns.nnz))
 
 
 def factorize(symmetric: sparse.sparray) -> linalg.SuperLU:

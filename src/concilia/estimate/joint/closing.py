@@ -6,7 +6,6 @@ is exactly linear in its events, so its rows are exact.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,9 +13,10 @@ from scipy import sparse
 
 from concilia.errors import ContradictionError, SolverError
 from concilia.estimate import conflicts
+from concilia.estimate.guards import cohort_name
 from concilia.estimate.joint.limits import Limits
 from concilia.estimate.joint.model import Model
-from concilia.estimate.joint.preparing import fit_moves, moves_registers
+from concilia.estimate.joint.prior import CELL_SPREAD
 from concilia.estimate.joint.rows import (
     Rows,
     census_rows,
@@ -29,79 +29,76 @@ from concilia.estimate.joint.rows import (
 from concilia.estimate.joint.script import Script
 from concilia.estimate.joint.space import START, State
 from concilia.estimate.layout import MOVES
-from concilia.estimate.year_fit import cohort_name
-from concilia.model.account import EVENTS, ROUNDING, SIGNS, Year, without_rounding
-from concilia.model.axes import Flags, Floats, by_age_at_end, ratio, with_newborn
+from concilia.model.account import ROUNDING, SIGNS
+from concilia.model.axes import Flags, Floats
 from concilia.model.rates import COMPONENT_OF
-from concilia.model.routes import Routes, band_sums
-from concilia.model.step import Step
 from concilia.solver.least_change import Solution, solve_least_change
 from concilia.solver.problem import LeastChange
 
 _MOST_ROUNDS = 30
+_FLOWS = "flows"
+_FEW_FLOWS, _MOST_FLOWS = 200_000, 8_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Moves:
-    """One year's moves in cells."""
-
-    cells: dict[str, Floats]
-    routes: Routes
-
-
-def settled_moves(model: Model, state: State, steps: Sequence[Step]) -> tuple[State, list[Moves]]:
-    """Moves in cells, within their bounds and meeting their own exact totals; and the state with them."""
-    if not model.routes:
-        return state, []
-    study, band, found = model.study, model.space.bands["moves_out"], []
-    scaled = dict(state.scaled)
-    for event in MOVES:
-        freedom = study.freedom[event]
-        level = ratio(
-            scaled[event].sum(axis=-1, keepdims=True), state.base[event].sum(axis=-1, keepdims=True), 1.0
-        )
-        scaled[event] = scaled[event] * ratio(np.clip(level, freedom.low, freedom.high), level, 1.0)
-    for year, (step, (routes, _)) in enumerate(zip(steps, model.routes, strict=True)):
-        push, pull = (ratio(scaled[event][year], state.base[event][year], 1.0) for event in MOVES)
-        sent, pulled = (
-            step.expected["moves_out"] * push[:, band],
-            routes.scaled(pull[routes.pairs.destination], band),
-        )
-        moves = Moves(
-            {"moves_out": sent * pulled.total(), "moves_in": pull[:, band] * routes.carry(sent)}, pulled
-        )
-        if registers := moves_registers(study, year):
-            rates = replace(
-                model.rates[year], leaving=model.rates[year].leaving * push[:, band], routes=pulled
-            )
-            fitted = fit_moves(study, year, step.start, rates, registers).year
-            moves = Moves({event: fitted.events[event] for event in MOVES}, fitted.routes or pulled)
-        found.append(moves)
-    events = dict(state.events) | {
-        event: np.stack([band_sums(each.cells[event], band) for each in found]) for event in MOVES
-    }
-    start, end = model.space.balanced(state.start[0, ..., 1:], events)
-    return replace(state, start=start, end=end, events=events, scaled=scaled), found
+def closed(
+    model: Model, mode: State, flows: Floats | None, limits: Limits, script: Script | None
+) -> tuple[State, Closing]:
+    """Single flows have a say where they are few, or where nothing else will do."""
+    free = all(not (each.fixed or each.bounded) for each in map(model.study.freedom.get, MOVES) if each)
+    size = flows.size if flows is not None and free else np.inf
+    closing = Closing(model, mode, flows, limits, script, size <= _FEW_FLOWS)
+    try:
+        return closing.run(), closing
+    except ContradictionError:
+        if not _FEW_FLOWS < size <= _MOST_FLOWS:
+            raise
+    closing = Closing(model, mode, flows, limits, script, True)
+    return closing.run(), closing
 
 
 @dataclass(eq=False)
 class Closing:
+    """``flows`` are the moves, ``[year, pair, band]``. They are held unless ``free_flows``."""
+
     model: Model
     mode: State
+    flows: Floats | None
     limits: Limits
     script: Script | None
+    free_flows: bool
     solvers: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         model, mode = self.model, self.mode
-        variances = model.variances(mode)
-        self.values = {**mode.events, START: mode.start[:1, ..., 1:].reshape(model.space.shape(START))}
-        self.free = {each: np.flatnonzero(variances[each] > 0) for each in model.sources if each not in MOVES}
+        variances = {each: own for each, own in model.variances(mode).items() if each not in MOVES}
+        self.values = {each: own for each, own in mode.events.items() if each not in MOVES}
+        self.values[START] = mode.start[:1, ..., 1:].reshape(model.space.shape(START))
+        if self.flows is not None:
+            self.values[_FLOWS] = self.flows
+            if self.free_flows:
+                variances[_FLOWS] = self._flow_variances(self.flows)
+        self.free = {each: np.flatnonzero(own > 0) for each, own in variances.items()}
         self.anchor = self._joined(self.values)
         self.sd = np.sqrt(self._joined(variances))
         self.exact = [(each, np.flatnonzero(each.sd == 0)) for each in model.tables]
         self.guarded = np.zeros(model.space.cohorts, bool)
         self.pins: dict[int, float] = {}
+
+    def _flow_variances(self, flows: Floats) -> Floats:
+        """Zero where a flow is registered, or the schedule has none."""
+        model, space = self.model, self.model.space
+        beyond = CELL_SPREAD * model.study.freedom["moves_out"].spread
+        variances = flows + (beyond * flows) ** 2
+        for year, (routes, own) in enumerate(model.routes):
+            variances[year] += (
+                model.of_one_person["moves_out"][year][routes.pairs.origin] * routes.shares[:, own]
+            )
+            for register in (
+                each for each in model.study.registers if each.event == "moves" and year in each.years
+            ):
+                selection = register.years[year]
+                variances[year] *= selection.index[:, space.per_band("moves_out", selection.band)] < 0
+        return variances
 
     def _joined(self, arrays: dict[str, Floats]) -> Floats:
         return np.concatenate(
@@ -140,17 +137,23 @@ class Closing:
         return float(np.abs(target - rows.measure(state))[~at_least].max(initial=0))
 
     def _state(self, x: Floats) -> State:
-        values = {each: own.copy() for each, own in self.values.items()}
-        for (source, free), own in zip(
-            self.free.items(),
-            np.split(x, np.cumsum([len(each) for each in self.free.values()])),
-            strict=False,
-        ):
+        """The state of these variables. Its flows become ``flows``."""
+        values = {each: own.copy() if each in self.free else own for each, own in self.values.items()}
+        ends = np.cumsum([len(each) for each in self.free.values()], dtype=int)
+        for (source, free), own in zip(self.free.items(), np.split(x, ends), strict=False):
             values[source].flat[free] = own
-        first = values.pop(START).reshape(self.model.first.shape)
+        first, self.flows = values.pop(START).reshape(self.model.first.shape), values.pop(_FLOWS, None)
+        scaled = {**self.mode.scaled, **values}
+        if self.flows is not None:
+            values |= {
+                event: np.stack([sums @ each for each in self.flows]) for event, sums in self._ends().items()
+            }
         start, end = self.model.space.balanced(first, values)
-        scaled = dict(self.mode.scaled) | {event: own for event, own in values.items() if event not in MOVES}
         return replace(self.mode, start=start, end=end, events=values, scaled=scaled)
+
+    def _ends(self) -> dict[str, sparse.csr_array]:
+        pairs = self.model.routes[0][0].pairs
+        return {"moves_out": pairs.leaving, "moves_in": pairs.arriving}
 
     def _tighten(self, state: State) -> bool:
         """Whether anything was added."""
@@ -203,14 +206,28 @@ class Closing:
     def _matrix(self, rows: Rows) -> sparse.csr_array:
         space = self.model.space
         on_start, on_end = through_cohorts(space, rows, {}, np.ones(space.cohorts))
-        blocks = [sparse.csr_array((len(rows), 0))]
-        for source, free in self.free.items():
+
+        def on_cells(source: str) -> sparse.csr_array:
             block = (on_end if source in SIGNS else on_start) @ space.to_cohorts(
                 source, SIGNS.get(source, 1.0)
-            )[free].T
-            for name in (each for each in (source, scaled_of(source)) if each in rows.terms):
-                block = block + rows.terms[name][:, free]
-            blocks.append(block)
+            ).T
+            names = (source,) if source in MOVES else (source, scaled_of(source))
+            return sum((rows.terms[name] for name in names if name in rows.terms), block)
+
+        def on_flows(event: str, sums: sparse.csr_array) -> sparse.csr_array:
+            years, _, bands = space.shape(event)
+            return on_cells(event) @ sparse.kron(
+                sparse.eye_array(years), sparse.kron(sums, sparse.eye_array(bands))
+            )
+
+        blocks = [sparse.csr_array((len(rows), 0))]
+        for source, free in self.free.items():
+            block = (
+                sum(on_flows(*each) for each in self._ends().items())
+                if source == _FLOWS
+                else on_cells(source)
+            )
+            blocks.append(sparse.csr_array(block)[:, free])
         return sparse.hstack(blocks, format="csr")
 
     def _contradiction(self, solution: Solution, state: State) -> ContradictionError:
@@ -239,26 +256,3 @@ class Closing:
         ]
         rows = conflicts.Rows(self.exact, limits, given=given[0] if given else None)
         return conflicts.contradiction(conflicts.explain(study, solution.problem, solution.relaxation, rows))
-
-
-def years_of(model: Model, state: State, steps: Sequence[Step], moves: Sequence[Moves]) -> list[Year]:
-    """Each band's events shared among its cells as the step expects them."""
-    space, years = model.space, []
-    population = without_rounding(state.start[0, ..., 1:])
-    for index, (step, rates) in enumerate(zip(steps, model.rates, strict=True)):
-        cells = dict.fromkeys(EVENTS, np.broadcast_to(0.0, space.axes.cells)) | (
-            moves[index].cells if moves else {}
-        )
-        own = {
-            "births": rates.fertility,
-            "deaths": rates.mortality,
-            "immigration": rates.immigration,
-            "emigration": rates.emigration,
-        }
-        for event in (each for each in space.bands if each not in MOVES):
-            weights, band = step.expected[event] + 1e-9 * own[event], space.bands[event]
-            cells[event] = weights * ratio(state.events[event][index], band_sums(weights, band))[:, band]
-        start = with_newborn(population, cells["births"].sum(axis=(2, 3)))
-        years.append(Year(start, cells, moves[index].routes if moves else None))
-        population = by_age_at_end(years[-1].end)
-    return years

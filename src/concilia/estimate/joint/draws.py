@@ -17,7 +17,8 @@ from concilia.model.account import Account, Year
 from concilia.model.axes import Floats
 from concilia.model.routes import band_sums
 
-_TOLERANCE = 0.02
+# Of a row's residual, in its noise. An exact figure needs the finer one, for its interval to close.
+_TOLERANCE, _EXACT_TOLERANCE = 0.02, 1e-4
 
 
 def intervals_for(study: Study, estimate: Estimate, method: str, draws: int, seed: int) -> Intervals:
@@ -44,11 +45,12 @@ def _draws(model: Model, account: Account, draws: int, seed: int) -> Iterator[Ac
     space, years = model.space, account.years
     events = space.stacked([year.events for year in years])
     start, end = np.stack([year.start for year in years]), np.stack([year.end for year in years])
-    smooth = events | {START: model.first.reshape(space.shape(START))}
+    smooth = events | {START: account.population[0].reshape(space.shape(START))}
     state = State(start, end, events, smooth, events, smooth)
     linear = Linear(model, state, observations(model, state))
     noise = linear.observed.noise
     posterior = Posterior(linear, np.arange(len(noise)))
+    tolerance = _TOLERANCE if noise.all() else _EXACT_TOLERANCE
     shares = [_shares(model, year) for year in years]
     for number, own_seed in enumerate(np.random.SeedSequence(seed).spawn(draws)):
         model.study.progress("Draws", number, draws)
@@ -58,7 +60,7 @@ def _draws(model: Model, account: Account, draws: int, seed: int) -> Iterator[Ac
         }
         prior = Deviation(model.prior.draw(random), cells)
         seen = linear.apply(prior) + noise * random.standard_normal(len(noise))
-        draw = prior.plus(linear.pulled(posterior.multipliers(linear, seen, _TOLERANCE)), -1.0)
+        draw = prior.plus(linear.pulled(posterior.multipliers(linear, seen, tolerance)), -1.0)
         yield _account(linear, account, shares, linear.events(linear.changes(draw)))
 
 

@@ -12,6 +12,7 @@ from concilia.estimate.joint.prior import CELL_SPREAD, START_CELL_SPREAD, Prior,
 from concilia.estimate.joint.space import START, Space, State, space_for
 from concilia.estimate.layout import MOVES
 from concilia.estimate.study import Census, Figures, Register, Study
+from concilia.methods.graduation import split_counts
 from concilia.model.account import SIGNS
 from concilia.model.axes import Floats, Ints, by_age_at_end, ratio, with_newborn
 from concilia.model.rates import COMPONENT_OF, Factor, Rates
@@ -53,6 +54,7 @@ class Deviation:
 class Model:
     """``first`` is the first population: a guess if `START` is among the ``sources`` of change, else a fact.
 
+    ``irregular`` is how far each of its cells seems to stand from that guess.
     ``censuses`` and ``registers`` are the tables that it is fitted to.
     """
 
@@ -60,6 +62,7 @@ class Model:
     space: Space
     rates: Sequence[Rates]
     first: Floats
+    irregular: Floats
     sources: Sequence[str]
     censuses: Sequence[Census]
     registers: Sequence[Register]
@@ -84,17 +87,13 @@ class Model:
     @cached_property
     def of_one_person(self) -> dict[str, Floats]:
         """The schedules' events for one person in each cohort."""
-        regions = self.space.regions
-        cells = [
-            {"births": each.fertility, "deaths": each.mortality, "emigration": each.emigration}
-            | {"immigration": each.immigration, "moves_out": each.leaving, "moves_in": each.leaving}
-            for each in self.rates
-        ]
-        wide = [
-            {event: np.broadcast_to(own, (regions, *own.shape[1:])) for event, own in each.items()}
-            for each in cells
-        ]
-        return self.space.stacked(wide)
+        space, cells = self.space, self.space.axes.cells
+        return space.stacked(
+            [
+                {event: np.broadcast_to(each.per_person(event), cells) for event in space.bands}
+                for each in self.rates
+            ]
+        )
 
     def nothing(self) -> Deviation:
         return Deviation(
@@ -118,7 +117,12 @@ class Model:
         for source in self.sources:
             if source == START:
                 people = state.base[START]
-                found[source] = people + 0.01 + (START_CELL_SPREAD * people) ** 2
+                found[source] = (
+                    people
+                    + 0.01
+                    + (START_CELL_SPREAD * people) ** 2
+                    + self.irregular.reshape(people.shape) ** 2
+                )
                 continue
             beyond = CELL_SPREAD * self.study.freedom[COMPONENT_OF[source]].spread
             base = state.base[source]
@@ -199,9 +203,30 @@ def model_for(study: Study, rates: Sequence[Rates], first: Floats, censuses: Seq
     censuses = [each for each in censuses if each is not given]
     registers = [each for each in study.registers if each.event != "moves"]
     prior = build_prior(study, space, sources, censuses, registers)
+    smooth, irregular = _smoothed(first)
     return Model(
-        study, space, rates, first if given is None else given.full, sources, censuses, registers, prior
+        study,
+        space,
+        rates,
+        smooth if given is None else given.full,
+        irregular,
+        sources,
+        censuses,
+        registers,
+        prior,
     )
+
+
+def _smoothed(population: Floats) -> tuple[Floats, Floats]:
+    """The prior of the first population is smooth over age: its single ages are for the censuses to tell.
+
+    Also what neither that nor a moderate bump in all regions explains, such as a barracks or a college.
+    """
+    max_age = population.shape[-1] - 1
+    starts = np.append(np.arange(0, max_age - 2, 5), max_age) if max_age > 4 else np.arange(max_age + 1)
+    smooth = split_counts(np.add.reduceat(population, starts, axis=-1), starts, max_age)
+    bumps = np.clip(ratio(population.sum(axis=(0, 1)), smooth.sum(axis=(0, 1)), 1.0), 0.6, 1.4)
+    return smooth, population - smooth * bumps
 
 
 def is_first_population(study: Study, census: Census) -> bool:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from concilia.estimate.forward import estimate_of, go_on, note_projection
-from concilia.estimate.joint.closing import Closing, settled_moves, years_of
+from concilia.errors import ContradictionError
+from concilia.estimate.floors import warn_of_traces
+from concilia.estimate.forward import estimate_of, go_on
+from concilia.estimate.joint.cells import settled_flows, years_of
+from concilia.estimate.joint.closing import closed
 from concilia.estimate.joint.limits import Limits, levels, limits_for
 from concilia.estimate.joint.linear import Linear, Posterior, observations
 from concilia.estimate.joint.model import Deviation, Model, factor_of, model_for
@@ -15,12 +19,14 @@ from concilia.estimate.joint.preparing import first_guess, prepared_rates
 from concilia.estimate.joint.prior import informed_years
 from concilia.estimate.joint.script import Script, script_for
 from concilia.estimate.joint.space import State
+from concilia.estimate.joint.strain import warn_of_strain
 from concilia.estimate.layout import MOVES
+from concilia.estimate.projection import note_projection
 from concilia.estimate.study import Estimate, Passes, Study
 from concilia.estimate.variables import simplified
 from concilia.model.account import Account
 from concilia.model.axes import Floats, ratio
-from concilia.model.rates import COMPONENT_OF, Factor, Factors
+from concilia.model.rates import COMPONENT_OF, Factor, Factors, Rates
 from concilia.model.step import Step, reproducing
 
 _MOST_PASSES = 25
@@ -89,7 +95,8 @@ def _moved(before: State, after: State) -> float:
         *((values, after.events[each], 0.1) for each, values in before.events.items()),
     ]
     return max(
-        weight * float(ratio(np.abs(new - old).sum(), np.abs(new).sum())) for old, new, weight in pairs
+        weight * float(ratio(np.abs(new - old).sum(), np.maximum(np.abs(new), np.abs(old)).sum()))
+        for old, new, weight in pairs
     )
 
 
@@ -112,15 +119,26 @@ def _last_factors(model: Model, mode: Mode, last: Factors) -> Factors:
 
 
 def joint(study: Study) -> Estimate:
-    axes, censuses = study.axes, study.fitted_censuses
-    years, first = informed_years(study, censuses), first_guess(study)
-    model = model_for(study, prepared_rates(study, first, years), first, censuses)
+    years, first = informed_years(study, study.fitted_censuses), first_guess(study)
+    try:
+        return _joint(study, first, prepared_rates(study, first, years, traces=False)[0])
+    except ContradictionError:
+        rates, traced = prepared_rates(study, first, years, traces=True)
+        if not traced:
+            raise
+    found = _joint(study, first, rates)
+    warn_of_traces(study)
+    return found
+
+
+def _joint(study: Study, first: Floats, prepared: Sequence[Rates]) -> Estimate:
+    axes, years = study.axes, len(prepared)
+    model = model_for(study, prepared, first, study.fitted_censuses)
     limits, script = limits_for(model), script_for(model)
     mode = find_mode(model, limits, script)
-    state, moves = settled_moves(model, mode.state, mode.steps)
-    closing = Closing(model, state, limits, script)
-    state = closing.run()
-    fitted = years_of(model, state, mode.steps, moves)
+    state, closing = closed(model, *settled_flows(model, mode.state, mode.steps), limits, script)
+    warn_of_strain(model, state)
+    fitted = years_of(model, state, mode.steps, closing.flows)
     rates, factors = zip(*map(reproducing, fitted, model.rates), strict=True)
     by_region = [simplified(each) for each in levels(model, state)]
     passes = Passes(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from concilia.estimate.layout import Layout
 from concilia.estimate.study import Register, Study, no_terms
 from concilia.estimate.totals import totals_of
 from concilia.estimate.year_fit import YearFit, fit_year
-from concilia.methods.graduation import split_counts
 from concilia.model.account import Year
 from concilia.model.axes import Floats
 from concilia.model.dates import shifted
@@ -55,30 +55,34 @@ def fit_moves(study: Study, year: int, start: Floats, rates: Rates, registers: S
 
 
 def first_guess(study: Study) -> Floats:
-    """The earliest census, carried to the account's start. Its single ages are left for its rows to tell."""
-    census, axes = study.fitted_censuses[0], study.axes
-    starts = np.append(np.arange(0, axes.max_age - 2, 5), axes.max_age) if axes.max_age > 4 else axes.ages
-    smooth = split_counts(np.add.reduceat(census.full, starts, axis=-1), starts, axes.max_age)
-    year = int(np.clip(np.round(census.position), 0, axes.years))
-    return reverse_survival(study, shifted(smooth, year - census.position), year)
+    """The earliest census, carried to the account's start by the schedules alone."""
+    census = study.fitted_censuses[0]
+    year = int(np.clip(np.round(census.position), 0, study.axes.years))
+    return reverse_survival(study, shifted(census.full, year - census.position), year)
 
 
-def prepared_rates(study: Study, population: Floats, years: int) -> list[Rates]:
-    """With floors under every registered total, and with routes that meet the registered moves."""
-    prepared = []
+def prepared_rates(study: Study, population: Floats, years: int, *, traces: bool) -> tuple[list[Rates], bool]:
+    """With floors under every registered total, and with routes that meet the registered moves.
+
+    Also whether any ``traces`` were added, if they are asked for.
+    """
+    prepared, traced = [], False
     for year in range(years):
         rates = study.schedules.at(year, population)
         totals = totals_of(study.registers, year, moves=rates.routes is not None)
         support, plain = floors.supported(
-            study,
-            totals,
-            floors.Support(rates),
-            lambda own, people=population: step(people, own.rates, None, own.passing),  # type: ignore[misc]
+            study, totals, floors.Support(rates), partial(_plain_step, population)
         )
-        rates = support.rates
+        if traces:
+            support = floors.with_traces(support, totals, plain, study.axes)
+        rates, traced = support.rates, traced or support.traces
         if registers := moves_registers(study, year):
             fit = fit_moves(study, year, plain.start, rates, registers)
             rates = replace(fit.rates, routes=fit.year.routes)
         prepared.append(rates)
         population = np.maximum(step(population, rates).closing, 0.0)
-    return prepared
+    return prepared, traced
+
+
+def _plain_step(population: Floats, support: floors.Support) -> Step:
+    return step(population, support.rates, None, support.passing)

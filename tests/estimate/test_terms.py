@@ -1,0 +1,125 @@
+"""A script's own cvxpy terms, against the tables and bounds that say the same thing."""
+
+import cvxpy as cp
+import pandas as pd
+import pytest
+from support import assert_contract, at_factors, census, country, register, solve
+
+import concilia
+
+
+def problem(method):
+    keys = country(years=2, max_age=20)
+    truth = at_factors(keys, mortality=1.1, emigration=1.2)
+    keys |= {"method": method, "registered": [register(truth, "net_international")]}
+    if method == "joint":
+        keys["census"] = [*keys["census"], census(truth, 2002, width=5, error=0.03)]
+    return keys | {"census": [census(truth, 2002)]} if method == "backward" else keys
+
+
+METHODS = pytest.mark.parametrize("method", ["forward", "backward", "joint"])
+
+
+def deaths_in(result, region, year=2001):
+    return result.events.query("region == @region and year == @year")["deaths"].sum()
+
+
+@METHODS
+@pytest.mark.parametrize("sd", [0, 15])
+def test_a_constraint_is_an_exact_total_and_a_penalty_a_soft_one(method, sd):
+    keys = problem(method)
+    wanted = 1.1 * deaths_in(solve(keys), "R1")
+
+    def terms(model):
+        if model.year == 2001:
+            gap = model.events("deaths", region="r1") - wanted
+            yield (gap / sd) ** 2 if sd else gap == 0
+
+    table = {
+        "event": "deaths",
+        "data": pd.DataFrame({"year": [2001], "region": ["R1"], "count": [wanted], "sd": [sd]}),
+    }
+    scripted, registered = (
+        solve(keys, terms=terms),
+        solve(keys | {"registered": [*keys["registered"], table]}),
+    )
+    assert_contract(scripted)
+    assert deaths_in(scripted, "R1") == pytest.approx(
+        deaths_in(registered, "R1"), abs=0.3 if method == "joint" and sd else 0.01
+    )
+    assert deaths_in(scripted, "R1") > wanted / 1.09
+
+
+@pytest.mark.parametrize("method", ["forward", "joint"])
+def test_a_constraint_on_the_population_holds_in_persons(method):
+    keys = problem(method)
+    old = "region == 'R2' and year == 2002 and age in ['19', '20+']"
+    wanted = 0.97 * solve(keys).population.query(old)["count"].sum()
+    result = solve(
+        keys,
+        terms=lambda model: (
+            model.population(region="R2", age="19+") <= wanted if model.year == 2001 else None
+        ),
+    )
+    assert_contract(result)
+    assert result.population.query(old)["count"].sum() == pytest.approx(wanted, abs=0.01)
+
+
+@METHODS
+def test_factors_can_be_tied_together(method):
+    result = solve(
+        problem(method),
+        terms=lambda model: [model.factor("emigration", region=name) == 1.5 for name in model.regions],
+    )
+    assert result.factors.query("component == 'emigration'")["factor"].to_numpy() == pytest.approx(
+        1.5, rel=1e-5
+    )
+    assert_contract(result)
+
+
+def test_a_term_that_is_not_quadratic_goes_to_clarabel():
+    result = solve(problem("forward"), terms=lambda model: cp.log(model.factor("fertility")) >= 0.2)
+    assert result.factors.query("component == 'fertility'")["factor"].to_numpy() == pytest.approx(
+        1.2214, abs=1e-4
+    )
+    assert result.run["passes"][0]["solvers"] == ["Clarabel"]
+
+
+def test_a_flow_between_two_regions_can_be_named():
+    result = solve(
+        problem("forward"), terms=lambda model: model.events("moves", region="R0", destination="R2") == 1234
+    )
+    assert result.flows.query("origin == 'R0' and destination == 'R2'")["count"].tolist() == pytest.approx(
+        [1234, 1234], abs=0.01
+    )
+
+
+@METHODS
+def test_a_constraint_against_an_exact_total_is_a_contradiction(method):
+    with pytest.raises(concilia.ContradictionError, match="calibration script") as raised:
+        solve(problem(method), terms=lambda model: model.events("net_international") >= 5000)
+    assert method == "joint" or "the registered net_international table" in raised.value.conflicts[0].tables
+
+
+@METHODS
+def test_constraints_against_each_other_are_a_contradiction(method):
+    with pytest.raises(concilia.ContradictionError, match="contradict each other"):
+        solve(
+            problem(method),
+            terms=lambda model: [model.factor("mortality") >= 2, model.factor("mortality") <= 1],
+        )
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        (lambda model: model.events("death") >= 0, 'Did you mean "deaths"'),
+        (lambda model: model.population(region="R9") >= 0, 'region "R9"'),
+        (lambda model: model.population(age="old") >= 0, 'age "old"'),
+        (lambda model: model.events("births") / model.population() <= 0.02, "not convex"),
+        (lambda model: [3.0], "Give cvxpy constraints"),
+    ],
+)
+def test_a_scripts_mistakes_are_named(terms, message):
+    with pytest.raises(concilia.InputError, match=message):
+        solve(problem("forward"), terms=terms)
