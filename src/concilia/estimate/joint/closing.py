@@ -70,7 +70,7 @@ class Closing:
 
     def __post_init__(self) -> None:
         model, mode = self.model, self.mode
-        variances = {each: own for each, own in model.variances(mode).items() if each not in MOVES}
+        variances = {each: own for each, own in model.tolerant_variances(mode).items() if each not in MOVES}
         self.values = {each: own for each, own in mode.events.items() if each not in MOVES}
         self.values[START] = mode.start[:1, ..., 1:].reshape(model.space.shape(START))
         if self.flows is not None:

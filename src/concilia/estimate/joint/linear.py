@@ -75,7 +75,7 @@ class Linear:
     def __init__(self, model: Model, state: State, observed: Observations) -> None:
         self.model, self.state, self.observed = model, state, observed
         space = model.space
-        self.variances = model.variances(state)
+        self.variances = model.tolerant_variances(state)
         people = np.maximum(state.start, 0.0).ravel() + 1
         self.rates = {}
         for event in (each for each in ("deaths", "emigration", "immigration") if each in space.bands):

@@ -131,7 +131,7 @@ class Model:
                 base.sum(axis=(1, 2), keepdims=True),
                 1.0,
             )
-            expected = base * level + self.of_one_person[source]
+            expected = base * np.maximum(level, _BEND) + self.of_one_person[source]
             if source in MOVES:  # the chance in a flow is shared between its two ends
                 found[source] = (
                     np.minimum(0.5 / (expected + 1e-9) + beyond**2, _MOST_MOVES_VARIANCE) * self.movable
@@ -139,6 +139,17 @@ class Model:
             else:
                 # A year's births in a region are one cell, so its level already carries all but chance.
                 found[source] = expected + (0.0 if source == "births" else (beyond * expected) ** 2)
+        return found
+
+    def tolerant_variances(self, state: State) -> dict[str, Floats]:
+        """Widened where a cell's noise is already past three standard deviations.
+
+        That gives it heavy tails: one shock, or one wrong figure, stays in its cohort instead of bending the
+        effects that all share.
+        """
+        found = self.variances(state)
+        for event in found.keys() - {START, *MOVES}:
+            found[event] = np.maximum(found[event], (state.events[event] - state.smooth[event]) ** 2 / 9)
         return found
 
     def run(self, deviation: Deviation) -> tuple[State, list[Step]]:
