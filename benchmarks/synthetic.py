@@ -1,4 +1,4 @@
-"""Seeded synthetic countries: 2 sexes, 101 ages, and births, deaths and net migration registered by region."""
+"""Seeded synthetic countries: 2 sexes, 101 ages; births, deaths and net migration by region."""
 
 import numpy as np
 import pandas as pd

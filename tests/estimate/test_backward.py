@@ -139,7 +139,8 @@ def test_errors_stay_bounded_from_a_noisy_census(years, error):
     found, true = start_of(result), start_of(truth)
     by_age = found.sum(axis=(0, 1)) / true.sum(axis=(0, 1))
     assert np.abs(found - true)[..., :60].sum() / true[..., :60].sum() < 0.08
-    # Taken as exact, the census's threefold error is passed on, and at most doubled. With its error, it is damped.
+    # Taken as exact, the census's threefold error is passed on, and at most doubled. With its error, it is
+    # damped.
     assert by_age.max() < (2.7 if error else 6.0)
     assert by_age.min() > 0.5
 

@@ -19,8 +19,9 @@ from support import (
 )
 
 import concilia
-from concilia.estimate.joint.linear import Linear, Posterior, observations
+from concilia.estimate.joint.linear import Linear, observations
 from concilia.estimate.joint.model import Deviation, model_for
+from concilia.estimate.joint.posterior import Posterior
 from concilia.estimate.joint.preparing import first_guess, prepared_rates
 
 

@@ -17,7 +17,7 @@ from concilia.solver.problem import LeastChange
 
 
 def problem_of(seed, bounded):
-    """Feasible, with soft rows and a redundant exact one; if ``bounded``, with bounds and inequalities that bind."""
+    """Feasible, with soft rows and a redundant exact one; if ``bounded``, some bounds bind."""
     random = np.random.default_rng(seed)
     weight = random.lognormal(6, 2, 30)
     matrix = (random.random((9, 30)) < 0.3) * weight

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -13,7 +15,8 @@ from concilia.tables.ages import age_label
 
 
 def factor_frame(study: Study, estimate: Estimate) -> pd.DataFrame:
-    axes, frames = study.axes, []
+    axes = study.axes
+    frames: list[dict[str, Any]] = []
     one = Factor(np.ones((1, 1)), np.zeros(axes.columns, np.intp))
     years = estimate.account.years
     present = [
@@ -44,7 +47,7 @@ def factor_frame(study: Study, estimate: Estimate) -> pd.DataFrame:
 def _rows(axes: Axes, year: Year, factor: Factor) -> dict[str, np.ndarray]:
     values = factor.values
     band, sex, age = _band_labels(axes, factor.band)
-    uniform = (np.abs(values - values[:, :1]) < 1e-11).all(axis=1)
+    uniform = np.ptp(values, axis=1) < 1e-11
     unit = np.repeat(np.arange(len(values)), np.where(uniform, 1, len(band)))
     piece = np.arange(len(unit)) - np.searchsorted(unit, unit)
     names = np.array([*axes.regions, None], object)
@@ -54,8 +57,8 @@ def _rows(axes: Axes, year: Year, factor: Factor) -> dict[str, np.ndarray]:
     return {
         "region": names[region],
         "destination": names[destination],
-        "sex": np.where(uniform[unit], None, sex[piece]),  # type: ignore[call-overload]
-        "age": np.where(uniform[unit], None, age[piece]),  # type: ignore[call-overload]
+        "sex": np.append(sex, [None])[np.where(uniform[unit], -1, piece)],
+        "age": np.append(age, [None])[np.where(uniform[unit], -1, piece)],
         "factor": values[unit, band[piece]],
     }
 
@@ -68,7 +71,7 @@ def _band_labels(axes: Axes, band: Ints) -> tuple[Ints, np.ndarray, np.ndarray]:
     shared = bool((lives == lives[0]).all())
     rows = []
     for sex, life in zip((None,) if shared else axes.sexes, lives, strict=False):
-        starts = np.flatnonzero(np.append(True, life[1:] != life[:-1]))
+        starts = np.flatnonzero(np.append(True, life[1:] != life[:-1])).tolist()
         for first, stop in zip(starts, [*starts[1:], len(life)], strict=True):
             rows.append((life[first], sex, _ages(first, stop, at_event, at_end) if len(starts) > 1 else None))
     bands, sexes, ages = zip(*rows, strict=True)

@@ -14,7 +14,7 @@ from concilia.estimate.intervals import Intervals
 from concilia.estimate.study import Estimate, Figures, Register, Study
 from concilia.estimate.totals import modelled
 from concilia.model.account import EVENTS, Year
-from concilia.model.axes import Axes, Floats, Ints, by_age_at_end, by_cohort, ratio
+from concilia.model.axes import Axes, Floats, by_age_at_end, by_cohort, ratio, sums_by
 from concilia.model.dates import population_at, year_of
 from concilia.model.indicators import central_rates, flow_indicators, stock_indicators
 
@@ -46,7 +46,7 @@ COLUMNS = {
 METHOD_OF = {"completeness": "joint", "determined": "backward"}
 
 
-def labels(codes: Ints, names: Sequence[str]) -> pd.Categorical:
+def labels(codes: np.ndarray, names: Sequence[str]) -> pd.Categorical:
     """Blank where a code is -1."""
     return pd.Categorical.from_codes(codes, list(names))
 
@@ -211,7 +211,7 @@ class Solved:
         for number, each in enumerate(self.study.registers):
             group, year, region = each.by_year_and_region()
             registered, estimated = (
-                np.bincount(group, values) for values in (each.values, modelled(each, self._years))
+                sums_by(group, values) for values in (each.values, modelled(each, self._years))
             )
             net = each.event.startswith("net_")  # a ratio of two nets means nothing
             values = {"registered": registered, "estimated": estimated}

@@ -63,7 +63,8 @@ class Problem:
 
     def __repr__(self) -> str:
         keys, regions = self._keys, len(self._inputs.study.axes.regions)
-        return f"<Problem {keys.title or self._name!r}: {keys.method}, {keys.years} years from {keys.start}, {regions} regions>"
+        size = f"{keys.years} years from {keys.start}, {regions} regions"
+        return f"<Problem {keys.title or self._name!r}: {keys.method}, {size}>"
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -121,7 +122,7 @@ class Problem:
         )
         check_memory(study, joint=method == "joint" or draws > 0)
         if terms is not None:
-            study = replace(study, terms=terms_by_year(study, terms))
+            study = replace(study, terms=terms_by_year(study, terms, backward=method == "backward"))
             study.notes.assume(
                 "A calibration script added its own constraints or penalties.",
                 "Un programa de calibración añadió sus propias restricciones o penalizaciones.",

@@ -24,13 +24,13 @@ class FittedTable(Output):
 
 
 def fit_margins(
-    seed: Source, margins: Sequence[Source], *, labels: Sequence[str] = (), tolerance: float = 1e-9
+    table: Source, margins: Sequence[Source], *, labels: Sequence[str] = (), tolerance: float = 1e-9
 ) -> FittedTable:
     """Scale a table in proportion until it has the given margins.
 
     Parameters
     ----------
-    seed
+    table
         A table of two or more labels and a count. Absent cells and zeros stay zero.
     margins
         Tables of totals, each by some of the seed's labels.
@@ -59,7 +59,7 @@ def fit_margins(
     if not isinstance(margins, list | tuple):
         raise InputError("Give the margins as a list of tables, even if there is only one.")
     notes = Notes()
-    table = read_named(seed, "the seed", labels)
+    table = read_named(table, "the seed", labels)
     frame = checked_frame(table, notes)
     if not table.keys:
         raise InputError(table.fault(None, "no label column was found. Name them in labels."))

@@ -86,14 +86,15 @@ class Result(Presentation):
         return _as_text(self._flows_by_age())
 
     def matrices(self, year: int) -> Matrices:
-        """Bustos's ``M``, ``L_T`` and ``D`` for a calendar year of the account, as labelled sparse matrices."""
+        """Bustos's ``M``, ``L_T`` and ``D`` for a calendar year, as labelled sparse matrices."""
         from concilia.api.matrices import labelled_matrices
 
         solved = self._solved("matrices")
         axes, estimate = solved.study.axes, solved.estimate
         if not 0 <= (index := year - axes.first_year) < axes.years:
             raise InputError(
-                f"The account has no year {year}. Choose from {axes.first_year} to {axes.first_year + axes.years - 1}."
+                f"The account has no year {year}. Choose from {axes.first_year} to "
+                f"{axes.first_year + axes.years - 1}."
             )
         return labelled_matrices(
             axes, estimate.account.years[index].opening, estimate.rates[index], estimate.factors[index]

@@ -29,7 +29,8 @@ def read_result(folder: str | PathLike[str]) -> Result:
         raise InputError(f"{folder}: it has no readable run.json. {again}") from None
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{folder}: it has format {version}, and this Concilia reads up to {FORMAT_VERSION}. Upgrade Concilia."
+            f"{folder}: it has format {version}, and this Concilia reads up to {FORMAT_VERSION}. Upgrade "
+            "Concilia."
         )
     if method not in ("forward", "backward", "joint"):
         raise InputError(f"{folder}: it is not a solved account. {again}")

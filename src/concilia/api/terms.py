@@ -37,10 +37,10 @@ class YearModel:
     ...     yield ((model.population(region="Colima") - 600_000) / 5_000) ** 2
     """
 
-    def __init__(self, study: Study, index: int) -> None:
+    def __init__(self, study: Study, index: int, backward: bool) -> None:
         self.year = study.axes.first_year + index
         self.regions = study.axes.regions
-        self._study = study
+        self._study, self._backward = study, backward
         self._quantities: dict[tuple[object, ...], Quantity] = {}
 
     def population(self, *, region: Names = None, sex: Names = None, age: Ages = None) -> cvxpy.Expression:
@@ -80,6 +80,11 @@ class YearModel:
         import cvxpy as cp
 
         axes, to = self._study.axes, self._study.schedules.destinations
+        if self._backward and name in ("births", "fertility"):
+            raise InputError(
+                "Going backward, births follow from the children found, so a calibration script cannot "
+                "name them."
+            )
         if to is None and (name.startswith("moves") or name == "net_internal"):
             raise InputError(f'The calibration script asks for "{name}", but the problem has no moves.')
         units = _chosen("region", region, axes.regions)
@@ -105,26 +110,27 @@ class YearModel:
 TermsCallback: TypeAlias = Callable[[YearModel], Any]
 
 
-def terms_by_year(study: Study, callback: TermsCallback) -> Callable[[int], Terms | None]:
+def terms_by_year(study: Study, callback: TermsCallback, *, backward: bool) -> Callable[[int], Terms | None]:
     """The callback is called once for each year."""
     import cvxpy as cp
 
     @cache
     def terms(index: int) -> Terms | None:
-        model = YearModel(study, index)
+        model = YearModel(study, index, backward)
         given = callback(model)
         items = [given] if isinstance(given, cp.Expression | cp.Constraint) else list(given or ())
         for item in items:
             if not isinstance(item, cp.Expression | cp.Constraint):
                 raise InputError(
-                    f"{model.year}: the calibration script gave {item!r}. Give cvxpy constraints or penalties."
+                    f"{model.year}: the calibration script gave {item!r}. Give cvxpy constraints or "
+                    "penalties."
                 )
             if not (
                 item.is_dcp() if isinstance(item, cp.Constraint) else item.is_scalar() and item.is_convex()
             ):
                 raise InputError(
-                    f"{model.year}: a term of the calibration script is not convex, or a penalty is not one number. "
-                    "Write a ratio a / b <= c as a <= c * b, and sum a vector of penalties."
+                    f"{model.year}: a term of the calibration script is not convex, or a penalty is not one "
+                    "number. Write a ratio a / b <= c as a <= c * b, and sum a vector of penalties."
                 )
         used = {variable.id for item in items for variable in item.variables()}
         quantities = [each for each in model._quantities.values() if each.change.id in used]
@@ -166,7 +172,8 @@ def _ages(given: Ages, max_age: int) -> Flags:
         age = parse_age(str(label))
         if age is None or age[0] > max_age:
             raise InputError(
-                f'The calibration script asks for the age "{label}". Give 30, "15-49" or "65+", up to {max_age}.'
+                f'The calibration script asks for the age "{label}". '
+                f'Give 30, "15-49" or "65+", up to {max_age}.'
             )
         chosen[age[0] : None if age[1] is None else age[1] + 1] = True
     return chosen

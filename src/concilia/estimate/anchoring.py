@@ -62,9 +62,9 @@ def _mean_over_ages(year: Year, lines: CohortLines, by_age: Floats, edge: int) -
 
 def _warn(study: Study, census: Census, age: int, missed: float) -> None:
     study.notes.warn(
-        f"{census.name} is not on a model year's first day, and the year's own events keep it from being met "
-        f"in every age group: the one from age {age} is missed by up to {missed:,.1f} persons in a region. See "
-        "the coverage. To avoid this, give `start` the census's day and month.",
+        f"{census.name} is not on a model year's first day, and the year's own events keep it from being "
+        f"met in every age group: the one from age {age} is missed by up to {missed:,.1f} persons in a "
+        "region. See the coverage. To avoid this, give `start` the census's day and month.",
         f"{census.name} no cae en el primer día de un año del modelo, y los eventos de ese año impiden "
         f"reproducirlo en todos los grupos de edad: el que empieza en {age} difiere hasta en {missed:,.1f} "
         "personas en una región. Vea la cobertura. Para evitarlo, use en `start` el día y el mes del censo.",

@@ -108,7 +108,7 @@ class _Telling:
             f"They are {size} {'person' if size == '1' else 'persons'} apart.",
             *self._figure_lines(involved[involved < count]),
         ]
-        limits = [n - count for n in involved if count <= n < count + len(self.rows.limits)]
+        limits = [int(n) - count for n in involved if count <= n < count + len(self.rows.limits)]
         lines += [self.rows.limits[n][1] for n in limits[:_MOST_LISTED]]
         if len(limits) > _MOST_LISTED:
             lines.append(f"The same limit holds in {len(limits) - _MOST_LISTED:,} more places.")
@@ -128,7 +128,8 @@ class _Telling:
         total = float(np.abs(relaxation[members]).sum())
         if len(members) > 1:
             lines.append(
-                f"That is the largest of {len(members):,} such conflicts in {year}, {persons(total)} persons in all."
+                f"That is the largest of {len(members):,} such conflicts in {year}, {persons(total)} "
+                "persons in all."
             )
             lines += _whole_sums(tables, year, self.study.axes.first_year)
         return Conflict(year, events, tuple(dict.fromkeys(names)), total, "\n  ".join(lines))
@@ -147,7 +148,8 @@ class _Telling:
             else:
                 total = persons(figures.values[own].sum())
                 lines.append(
-                    f"{figures.name}, rows {ranges(figures.rows[own])}: {len(own):,} figures that sum to {total}"
+                    f"{figures.name}, rows {ranges(figures.rows[own])}: {len(own):,} figures that sum to "
+                    f"{total}"
                 )
         return lines
 
@@ -168,7 +170,7 @@ class _Telling:
         if was + change < 0 <= was and not (
             isinstance(figures, Register) and figures.event.startswith("net_")
         ):
-            return f"Even with {self._name(figures, figure)} at 0 they would conflict: check the schedules there too."
+            return f"They conflict even with {self._name(figures, figure)} at 0: check the schedules too."
         text = f"Least change: {self._name(figures, figure)} from {persons(was)} to {persons(was + change)}"
         return (
             text + (", or as much in another of these" if several else "") + ". Or give the table an `error`."

@@ -12,7 +12,7 @@ from concilia.estimate.spanish import SPANISH
 from concilia.estimate.study import Study
 from concilia.estimate.totals import Part, Totals
 from concilia.methods.model_schedules import model_fertility, rogers_castro
-from concilia.model.axes import Axes, Flags, Floats, by_cohort, ratio
+from concilia.model.axes import Axes, Flags, Floats, by_cohort, ratio, sums_by
 from concilia.model.rates import Rates
 from concilia.model.routes import band_sums
 from concilia.model.step import Step
@@ -48,13 +48,15 @@ def supported(
             step = run(support)
             rows = starved(each, step, axes, support.rates)
         if rows.any() and each.parts and not any(study.freedom[name].fixed for name in each.components):
-            support = with_floors(support, each, rows * np.abs(each.values), step, axes)
+            support = with_floors(support, each, np.abs(each.values) * rows, step, axes)
             step = run(support)
             if each.components[0] not in study.unscheduled:
                 name, event = each.register.name, each.register.event
                 study.notes.warn(
-                    f"{name} registers {event} where the schedule gives none. A model age pattern was used there.",
-                    f"{name} registra {SPANISH[event]} donde las tasas previas dan cero. Ahí se usó un patrón modelo por edad.",
+                    f"{name} registers {event} where the schedule gives none. A model age pattern was used "
+                    "there.",
+                    f"{name} registra {SPANISH[event]} donde las tasas previas dan cero. Ahí se usó un "
+                    "patrón modelo por edad.",
                 )
     return support, step
 
@@ -71,7 +73,7 @@ def starved(totals: Totals, step: Step, axes: Axes, rates: Rates) -> Flags:
             grid = grids_for(axes, rates.routes, [(part.event, part.selection.band)])["moves"]
             index = grid.index(part, len(axes.regions))
             flows = expected_on(grid, "moves", step.expected, rates.routes)
-            expected += np.bincount(index.ravel() + 1, flows.ravel(), totals.size + 1)[1:]
+            expected += sums_by(index, flows, totals.size)
     return (totals.values != 0) & (expected <= 1e-6 * np.abs(totals.values))
 
 
@@ -118,7 +120,7 @@ def _floored(rates: Rates, part: Part, wanted: Floats, people: Floats, axes: Axe
     pattern = _pattern(part.event, axes) * (rate == 0)
     base = {"births": people[:, :1], "immigration": np.ones_like(people)}.get(part.event, people)
     expected = np.broadcast_to(pattern * base[:, :, None, :], index.shape)
-    sums = np.bincount(index.ravel() + 1, expected.ravel(), len(wanted) + 1)[1:]
+    sums = sums_by(index, expected, len(wanted))
     return replace(rates, **{name: rate + pattern * np.append(ratio(wanted, sums), 0.0)[index]})
 
 
@@ -133,7 +135,7 @@ def _floored_moves(rates: Rates, part: Part, wanted: Floats, people: Floats, axe
     leaving = rates.leaving + closed[:, grid.band] * _pattern("moves_out", axes) * (rates.leaving == 0)
     shares = np.where(closed[origin], 0.0, shares)
     room = band_sums(leaving * people[:, :, None, :], grid.band)[origin] * (shares == 0)
-    sums = np.bincount(index.ravel() + 1, room.ravel(), len(wanted) + 1)[1:]
+    sums = sums_by(index, room, len(wanted))
     shares = shares + (room > 0) * np.append(ratio(wanted, sums), 0.0)[index]
     return replace(rates, leaving=leaving, routes=replace(routes, shares=shares, band=grid.band))
 

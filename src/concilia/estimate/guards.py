@@ -71,7 +71,8 @@ class Guards:
         return [
             f"No more can {first} ({cohort_name(self.axes, cell)}: {persons(known[cell])})." for cell in cells
         ] + [
-            f"At most {persons(self.caps[cell])} can be supposed to {second} ({cohort_name(self.axes, cell)})."
+            f"At most {persons(self.caps[cell])} can be supposed to {second} "
+            f"({cohort_name(self.axes, cell)})."
             for cell in cells
         ]
 

@@ -10,7 +10,7 @@ import numpy as np
 from concilia.estimate.study import Study
 from concilia.estimate.totals import modelled
 from concilia.model.account import EVENTS, Account
-from concilia.model.axes import Floats, by_age_at_end, by_cohort
+from concilia.model.axes import Floats, by_age_at_end, by_cohort, sums_by
 from concilia.model.dates import cohort_lines, year_of
 from concilia.model.indicators import flow_indicators, stock_indicators
 
@@ -49,7 +49,7 @@ def summarize(study: Study, estimate: Account, draws: Iterable[Account]) -> Inte
         for number, (census, (index, line)) in enumerate(zip(study.censuses, lines, strict=True)):
             yield f"census {number}", census.totals(line.population(years[index]))
         for number, (register, group) in enumerate(zip(study.registers, groups, strict=True)):
-            yield f"register {number}", np.bincount(group, modelled(register, years))
+            yield f"register {number}", sums_by(group, modelled(register, years))
         for index, population in enumerate(account.population):
             found = stock_indicators(axes, population)
             if index < axes.years:

@@ -1,4 +1,4 @@
-"""The regularized inverse of one year: what the earlier cohorts were, given a noisy count of their survivors."""
+"""The regularized inverse of one year: the earlier cohorts, from a noisy count of their survivors."""
 
 from __future__ import annotations
 
@@ -34,18 +34,28 @@ def old_age_growth(population: Floats, mortality: Floats) -> Floats:
     return np.clip(-ratio((people * age * born).sum(axis=-1), (people * age**2).sum(axis=-1)), *_GROWTH)
 
 
+def _stable(population: Floats, mortality: Floats, growth: Floats) -> Floats:
+    """The life table's person-years, falling faster by this growth over the last ages."""
+    ages = np.arange(population.shape[-1])
+    past = np.maximum(ages - ages[-1] + 1 + _TREND_AGES, 0)
+    return np.broadcast_to(person_years_of(mortality) * np.exp(-growth[:, None] * past), population.shape)
+
+
 def open_share(population: Floats, mortality: Floats) -> Floats:
     """``[region, sex]``: the part of the open group that was already in it a year before.
 
     This settles the null space of L_T. In a stable population the group was exp(-growth) of its present
     size, and the life table says how many of those survived. Growth is never taken below zero: the group
-    then cannot swell as the years go back, whatever the census's error.
+    then cannot swell as the years go back, whatever the census's error. Where it is larger than the ages below
+    it suggest, as when ages are exaggerated, it loses a quarter of that excess with each year back.
     """
-    growth = np.maximum(old_age_growth(population, mortality), 0.0)
-    dying = by_cohort(mortality)
+    growth, dying = old_age_growth(population, mortality), by_cohort(mortality)
     # A small region's register may have no deaths in the open group: the oldest of all regions stand in.
     dying = np.where(dying[..., -1] > 0, dying[..., -1], dying[..., -6:].mean(axis=(0, 2)))
-    return np.broadcast_to((1 - dying) * np.exp(-growth), population.shape[:2])
+    stable, below = _stable(population, mortality, growth), slice(-1 - _TREND_AGES, -1)
+    expected = stable[..., -1] * ratio(population[..., below].sum(axis=-1), stable[..., below].sum(axis=-1))
+    lasting = np.clip(ratio(expected.sum(axis=0), population[..., -1].sum(axis=0), 1.0), 0.1, 1.0) ** 0.25
+    return np.broadcast_to((1 - dying) * np.exp(-np.maximum(growth, 0.0)) * lasting, population.shape[:2])
 
 
 def life_table_prior(population: Floats, mortality: Floats) -> Floats:
@@ -55,10 +65,9 @@ def life_table_prior(population: Floats, mortality: Floats) -> Floats:
     by their people, so at the top the level comes from the more reliable ages below.
     """
     ages = np.arange(population.shape[-1])
-    growth = old_age_growth(population, mortality)[:, None]
-    stable = person_years_of(mortality) * np.exp(-growth * np.maximum(ages - ages[-1] + 1 + _TREND_AGES, 0))
+    stable = _stable(population, mortality, old_age_growth(population, mortality))
     kernel = np.exp(-0.5 * ((ages[:, None] - ages) / 4.0) ** 2)
-    return stable * ratio(population @ kernel, np.broadcast_to(stable, population.shape) @ kernel)
+    return stable * ratio(population @ kernel, stable @ kernel)
 
 
 def steadied(end: Floats, mortality: Floats) -> Floats:

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from concilia.estimate.study import Freedom, Selection
 from concilia.estimate.totals import Part, Sums
-from concilia.model.axes import Axes, Flags, Floats, Ints, ratio
+from concilia.model.axes import Axes, Flags, Floats, Ints, ratio, sums_by
 from concilia.model.rates import COMPONENTS, EVENT_OF, Factor, Factors
 from concilia.model.routes import Pairs, Routes, band_sums, common_bands
 
@@ -139,7 +139,7 @@ class Classes:
         return (pairs.arriving if self.component == "moves_in" else pairs.leaving) @ values
 
     def class_sums(self, values: Floats) -> Floats:
-        return np.bincount(self.label.ravel() + 1, values.ravel(), self.count + 1)[1:]
+        return sums_by(self.label, values, self.count)
 
     def index(self, selection: Selection) -> Ints:
         """The row of each of this component's cells."""
@@ -242,7 +242,7 @@ class Layout:
             offset = offset + rows @ (slope * classes.on_grid(unmoved)).ravel()
         return sparse.hstack(blocks, format="csr"), np.asarray(offset)
 
-    def split(self, variables: Floats) -> dict[str, Floats]:
+    def split(self, variables: np.ndarray) -> dict[str, np.ndarray]:
         ends = np.cumsum([classes.count for classes in self.classes.values()])
         return dict(zip(self.classes, np.split(variables, ends[:-1]), strict=True))
 

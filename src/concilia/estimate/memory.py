@@ -41,7 +41,7 @@ def check_memory(study: Study, *, joint: bool) -> None:
         axes = study.axes
         other = ', or use method = "forward" without draws, which needs far less' if joint else ""
         raise InputError(
-            f"{len(axes.regions):,} regions over {axes.years} years would need about {needed / _GIGABYTE:,.1f} GB "
-            f"of memory, and this machine has {available / _GIGABYTE:,.1f} GB. Solve the country in parts, use "
-            f"fewer years or a lower `max_age`{other}."
+            f"{len(axes.regions):,} regions over {axes.years} years would need about "
+            f"{needed / _GIGABYTE:,.1f} GB of memory, and this machine has {available / _GIGABYTE:,.1f} GB. "
+            f"Solve the country in parts, use fewer years or a lower `max_age`{other}."
         )

@@ -15,7 +15,7 @@ from concilia.estimate.layout import Grid, grids_for, group_of, incidence
 from concilia.estimate.study import TERMS_OF, Register, Selection, Study
 from concilia.estimate.totals import Part, Sums, parts_of
 from concilia.model.account import Account, Year
-from concilia.model.axes import Floats, ratio
+from concilia.model.axes import Floats, Ints, ratio
 from concilia.model.routes import Routes, band_sums
 from concilia.solver.elastic import least_relaxation
 from concilia.solver.least_change import solve_least_change
@@ -127,7 +127,9 @@ def split_spans(study: Study, first: Account) -> list[Register]:
 
 def _yearly(register: Register, by_year: Floats, first_year: int) -> Register:
     """One figure for each year of each of a register's own."""
-    selections, sources, years = {}, [], []
+    selections: dict[int, Selection] = {}
+    sources: list[Ints] = []
+    years: list[Ints] = []
     for year, selection in register.years.items():
         own = np.unique(selection.index[selection.index >= 0])
         index = np.where(

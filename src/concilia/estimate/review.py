@@ -22,7 +22,7 @@ _ENOUGH_EVENTS = 100.0  # with fewer expected, chance alone gives extreme factor
 
 
 def verify(account: Account, imposed: Sequence[Register]) -> None:
-    """Measure the contract's properties on the account itself. A breach is our fault, and is never shipped."""
+    """Measure what always holds on the account itself. A breach is our fault, and is never shipped."""
     faults = []
     for index, year in enumerate(account.years):
         when = account.axes.first_year + index
@@ -92,27 +92,29 @@ def warn_of_extreme_factors(study: Study, estimate: Estimate) -> None:
                 found.append((size.max(), factor.values[unit, band], f"{axes.first_year + index}{place}"))
         if found:
             _, value, where = max(found)
-            value = round(value, 6)
+            value = np.round(value, 6)
             study.notes.warn(
                 f"The {component} factor is extreme in {len(found)} of {axes.years} years, and reaches "
                 f"{value:.3g} ({where}). Check the units of its schedule and of the totals.",
-                f"El factor de {SPANISH[component]} es extremo en {len(found)} de {axes.years} años, y llega a "
-                f"{value:.3g} ({where}). Revise las unidades de sus tasas y de los totales.",
+                f"El factor de {SPANISH[component]} es extremo en {len(found)} de {axes.years} años, y "
+                f"llega a {value:.3g} ({where}). Revise las unidades de sus tasas y de los totales.",
             )
 
 
 def warn_of_immortals(study: Study, estimate: Estimate) -> None:
-    """A small region's last registered year may have had no deaths at the open age, and that factor is kept."""
+    """A small region's last registered year may have no deaths at the open age: that factor is kept."""
     axes = study.axes
     registered = [max(each.years) for each in study.registers if each.event == "deaths"]
     factor = estimate.factors[-1].get("mortality")
     if registered and max(registered) < axes.years - 1 and factor and not factor.cells()[..., -1].all():
         year, oldest = axes.first_year + max(registered), axes.age_labels[-1]
         study.notes.warn(
-            f"Some regions registered no deaths at {oldest} in {year}, and later years keep that factor of zero: "
-            "nobody of that age dies there. Register deaths in wider age groups, or bound [factors] mortality.",
-            f"Algunas regiones no registraron defunciones de {oldest} años en {year}, y los años siguientes conservan "
-            "ese factor de cero: ahí no muere nadie de esa edad. Registre grupos de edad más amplios, o acote el factor.",
+            f"Some regions registered no deaths at {oldest} in {year}, and later years keep that factor of "
+            "zero: nobody of that age dies there. Register deaths in wider age groups, or bound [factors] "
+            "mortality.",
+            f"Algunas regiones no registraron defunciones de {oldest} años en {year}, y los años siguientes "
+            "conservan ese factor de cero: ahí no muere nadie de esa edad. Registre grupos de edad más "
+            "amplios, o acote el factor.",
         )
 
 
@@ -137,6 +139,6 @@ def warn_of_emptied(study: Study, emptied: Sequence[Flags], *, backward: bool) -
     study.notes.warn(
         f"{english} in {count:,} cohort-years (first: {first}). Those cohorts took factors of their own and "
         "came out empty; every exact total still holds.",
-        f"{spanish} en {count:,} cohortes-año (la primera: {primera}). Esas cohortes tomaron factores propios y "
-        "quedaron vacías; todos los totales exactos se cumplen.",
+        f"{spanish} en {count:,} cohortes-año (la primera: {primera}). Esas cohortes tomaron factores "
+        "propios y quedaron vacías; todos los totales exactos se cumplen.",
     )

@@ -12,7 +12,7 @@ import numpy as np
 from concilia.errors import Notes
 from concilia.estimate.spanish import SPANISH
 from concilia.model.account import Account
-from concilia.model.axes import Axes, Floats, Ints
+from concilia.model.axes import Axes, Floats, Ints, sums_by
 from concilia.model.rates import COMPONENTS, Factors, Rates
 from concilia.model.schedules import Schedules
 
@@ -145,8 +145,7 @@ class Census(Figures):
 
     def totals(self, population: Floats) -> Floats:
         """A population, summed as this census is."""
-        counted = self.cells >= 0
-        return np.bincount(self.cells[counted], population[counted], len(self.values))
+        return sums_by(self.cells, population, len(self.values))
 
 
 @dataclass(frozen=True)

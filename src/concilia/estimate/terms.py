@@ -82,7 +82,7 @@ class Terms:
 def impossible_terms(year: int, *, totals: bool = False) -> ContradictionError:
     """``totals`` if the exact totals may be what the constraints contradict."""
     message = (
-        f"{year}: the constraints of {SCRIPT} contradict each other, {'the exact figures, ' * totals}the bounds "
-        "in [factors] or the size of the population. Loosen one, or make it a penalty."
+        f"{year}: the constraints of {SCRIPT} contradict each other, {'the exact figures, ' * totals}the "
+        "bounds in [factors] or the size of the population. Loosen one, or make it a penalty."
     )
     return ContradictionError("The inputs cannot all hold.", [Conflict(year, (), (SCRIPT,), np.nan, message)])

@@ -9,7 +9,7 @@ import numpy as np
 
 from concilia.estimate.study import TERMS_OF, Register, Selection
 from concilia.model.account import SIGNS, Year
-from concilia.model.axes import Flags, Floats, Ints
+from concilia.model.axes import Floats, Ints, sums_by
 from concilia.model.rates import COMPONENT_OF
 from concilia.model.routes import band_sums
 
@@ -43,7 +43,7 @@ class Sums:
     def add_up(self, selection: Selection, values: Floats) -> Floats:
         """Rows from ``values[unit, band]``."""
         index = np.broadcast_to(selection.index, values.shape)
-        return np.bincount(index.ravel() + 1, values.ravel(), self.size + 1)[1:]
+        return sums_by(index, values, self.size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ def cohort_sums(index: Ints, direction: int) -> Sums:
     Going forward, the newborn's births are part of it.
     """
     regions, sexes, _ = index.shape
-    wanted: Flags = (index >= 0).any(axis=0)
+    wanted = index.max(axis=0) >= 0
     # Cohorts that count alike in every region share a band.
     patterns, which = np.unique(index[:, wanted], axis=1, return_inverse=True)
     band = np.full(wanted.shape, patterns.shape[1])

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from concilia.estimate.conflicts import bound_line
 from concilia.estimate.layout import Classes, Layout
 from concilia.estimate.study import Freedom
 from concilia.model.account import SIGNS
-from concilia.model.axes import Floats, ratio
+from concilia.model.axes import Axes, Flags, Floats, ratio, sums_by
 from concilia.model.rates import EVENT_OF, Factor, Factors
+from concilia.solver.elastic import Certificate
+from concilia.solver.problem import LeastChange
 
 _MIGRATION = ("immigration", "emigration", "moves_out")
 
@@ -39,9 +42,7 @@ def variables_of(
         events = np.maximum(classes.own_units(expected[name]), 0.0) * classes.offset
         weight = classes.class_sums(events)
         family = float(expected[name].sum()) if name in ("mortality", "fertility") else migration
-        sd = freedom[name].spread * np.sqrt(
-            ratio(np.float64(family), np.where(weight > 1e-14 * family, weight, 0), 1.0)
-        )
+        sd = freedom[name].spread * np.sqrt(ratio(family, np.where(weight > 1e-14 * family, weight, 0), 1.0))
         low, high = _bounds(classes, freedom[name])
         if classes.guarded.any():
             high = np.clip(_most_in_guarded(classes, direction), low, high)
@@ -71,9 +72,7 @@ def _most_in_guarded(classes: Classes, direction: int) -> Floats:
 def family_factor(classes: Classes, events: Floats, factor: Floats) -> Floats:
     """For each cell, the mean factor of the unguarded cells under the same totals; NaN if there are none."""
     weights, family = (events * ~classes.guarded).ravel(), classes.family.ravel()
-    return ratio(np.bincount(family, weights * factor.ravel()), np.bincount(family, weights), np.nan)[
-        classes.family
-    ]
+    return ratio(sums_by(family, weights * factor.ravel()), sums_by(family, weights), np.nan)[classes.family]
 
 
 def lasting_factors(layout: Layout, expected: Mapping[str, Floats], factors: Factors) -> Factors:
@@ -103,3 +102,31 @@ def simplified(factors: Factors) -> Factors:
         values = factor.values[:1, kept] if shared else factor.values[:, kept]
         found[name] = Factor(np.ascontiguousarray(values), band[factor.band], factor.by_pair and not shared)
     return found
+
+
+def gave_way(factors: Factors, lasting: Factors, axes: Axes) -> Flags:
+    """The cohorts whose own factors differ from those that last."""
+    differs = np.zeros(axes.cells, bool)
+    for name, factor in factors.items():
+        if not factor.by_pair and name != "fertility":
+            differs |= ~np.isclose(factor.cells(), lasting[name].cells() if name in lasting else 1.0)
+    return differs[:, :, 0] | differs[:, :, 1]
+
+
+def bound_lines(
+    layout: Layout, freedoms: Mapping[str, Freedom], problem: LeastChange, proof: Certificate, size: float
+) -> list[str]:
+    """The user's bounds that a proof of conflict rests on, and how far each would have to move."""
+    lines = []
+    pull = layout.split(np.abs(problem.matrix.T @ proof.weights))
+    for upper, binding, bounds in (
+        (True, proof.at_high, problem.high),
+        (False, proof.at_low, problem.low),
+    ):
+        for (name, own), at in zip(layout.split(bounds).items(), layout.split(binding).values(), strict=True):
+            freedom = freedoms[name]
+            bound = freedom.high if upper else freedom.low
+            if 0 < bound < np.inf and (users := at & np.isclose(own, bound)).any():
+                needed = bound + (1 if upper else -1) * size / pull[name][users].sum()
+                lines.append(bound_line(name, freedom, upper, needed))
+    return lines

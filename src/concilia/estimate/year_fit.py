@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -11,19 +11,25 @@ from scipy import sparse
 
 from concilia.errors import ContradictionError, SolverError
 from concilia.estimate import floors
-from concilia.estimate.conflicts import CONFLICT, Rows, bound_line, contradiction, explain
+from concilia.estimate.conflicts import CONFLICT, Rows, contradiction, explain
 from concilia.estimate.guards import Guards
 from concilia.estimate.layout import MOVES, Layout
 from concilia.estimate.study import Passes, Register, Study
 from concilia.estimate.terms import Terms, impossible_terms
 from concilia.estimate.totals import Totals, totals_of
-from concilia.estimate.variables import Variables, lasting_factors, simplified, variables_of
+from concilia.estimate.variables import (
+    Variables,
+    bound_lines,
+    gave_way,
+    lasting_factors,
+    simplified,
+    variables_of,
+)
 from concilia.model.account import ROUNDING, Year
-from concilia.model.axes import Axes, Flags, Floats
+from concilia.model.axes import Flags, Floats
 from concilia.model.rates import Factor, Factors, Rates
 from concilia.model.step import Step
 from concilia.solver import Infeasible
-from concilia.solver.elastic import Certificate
 from concilia.solver.least_change import Solution, solve_least_change
 from concilia.solver.problem import Attached, LeastChange
 
@@ -110,7 +116,7 @@ class _Fitting:
         last: Solution | None = None
         # Passes since the rows or the exposures last changed; in conflict; and in one and the same conflict.
         calm = conflicted = stuck = 0
-        for number in range(_MOST_PASSES):
+        for _ in range(_MOST_PASSES):
             closing = calm >= _FULL_PASSES
             solution, before = self._pass(step, closing), step
             step = self._supported_step()
@@ -261,7 +267,7 @@ class _Fitting:
         emptied = (
             self.guards.cohorts
             & (self.side.unknown(step) < ROUNDING)
-            & _gave_way(self.factors, lasting, self.axes)
+            & gave_way(self.factors, lasting, self.axes)
         )
         return YearFit(
             self.side.year(step), self.support.rates, simplified(self.factors), lasting, passes, emptied
@@ -273,26 +279,9 @@ class _Fitting:
         rows = Rows(
             [(each.register, each.figures) for each in self.totals],
             limits,
-            lambda proof, size: self._bounds(solution.problem, proof, size),
+            lambda proof, size: bound_lines(self.layout, self.study.freedom, solution.problem, proof, size),
         )
         return contradiction(explain(self.study, solution.problem, solution.relaxation, rows))
-
-    def _bounds(self, problem: LeastChange, proof: Certificate, size: float) -> list[str]:
-        lines = []
-        pull = self.layout.split(np.abs(problem.matrix.T @ proof.weights))
-        for upper, binding, bounds in (
-            (True, proof.at_high, problem.high),
-            (False, proof.at_low, problem.low),
-        ):
-            for (name, own), at in zip(
-                self.layout.split(bounds).items(), self.layout.split(binding).values(), strict=True
-            ):
-                freedom = self.study.freedom[name]
-                bound = freedom.high if upper else freedom.low
-                if 0 < bound < np.inf and (users := at & np.isclose(own, bound)).any():
-                    needed = bound + (1 if upper else -1) * size / pull[name][users].sum()
-                    lines.append(bound_line(name, freedom, upper, needed))
-        return lines
 
 
 def _reined(layout: Layout, solution: Solution, present: Floats) -> Floats:
@@ -308,7 +297,7 @@ def _reined(layout: Layout, solution: Solution, present: Floats) -> Floats:
 
 
 def _still(step: Step, before: Step) -> bool:
-    """Whether the last pass moved no cell by a thousandth of a person, and no event's total by a hundredth."""
+    """Whether the last pass moved no cell by a thousandth of a person, and no total by a hundredth."""
     changes = (step.events[event] - cells for event, cells in before.events.items())
     return all(np.abs(change).max() < 1e-3 and abs(change.sum()) < 1e-2 for change in changes)
 
@@ -316,11 +305,3 @@ def _still(step: Step, before: Step) -> bool:
 def _same(solution: Solution, last: Solution | None) -> bool:
     """Whether the conflict has stopped changing size from pass to pass."""
     return last is not None and abs(np.abs(solution.relaxation).sum() - np.abs(last.relaxation).sum()) < 0.01
-
-
-def _gave_way(factors: Factors, lasting: Mapping[str, Factor], axes: Axes) -> Flags:
-    differs = np.zeros(axes.cells, bool)
-    for name, factor in factors.items():
-        if not factor.by_pair and name != "fertility":
-            differs |= ~np.isclose(factor.cells(), lasting[name].cells() if name in lasting else 1.0)
-    return differs.any(axis=2)

@@ -16,11 +16,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
@@ -113,8 +114,13 @@ def by_age_at_event(cells: Floats) -> Floats:
     return by_age_at_end(cells[..., AFTER, :]) + cells[..., BEFORE, 1:]
 
 
-def ratio(numerator: Floats, denominator: Floats, otherwise: Floats | float = 0.0) -> Floats:
+def ratio(numerator: Floats | float, denominator: Floats, otherwise: Floats | float = 0.0) -> Floats:
     """A quotient that is ``otherwise`` where the denominator is not positive."""
     quotient = np.empty(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)))
     quotient[...] = otherwise
     return np.divide(numerator, denominator, out=quotient, where=denominator > 0)
+
+
+def sums_by(label: Ints, values: Floats, count: int = 0) -> Floats:
+    """The values summed under each label from 0, in at least ``count`` sums. Label -1 is left out."""
+    return np.bincount(label.ravel() + 1, values.ravel(), count + 1)[1:].astype(float, copy=False)

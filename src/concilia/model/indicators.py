@@ -61,7 +61,8 @@ def stock_indicators(axes: Axes, population: Floats) -> dict[str, Floats]:
             "dependency_ratio": ratio(young + old, working, np.nan),
             "ageing_index": ratio(old, young, np.nan),
         }
-        # The open group's people are past its first age by about the years left to them, which shrink with it.
+        # The open group's people are past its first age by about the years left to them, which shrink with
+        # it.
         ages = axes.ages + np.append(np.full(axes.max_age, 0.5), max(2.0, 0.35 * (100 - axes.max_age)))
         found["mean_age"] = ratio(people @ ages, total, np.nan)
     return found

@@ -54,7 +54,7 @@ def build_chain(shape: tuple[int, int, int], rates: Rates, factors: Factors | No
 
     # Each region's pair with itself comes first, then the pairs that people move along.
     origin = destination = np.arange(regions)
-    moving = np.zeros((0, sexes, ages + 1))
+    moving: Floats = np.zeros((0, sexes, ages + 1))
     if rates.routes is not None:
         routes = steered(rates.routes, factors)
         leaving = np.broadcast_to(rates.leaving, cells)
@@ -75,7 +75,7 @@ def build_chain(shape: tuple[int, int, int], rates: Rates, factors: Factors | No
     sex, age = np.arange(sexes)[:, None], np.arange(ages)
 
     def states(region: Ints, sex: Ints | int, age: Ints | int) -> Ints:
-        return (sex * regions + region[:, None, None]) * ages + age
+        return np.asarray((sex * regions + region[:, None, None]) * ages + age, np.intp)
 
     def matrix(values: Floats, rows: Ints, columns: Ints) -> sparse.csr_array:
         values, rows, columns = np.broadcast_arrays(values, rows, columns)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -50,12 +51,12 @@ class Rates:
 
     def per_person(self, event: str) -> Floats:
         """The rate of an event; for moves, that of leaving."""
-        return getattr(self, RATE_OF[event])  # type: ignore[no-any-return]
+        return getattr(self, RATE_OF[event])
 
     def as_in_paper(self) -> Rates:
         """Without the newborn cohort and the open group: nothing befalls the newborn, and the oldest die."""
         names = ("mortality", "emigration", "immigration", "immigrants", "leaving")
-        arrays = {name: np.array(getattr(self, name)) for name in names}
+        arrays: dict[str, Any] = {name: np.array(getattr(self, name)) for name in names}
         for array in arrays.values():
             array[..., 0] = 0.0
         arrays["mortality"][..., -1] = 0.5

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from concilia.model.axes import Floats, Ints, ratio
+from concilia.model.axes import AFTER, BEFORE, Floats, Ints, by_cohort, ratio
 
 # Up to this many flows at once, listing them all is quicker than one sparse product for each band.
 _FEW_FLOWS = 1_000_000
@@ -85,6 +85,16 @@ class Routes:
         for each in np.unique(bands):
             carried[:, bands == each] = pairs.matrix(self.shares[:, each]).T @ flat[:, bands == each]
         return carried.reshape(values.shape)
+
+    def carry_with(self, movers: Floats, rates: Floats, band: Ints) -> Floats:
+        """The events, at their destinations, of ``movers`` who bring their origin's ``rates`` along.
+
+        Both are cells, and ``band`` is that of the movers. The triangles of the result are those of the
+        rates.
+        """
+        if (band[..., BEFORE, :] == band[..., AFTER, :]).all():
+            return self.carry(by_cohort(movers)[..., None, :] * rates, band)
+        return by_cohort(self.carry(movers[..., None, :, :] * rates[..., None, :], band[..., None, :, :]))
 
     def reach(self, values: Floats, band: Ints) -> Floats:
         """Each origin's sum of shares times ``values[destination, column]``: the transpose of `carry`."""

@@ -72,11 +72,9 @@ class Schedules:
             lived = np.where(np.abs(hazard) < 1e-12, 1.0, ratio(np.abs(np.expm1(-hazard)), np.abs(hazard)))
             given |= {name: given[name] * lived[:, :, None, :] for name in self.central}
         nothing = np.zeros((1, *self.axes.columns))
-        rates = Rates(
-            mortality,
-            self.fertility.at(calendar),
-            *(given.get(name, nothing) for name in ("emigration", "immigration", "immigrants", "leaving")),
-        )
+        names = ("emigration", "immigration", "immigrants", "leaving")
+        emigration, immigration, immigrants, leaving = (given.get(name, nothing) for name in names)
+        rates = Rates(mortality, self.fertility.at(calendar), emigration, immigration, immigrants, leaving)
         if (to := self.destinations) is None:
             return rates
         routes = Routes(to.pairs, to.shares.at(calendar), to.band)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def step(
         By cohort, people at risk of leaving or dying beyond those that the chain counts. A register can
         need them: someone joins an empty cohort, and leaves it again within the year.
     """
-    return step_cohorts(with_newborn(population), rates, factors, passing, find_births=True)
+    return step_cohorts(with_newborn(population), rates, factors, passing, births="enter")
 
 
 def step_cohorts(
@@ -46,9 +47,12 @@ def step_cohorts(
     factors: Factors | None = None,
     passing: Floats | None = None,
     *,
-    find_births: bool = False,
+    births: Literal["enter", "count", "skip"] = "count",
 ) -> Step:
-    """As `step`, from cohorts. The newborn are taken as they are given, unless ``find_births``."""
+    """As `step`, from cohorts. The newborn stay as they are given, unless the year's ``births`` enter.
+
+    A caller that needs no births can skip them, and they are zero.
+    """
     scale = {
         EVENT_OF[name]: factor.cells() for name, factor in (factors or {}).items() if "moves" not in name
     }
@@ -58,10 +62,11 @@ def step_cohorts(
     def scaled(event: str, values: Floats) -> Floats:
         return values * scale[event] if event in scale else values
 
-    expected = {"births": _births(start, rates, routes, reach, scale)}
-    births = scaled("births", expected["births"])
-    if find_births:
-        start = with_newborn(start[..., 1:], births.sum(axis=(2, 3)))
+    nothing = np.broadcast_to(0.0, (len(start), *rates.fertility.shape[1:]))
+    expected = {"births": nothing if births == "skip" else _births(start, rates, routes, reach, scale)}
+    born = scaled("births", expected["births"])
+    if births == "enter":
+        start = with_newborn(start[..., 1:], born.sum(axis=(2, 3)))
     people = start[:, :, None, :]
     may_leave = people if passing is None else people + passing[:, :, None, :]
     expected["immigration"] = people * rates.immigration + rates.immigrants
@@ -70,14 +75,14 @@ def step_cohorts(
     events = {event: scaled(event, expected[event]) for event in ("immigration", "emigration")}
 
     if routes is None or reach is None:
-        events["moves_in"] = events["moves_out"] = np.broadcast_to(0.0, births.shape)
+        events["moves_in"] = events["moves_out"] = nothing
     else:
         events["moves_out"] = expected["moves_out"] * reach
         events["moves_in"] = routes.carry(expected["moves_out"])
     expected["deaths"] = _deaths(start, events, rates.mortality, routes, expected["moves_out"])
     if passing is not None:
         expected["deaths"] += passing[:, :, None, :] * rates.mortality
-    events |= {"births": births, "deaths": scaled("deaths", expected["deaths"])}
+    events |= {"births": born, "deaths": scaled("deaths", expected["deaths"])}
     return Step(start, events, routes, expected)
 
 
@@ -120,15 +125,13 @@ def _births(
     going = by_cohort(of_women(rates.emigration, "emigration"))
     if reach is not None:
         going = going + by_cohort(of_women(rates.leaving) * of_women(reach))
-    arrivals = of_women(rates.immigration, "immigration") * women[:, None]
+    arrivals: Floats = of_women(rates.immigration, "immigration") * women[:, None]
     arrivals = by_cohort(arrivals + of_women(rates.immigrants, "immigration"))
     present = alive * np.maximum(1 - going / 2, 0.0) + arrivals / 2 * (1 - dying / 4)
     births[..., ages] = present[:, None, None, :] * fertility
     if routes is not None:
-        movers = (alive[:, None] * of_women(rates.leaving) / 2)[:, None, None]
-        births[..., ages] += by_cohort(
-            routes.carry(movers * fertility[..., None, :], routes.band[0, :, ages])
-        )
+        movers = (alive[:, None] * of_women(rates.leaving) / 2)[:, None]
+        births[..., ages] += routes.carry_with(movers, fertility, routes.band[:1, :, ages])
     return births
 
 
@@ -142,8 +145,7 @@ def _deaths(
     if routes is not None and len(mortality) == 1:
         of_arrivals += by_cohort(events["moves_in"])[:, :, None, :] * mortality
     elif routes is not None:
-        doomed = leavers[:, :, None] * mortality[..., None, :]
-        of_arrivals += by_cohort(routes.carry(doomed, routes.band[:, None]))
+        of_arrivals += routes.carry_with(leavers, mortality, routes.band)
     if stayers.min() < 0:  # more left than were there at the start: the rest had arrived in the year
         arrivals = immigrants + by_cohort(events["moves_in"])
         of_arrivals *= np.clip(1 + ratio(stayers, arrivals), 0.0, 1.0)[:, :, None, :]

@@ -1,4 +1,4 @@
-"""Conjugate gradients for a covariance that is nearly block-diagonal, with a few effects that all blocks share."""
+"""Conjugate gradients for a nearly block-diagonal covariance, with a few effects that blocks share."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Loadings:
     weights: Floats
 
     def common(self) -> tuple[sparse.csr_array, Floats]:
-        """Loadings and a covariance that give all that units have in common: what is shared, and the centring.
+        """Loadings and a covariance for all that units have in common: what is shared, and the centring.
 
         The first columns are the kinds, summed over units.
         """
@@ -129,7 +129,7 @@ def conjugate_gradients(
     start: Floats | None = None,
     most: int = 300,
 ) -> Floats:
-    """Solve ``apply(x) = wanted`` until the residual's root mean square is within the tolerance, and its largest within five."""
+    """Solve ``apply(x) = wanted`` to a residual within the tolerance on average, five times it at most."""
     x = np.zeros(len(wanted)) if start is None else start.copy()
     residual = wanted - apply(x) if x.any() else wanted.copy()
     direction, last = np.zeros(len(wanted)), np.inf
@@ -140,7 +140,7 @@ def conjugate_gradients(
         ):
             break
         steered = inverse(residual)
-        if (size := residual @ steered) <= 0:
+        if (size := float(residual @ steered)) <= 0:
             break
         direction, last = steered + size / last * direction, size
         applied = apply(direction)

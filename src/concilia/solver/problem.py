@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Flags = NDArray[np.bool_]
 
 
@@ -80,7 +80,7 @@ class LeastChange:
 
 @dataclass(frozen=True, eq=False)
 class Attached:
-    """A user's cvxpy ``constraints`` and ``penalties``, on scalar ``variables`` equal to matrix x + offset."""
+    """A user's cvxpy terms, on scalar ``variables`` that equal ``matrix x + offset``."""
 
     matrix: sparse.csr_array
     offset: Floats

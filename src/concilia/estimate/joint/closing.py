@@ -108,7 +108,8 @@ class Closing:
     def run(self) -> State:
         """Guards on cohorts, and a script's constraints, are added as they are found to be broken."""
         x = np.maximum(self.anchor, 0.0)
-        state, relaxation = self._state(x), np.zeros(0)
+        state = self._state(x)
+        relaxation: Floats = np.zeros(0)
         for _ in range(_MOST_ROUNDS):
             rows, target, at_least = self._rows(state)
             gap = target - rows.measure(state)
@@ -177,7 +178,7 @@ class Closing:
         return found
 
     def _rows(self, state: State) -> tuple[Rows, Floats, Flags]:
-        """Exact figures; then guards and bounds, which are inequalities; then a script's pinned quantities."""
+        """Exact figures; guards and bounds, which are inequalities; and a script's pinned quantities."""
         model, space = self.model, self.model.space
         tables = [census_rows(space, each, state) for each in model.censuses] + [
             register_rows(space, each) for each in model.registers
@@ -236,7 +237,8 @@ class Closing:
         limits = [
             (
                 first + year,
-                f"No more can die or leave in {first + year} than there are people ({cohort_name(axes, tuple(cell))}).",
+                f"No more can die or leave in {first + year} than there are people "
+                f"({cohort_name(axes, tuple(cell))}).",
             )
             for year, *cell in np.argwhere(self.guarded)
         ]

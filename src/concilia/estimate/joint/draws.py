@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from concilia.estimate.intervals import Intervals, summarize
-from concilia.estimate.joint.linear import Linear, Posterior, observations
+from concilia.estimate.joint.linear import Linear, observations
 from concilia.estimate.joint.model import Deviation, Model, model_for
+from concilia.estimate.joint.posterior import Posterior
 from concilia.estimate.joint.space import START, State
 from concilia.estimate.methods import imposed, in_single_years
 from concilia.estimate.study import Estimate, Study, no_terms
@@ -22,7 +23,7 @@ _TOLERANCE, _EXACT_TOLERANCE = 0.02, 1e-4
 
 
 def intervals_for(study: Study, estimate: Estimate, method: str, draws: int, seed: int) -> Intervals:
-    """For any method: how far the truth may be from its account, under the joint prior and the data it used."""
+    """How far the truth may be from any method's account, under the joint prior and the data used."""
     account, fitted = estimate.account, in_single_years(imposed(study, method), estimate.account)
     censuses = {"forward": study.fitted_censuses[:1], "backward": study.fitted_censuses[-1:]}.get(
         method, study.fitted_censuses
@@ -33,10 +34,12 @@ def intervals_for(study: Study, estimate: Estimate, method: str, draws: int, see
     ]
     model = model_for(replace(fitted, terms=no_terms), rates, account.population[0], censuses)
     study.notes.assume(
-        f"Intervals hold 90%, from {draws:,} draws of the joint method's prior, given the data that were fitted. "
-        "They leave out errors common to all sources, and are not narrowed by bounds or a script's terms.",
-        f"Los intervalos son del 90%, con {draws:,} extracciones de la distribución previa del método conjunto, dados los "
-        "datos ajustados. Omiten los errores comunes a todas las fuentes, y no los estrechan las cotas ni los términos de un programa.",
+        f"Intervals hold 90%, from {draws:,} draws of the joint method's prior, given the data that were "
+        "fitted. They leave out errors common to all sources, and are not narrowed by bounds or a script's "
+        "terms.",
+        f"Los intervalos son del 90%, con {draws:,} extracciones de la distribución previa del método "
+        "conjunto, dados los datos ajustados. Omiten los errores comunes a todas las fuentes, y no los "
+        "estrechan las cotas ni los términos de un programa.",
     )
     return summarize(study, account, _draws(model, account, draws, seed))
 
@@ -66,7 +69,7 @@ def _draws(model: Model, account: Account, draws: int, seed: int) -> Iterator[Ac
 
 def _shares(model: Model, year: Year) -> dict[str, Floats]:
     """Each cell's part of its band."""
-    found = {}
+    found: dict[str, Floats] = {}
     for event, band in model.space.bands.items():
         weights = year.events[event] + 1e-12 * model.space.axes.time_lived + 1e-300
         found[event] = weights / band_sums(weights, band)[:, band]

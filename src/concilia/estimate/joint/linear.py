@@ -1,4 +1,4 @@
-"""One pass: the joint model made linear about an account, and solved in the space of its rows."""
+"""One pass: the joint model made linear about an account."""
 
 from __future__ import annotations
 
@@ -18,18 +18,14 @@ from concilia.estimate.joint.rows import (
     register_rows,
     scaled_of,
     stack,
-    through_cohorts,
 )
 from concilia.estimate.joint.space import START, State
 from concilia.estimate.layout import MOVES
 from concilia.model.account import SIGNS
-from concilia.model.axes import Floats, Ints, by_age_at_end, ratio
+from concilia.model.axes import Floats, by_age_at_end, ratio
 from concilia.model.routes import band_sums
-from concilia.solver.blocks import BlockInverse, Loadings, conjugate_gradients
 
-# Exact figures are often redundant. Each is given this variance, relative to the noise of its cells.
-_RIDGE = 1e-6
-_AT_START = ("births", START)
+AT_START = ("births", START)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +110,7 @@ class Linear:
         for source, values in events.items():
             cohorts = space.by_cohort(source, values).reshape(space.cohorts)
             start, end = (
-                (start + cohorts, end) if source in _AT_START else (start, end + SIGNS[source] * cohorts)
+                (start + cohorts, end) if source in AT_START else (start, end + SIGNS[source] * cohorts)
             )
         born = np.zeros(space.shape("births"))
         for year, bearing in enumerate(self.bearing):
@@ -138,7 +134,7 @@ class Linear:
         return np.eye(sexes)[self.model.space.per_band("births", np.arange(sexes)[:, None, None])]
 
     def _pulls(self, multipliers: Floats) -> dict[str, Floats]:
-        """The transpose of `_of_events`: what a person more in each cell adds to the rows, by their multipliers."""
+        """The transpose of `_of_events`: what one more in each cell adds to the weighted rows."""
         space, terms = self.model.space, self.observed.rows.terms
         start, end = (
             (terms[name].T @ multipliers).reshape(space.cohorts) if name in terms else np.zeros(space.cohorts)
@@ -187,7 +183,7 @@ class Linear:
     def changes(self, deviation: Deviation) -> dict[str, Floats]:
         """By source: in persons, but for moves in relative terms."""
         return {
-            each: self._slope(each) * own + deviation.noise[each]
+            each: self.slope(each) * own + deviation.noise[each]
             for each, own in self.model.sums(deviation.effects).items()
         }
 
@@ -200,7 +196,7 @@ class Linear:
         """From relative changes at both ends to moves out and in. The map is its own transpose."""
         base = self.state.base
         out, into = (values.get(each, 0 * base[each]) for each in MOVES)
-        found = {"moves_out": base["moves_out"] * out, "moves_in": base["moves_in"] * into}
+        found: dict[str, Floats] = {"moves_out": base["moves_out"] * out, "moves_in": base["moves_in"] * into}
         for year, ((routes, band), sent) in enumerate(zip(self.model.routes, self.sent, strict=True)):
             found["moves_out"][year] += sent * routes.reach(into[year], band)
             found["moves_in"][year] += routes.carry(sent * out[year], band)
@@ -235,89 +231,12 @@ class Linear:
                 pulls[source] += (
                     self._own_slope(source) * (terms[scaled_of(source)].T @ multipliers)
                 ).reshape(space.shape(source))
-            effects += model.prior.designs[source].T @ (self._slope(source) * pulls[source]).ravel()
+            effects += model.prior.designs[source].T @ (self.slope(source) * pulls[source]).ravel()
         noise = {each: self.variances[each] * pulls[each] for each in model.sources}
         return Deviation(model.prior.covariance_times(effects.reshape(model.prior.shape)), noise)
 
-    def _slope(self, source: str) -> Floats:
+    def slope(self, source: str) -> Floats:
         """Of a source's change on the sum of its effects."""
         if source in MOVES:
             return np.broadcast_to(self.model.movable, self.model.space.shape(source))
         return self.state.base[source]
-
-    def covariances(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The rows' covariance from cells' noise, and their loadings on the effects, as if a factor of moves
-        acted at its own end only, and births did not follow mothers. That is near enough to steer the exact solution."""
-        model, space, terms = self.model, self.model.space, self.observed.rows.terms
-        noise, loadings = sparse.csr_array((len(self.observed.rows),) * 2), self.coverage
-        on_start, on_end = through_cohorts(space, self.observed.rows, self.rates, self.kept)
-        for through, sources in (
-            (on_start, [each for each in model.sources if each in _AT_START]),
-            (on_end, [each for each in model.sources if each not in _AT_START]),
-        ):
-            shocks, shock_loadings = (
-                np.zeros(self.kept.size),
-                sparse.csr_array((self.kept.size, loadings.shape[1])),
-            )
-            for source in sources:
-                variance = self.variances[source].ravel()
-                persons = (
-                    np.sqrt(1.5) * self.state.base[source].ravel()
-                    if source in MOVES
-                    else np.ones(len(variance))
-                )
-                design = (
-                    sparse.diags_array(persons * self._slope(source).ravel()) @ model.prior.designs[source]
-                )
-                variance = variance * persons**2
-                shocks += space.by_cohort(source, variance)
-                shock_loadings += space.to_cohorts(source, SIGNS.get(source, 1.0)).T @ design
-                if direct := [terms[name] for name in (source, scaled_of(source)) if name in terms]:
-                    own = sum(direct[1:], direct[0])
-                    cross = own @ space.to_cohorts(source, SIGNS.get(source, 1.0) * variance) @ through.T
-                    noise += own @ sparse.diags_array(variance) @ own.T + cross + cross.T
-                    loadings = loadings + own @ design
-            noise += through @ sparse.diags_array(shocks) @ through.T
-            loadings = loadings + through @ sparse.csr_array(shock_loadings)
-        return sparse.csr_array(noise), sparse.csr_array(loadings)
-
-
-class Posterior:
-    """Solves for the ``fitted`` rows of a linear model. Its factorization serves later passes too."""
-
-    def __init__(self, linear: Linear, fitted: Ints) -> None:
-        self.fitted = fitted
-        model, observed, prior = linear.model, linear.observed, linear.model.prior
-        noise, loadings = linear.covariances()
-        own = observed.noise[fitted] ** 2
-        self.size = np.sqrt(np.maximum(noise.diagonal()[fitted], 0.0) + own + 1e-6)
-        unit = sparse.diags_array(1 / self.size)
-        noise = sparse.csr_array(
-            unit @ noise[fitted][:, fitted] @ unit + sparse.diags_array(own / self.size**2 + _RIDGE)
-        )
-        region, regions = observed.rows.region[fitted], model.space.regions
-        block = np.where(region >= 0, region, regions) * (regions > 1)  # one region's rows are all its own
-        scaled = Loadings(
-            sparse.csr_array(unit @ loadings[fitted]), prior.own, prior.shared, prior.centred, prior.weights
-        )
-        self._inverse = (
-            BlockInverse(noise, scaled, block, regions) if len(fitted) and scaled.own.size else np.copy
-        )
-
-    def multipliers(
-        self, linear: Linear, wanted: Floats, tolerance: float, start: Floats | None = None
-    ) -> Floats:
-        """For all the rows, zero where not fitted: `Linear.pulled` of them is the least deviation that fits."""
-        fitted, size = self.fitted, self.size
-        own = (linear.observed.noise[fitted] / size) ** 2 + _RIDGE
-
-        def widened(scaled: Floats) -> Floats:
-            whole = np.zeros(len(wanted))
-            whole[fitted] = scaled / size
-            return whole
-
-        def apply(scaled: Floats) -> Floats:
-            return linear.apply(linear.pulled(widened(scaled)))[fitted] / size + own * scaled
-
-        first = None if start is None else start[fitted] * size
-        return widened(conjugate_gradients(apply, self._inverse, wanted[fitted] / size, tolerance, first))

@@ -14,7 +14,7 @@ from concilia.estimate.layout import MOVES
 from concilia.estimate.study import Census, Figures, Register, Study
 from concilia.methods.graduation import split_counts
 from concilia.model.account import SIGNS
-from concilia.model.axes import Floats, Ints, by_age_at_end, ratio, with_newborn
+from concilia.model.axes import Floats, Ints, by_age_at_end, ratio, sums_by, with_newborn
 from concilia.model.rates import COMPONENT_OF, Factor, Rates
 from concilia.model.routes import Routes, band_sums
 from concilia.model.step import Step, step
@@ -112,7 +112,7 @@ class Model:
         }
 
     def variances(self, state: State) -> dict[str, Floats]:
-        """Of each cell's own noise: chance, and a part of its expected events. Every cohort may hold one more."""
+        """Of each cell's own noise: chance, and a part of its expected events, were one more there."""
         found = {}
         for source in self.sources:
             if source == START:
@@ -165,6 +165,7 @@ class Model:
             {event: np.zeros(space.shape(event)) for event in space.bands} for _ in range(3)
         )
         start, end, steps = np.zeros(space.cohorts), np.zeros(space.cohorts), []
+        own: dict[str, Floats]
         size = start[0].size
         for year, rates in enumerate(self.rates):
             own = {
@@ -187,15 +188,15 @@ class Model:
                 events["moves_out"][year] = sent * routes.reach(own["moves_in"], band)
                 events["moves_in"][year] = own["moves_in"] * routes.carry(sent, band)
             by_cohort = {
-                event: np.bincount(
-                    space.cohort_of[event][: values[0].size], values[year].ravel(), size
-                ).reshape(start[0].shape)
+                event: sums_by(space.cohort_of[event][: values[0].size], values[year].ravel(), size).reshape(
+                    start[0].shape
+                )
                 for event, values in events.items()
             }
             start[year] = with_newborn(population, by_cohort.pop("births")[..., 0])
             end[year] = start[year] + sum(SIGNS[event] * values for event, values in by_cohort.items())
             population = by_age_at_end(end[year])
-        smooth = {
+        smooth: dict[str, Floats] = {
             event: values - noise[event] if event in noise and event not in MOVES else values
             for event, values in events.items()
         }

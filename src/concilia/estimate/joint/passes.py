@@ -13,8 +13,9 @@ from concilia.estimate.forward import estimate_of, go_on
 from concilia.estimate.joint.cells import settled_flows, years_of
 from concilia.estimate.joint.closing import closed
 from concilia.estimate.joint.limits import Limits, levels, limits_for
-from concilia.estimate.joint.linear import Linear, Posterior, observations
+from concilia.estimate.joint.linear import Linear, observations
 from concilia.estimate.joint.model import Deviation, Model, factor_of, model_for
+from concilia.estimate.joint.posterior import Posterior
 from concilia.estimate.joint.preparing import first_guess, prepared_rates
 from concilia.estimate.joint.prior import informed_years
 from concilia.estimate.joint.script import Script, script_for
@@ -48,7 +49,7 @@ def find_mode(model: Model, limits: Limits, script: Script | None) -> Mode:
     """Gauss and Newton's method. A level that passes its bound is held there until it pulls the other way."""
     deviation = model.nothing()
     state, steps = model.run(deviation)
-    held = np.zeros(len(limits.rows))  # 1 at a lower bound, -1 at an upper one
+    held: Floats = np.zeros(len(limits.rows))  # 1 at a lower bound, -1 at an upper one
     posterior, multipliers, moved, damping = None, None, np.inf, 1.0
     for number in range(1, _MOST_PASSES + 1):
         model.study.progress("Joint", number - 1, max(number + 1, 8))
@@ -80,10 +81,12 @@ def find_mode(model: Model, limits: Limits, script: Script | None) -> Mode:
             break
     if moved > _UNSETTLED:
         model.study.notes.warn(
-            f"The joint passes had not settled after {_MOST_PASSES}: the last moved the account by {moved:.1%}. The "
-            "schedules are far from the data. Improve them, or raise `spread` in [factors].",
-            f"Las pasadas conjuntas no se estabilizaron tras {_MOST_PASSES}: la última movió la cuenta {moved:.1%}. Las "
-            "tasas previas distan mucho de los datos. Mejórelas, o aumente `spread` en [factors].",
+            f"The joint passes had not settled after {_MOST_PASSES}: the last moved the account by "
+            f"{moved:.1%}. The schedules are far from the data. Improve them, or raise `spread` in "
+            "[factors].",
+            f"Las pasadas conjuntas no se estabilizaron tras {_MOST_PASSES}: la última movió la cuenta "
+            f"{moved:.1%}. Las tasas previas distan mucho de los datos. Mejórelas, o aumente `spread` en "
+            "[factors].",
         )
     return Mode(deviation, state, steps, number)
 
@@ -152,8 +155,10 @@ def _joint(study: Study, first: Floats, prepared: Sequence[Rates]) -> Estimate:
         note_projection(study, [])
         return found
     study.notes.assume(
-        f"From {axes.first_year + years} there are no censuses or registers: those years go on as a projection, with the last factors.",
-        f"Desde {axes.first_year + years} no hay censos ni registros: esos años siguen como proyección, con los últimos factores.",
+        f"From {axes.first_year + years} there are no censuses or registers: those years go on as a "
+        "projection, with the last factors.",
+        f"Desde {axes.first_year + years} no hay censos ni registros: esos años siguen como proyección, con "
+        "los últimos factores.",
     )
     later = estimate_of(
         study, go_on(study, years, fitted[-1].closing, _last_factors(model, mode, levels(model, state)[-1]))

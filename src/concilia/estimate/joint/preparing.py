@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from concilia.estimate import floors
-from concilia.estimate.backward import reverse_survival
 from concilia.estimate.layout import Layout
 from concilia.estimate.study import Register, Study, no_terms
+from concilia.estimate.sweeps import reverse_survival
 from concilia.estimate.totals import totals_of
 from concilia.estimate.year_fit import YearFit, fit_year
 from concilia.model.account import Year

@@ -241,7 +241,7 @@ def _add_completeness(
     pattern: Floats,
     local: float,
 ) -> None:
-    """Equal parts of the error's variance: lasting levels of the nation and each region, ages, and the figure."""
+    """Equal parts of the error's variance: the nation, each region, ages, and the figure's own."""
     if not register.error or register.event.startswith("net_"):
         return
     regional = local * float((register.region >= 0).all())

@@ -127,7 +127,7 @@ def quantity_row(space: Space, year: int, quantity: Quantity, state: State) -> R
 def through_cohorts(
     space: Space, rows: Rows, rates: Mapping[str, Floats], kept: Floats
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """What one more person does to the rows: at the start of a year (the first, or as a birth), and at an end.
+    """What one more person does to the rows: at a start (the first, or as a birth), and at an end.
 
     ``rates`` are the events that a person at the start brings on, and ``kept`` is what is left of them at the
     end. The effect is carried back from the last year, along each cohort.

@@ -1,4 +1,4 @@
-"""A calibration script's terms in the joint problem: a small cvxpy problem on the few quantities they name."""
+"""A script's terms in the joint method: a small cvxpy problem on the few quantities that they name."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from concilia.errors import InputError
-from concilia.estimate.joint.linear import Linear, Posterior
+from concilia.estimate.joint.linear import Linear
 from concilia.estimate.joint.model import Deviation, Model
+from concilia.estimate.joint.posterior import Posterior
 from concilia.estimate.joint.rows import Rows, quantity_row, stack
 from concilia.estimate.joint.space import State
 from concilia.estimate.terms import Quantity, Terms, impossible_terms
@@ -46,7 +47,7 @@ class Script:
             multipliers = np.zeros(len(linear.observed.rows))
             multipliers[rows] = weights
             moved = linear.apply(linear.pulled(multipliers))
-            scale = np.sqrt(max(multipliers @ moved, 1e-300))
+            scale = np.sqrt(max(float(multipliers @ moved), 1e-300))
             return multipliers - scale * posterior.multipliers(linear, moved / scale, tolerance / 100), moved[
                 rows
             ]
@@ -89,8 +90,8 @@ def script_for(model: Model) -> Script | None:
     quantities = [(year, each) for year, terms in by_year.items() for each in terms.quantities]
     if any(each.by_pair for _, each in quantities):
         raise InputError(
-            "The joint method has no unknowns for single pairs of regions, so a calibration script cannot name a "
-            "destination. Register those moves as a table, or use moves_out and moves_in."
+            "The joint method has no unknowns for single pairs of regions, so a calibration script cannot "
+            "name a destination. Register those moves as a table, or use moves_out and moves_in."
         )
     constraints = [each for terms in by_year.values() for each in terms.constraints]
     penalties = [each for terms in by_year.values() for each in terms.penalties]

@@ -17,7 +17,7 @@ from concilia.estimate.layout import MOVES, group_of
 from concilia.estimate.study import Study
 from concilia.estimate.totals import parts_of
 from concilia.model.account import EVENTS, SIGNS, Year
-from concilia.model.axes import Axes, Floats, Ints, by_age_at_end, with_newborn
+from concilia.model.axes import Axes, Floats, Ints, by_age_at_end, sums_by, with_newborn
 from concilia.model.rates import Rates
 from concilia.model.routes import band_sums, common_bands
 
@@ -68,7 +68,7 @@ class Space:
 
     def by_cohort(self, source: str, values: Floats) -> Floats:
         """Flat."""
-        return np.bincount(self.cohort_of[source], values.ravel(), int(np.prod(self.cohorts)))
+        return sums_by(self.cohort_of[source], values.ravel(), int(np.prod(self.cohorts)))
 
     def to_cohorts(self, source: str, weights: Floats | float = 1.0) -> sparse.csr_array:
         """``[cell, cohort]``."""

@@ -46,12 +46,13 @@ def _warn_of_cells(model: Model, state: State) -> None:
             f"{axes.first_year + year}, {axes.regions[region]}",
             axes.age_labels[min(cohort, axes.max_age)],
         )
-        found, usual = persons(state.events[event].flat[cell]), persons(state.smooth[event].flat[cell])
+        found, usual = (persons(float(each[event].flat[cell])) for each in (state.events, state.smooth))
         model.study.notes.warn(
             f"To meet the data, {event} is far from its age pattern in {far:,} cells. The farthest ({when}, "
             f"{axes.sexes[sex]}, age {age} at the end) has {found}, where {usual} would be usual. Check the "
             "exact figures for that cohort, or give their tables an `error`.",
-            f"Para cumplir con los datos, {far:,} celdas de {SPANISH[event]} se alejan mucho de su patrón por "
-            f"edad. La más lejana ({when}, {SPANISH[axes.sexes[sex]]}, edad {age} al final) tiene {found}, "
-            f"cuando lo usual sería {usual}. Revise las cifras exactas de esa cohorte, o dé un `error` a sus tablas.",
+            f"Para cumplir con los datos, {far:,} celdas de {SPANISH[event]} se alejan mucho de su patrón "
+            f"por edad. La más lejana ({when}, {SPANISH[axes.sexes[sex]]}, edad {age} al final) tiene "
+            f"{found}, cuando lo usual sería {usual}. Revise las cifras exactas de esa cohorte, o dé un "
+            "`error` a sus tablas.",
         )
