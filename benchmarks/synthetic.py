@@ -1,5 +1,7 @@
 """Seeded synthetic countries: 2 sexes, 101 ages; births, deaths and net migration by region."""
 
+import json
+
 import numpy as np
 import pandas as pd
 
@@ -74,3 +76,41 @@ def country(regions, seed=0):
         "backward": forward | {"method": "backward", "census": [last]},
         "joint": forward | {"method": "joint", "census": [first, last]},
     }
+
+
+def one_region(years):
+    """The keys of a plain projection of one region, which has migrants abroad but no moves."""
+    keys = country(2)["plain"]
+
+    def own(table):
+        return table[table["region"] == table["region"].iloc[0]]
+
+    schedules = {name: own(keys[name]) for name in ("mortality", "fertility", "emigration", "immigration")}
+    census = [each | {"data": own(each["data"])} for each in keys["census"]]
+    return {"start": START, "years": years, "census": census} | schedules
+
+
+def write_problems(problems, folder):
+    """Write each problem's keys as ``NAME.toml``. A table that several of them use is written once."""
+    files = {}
+
+    def file_of(table):
+        if id(table) not in files:
+            files[id(table)] = f"table_{len(files)}.csv"
+            table.to_csv(folder / files[id(table)], index=False)
+        return files[id(table)]
+
+    def as_toml(value):
+        if isinstance(value, pd.DataFrame):
+            value = {"data": value}
+        if isinstance(value, list):
+            return f"[{', '.join(map(as_toml, value))}]"
+        if isinstance(value, dict):
+            keys = {"file": file_of(value["data"])} | {key: value[key] for key in value if key != "data"}
+            return "{" + ", ".join(f"{key} = {as_toml(each)}" for key, each in keys.items()) + "}"
+        return json.dumps(value)
+
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, keys in problems.items():
+        lines = [f"{key} = {as_toml(value)}\n" for key, value in keys.items()]
+        (folder / f"{name}.toml").write_text("".join(lines), encoding="utf-8")

@@ -1,0 +1,57 @@
+"""The time and peak memory of one process, on Linux or macOS.
+
+Only the standard library is imported here and in ``run.py``: a child's peak starts from its parent's size.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+WORKLOADS = Path(__file__).with_name("workloads.py")
+#: A quick command is repeated until it has run this many times, or for this many seconds.
+REPEATS, ENOUGH_SECONDS = 5, 10
+
+
+@dataclass(frozen=True)
+class Measure:
+    """``peak`` is the largest resident size, and ``foreseen`` what Concilia expected to need, in bytes."""
+
+    seconds: float
+    peak: float
+    foreseen: float | None = None
+
+
+def _run_python(*arguments):
+    """The whole process's measure, and what it printed."""
+    with tempfile.TemporaryFile() as printed, tempfile.TemporaryFile() as errors:
+        began = time.perf_counter()
+        child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=printed, stderr=errors)
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds, child.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
+        printed.seek(0)
+        errors.seek(0)
+        if child.returncode:
+            raise SystemExit(f"{child.args} failed:\n{errors.read().decode(errors='replace')}")
+        return Measure(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)), printed.read()
+
+
+def in_process(*call):
+    """Call a function of ``workloads.py``, which times only the work. The peak is the whole process's."""
+    measure, printed = _run_python(WORKLOADS, json.dumps(call, default=str))
+    return replace(measure, **json.loads(printed.splitlines()[-1]))
+
+
+def command(*arguments, writes=True):
+    """Run ``concilia``, from the start of Python to its exit, each time into a new folder."""
+    runs = []
+    while len(runs) < REPEATS and sum(each.seconds for each in runs) < ENOUGH_SECONDS:
+        with tempfile.TemporaryDirectory() as folder:
+            out = ["--out", Path(folder) / "out"] if writes else []
+            runs.append(_run_python("-m", "concilia", *arguments, *out)[0])
+    return Measure(statistics.median(each.seconds for each in runs), max(each.peak for each in runs))

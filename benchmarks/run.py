@@ -1,0 +1,161 @@
+"""Time and peak memory, each beside its baseline and its target. docs/speed.md gives the method."""
+
+import argparse
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+
+from measuring import Measure, command, in_process
+
+ROOT = Path(__file__).resolve().parents[1]
+MEXICO = ROOT / "problems" / "mexico_2000_2010.toml"
+GIGABYTE, DRAWS = 1e9, 200
+HEADINGS = ("Name", "Work", "Time", "Peak GB", "Foreseen GB", "Baseline", "Ratio", "Target")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The targets are upper limits; the ratios are ours over the baseline's."""
+
+    name: str
+    work: str
+    measure: Callable[[], Measure]
+    baseline: tuple[str, Callable[[], Measure]] | None = None
+    seconds: float | None = None
+    gigabytes: float | None = None
+    time_ratio: float | None = None
+    memory_ratio: float | None = None
+
+
+@cache
+def _country(folder, regions):
+    in_process("write_country", regions, folder / str(regions))
+    return folder / str(regions)
+
+
+@cache
+def _synthetic(folder, regions, problem, whole_command):
+    path = _country(folder, regions) / f"{problem}.toml"
+    return command("solve", path) if whole_command else in_process("solve", path)
+
+
+def _mexico_rows(name, title, path):
+    yield Row(name, f"{title}, forward", partial(in_process, "solve", path), seconds=1)
+    yield Row(f"{name}-command", "The same, whole command", partial(command, "solve", path), seconds=8)
+
+
+def _synthetic_rows(folder):
+    def solved(regions, problem, whole_command=False):
+        return partial(_synthetic, folder, regions, problem, whole_command)
+
+    yield Row("projection", "Plain projection, one region, 70 years", solved(1, "plain"), seconds=0.02)
+    for regions, targets in {
+        25: {},
+        250: {},
+        2500: {"seconds": 30, "gigabytes": 3, "time_ratio": 40},
+    }.items():
+        work, plain = f"Forward, {regions:,} regions", ("plain projection", solved(regions, "plain"))
+        yield Row(f"forward-{regions}", work, solved(regions, "forward"), plain, **targets)
+    for method in ("forward", "backward"):
+        work = f"{method.capitalize()}, 2,500 regions, whole command"
+        large, small = solved(2500, method, True), ("250 regions", solved(250, method, True))
+        yield Row(f"{method}-command", work, large, small, time_ratio=15, memory_ratio=15)
+    yield Row("joint-25", "Joint, 25 regions", solved(25, "joint"))
+    for regions, targets in {100: {}, 250: {"seconds": 60, "gigabytes": 4}}.items():
+        work, small = f"Joint, {regions} regions", ("25 regions", solved(25, "joint"))
+        yield Row(f"joint-{regions}", work, solved(regions, "joint"), small, **targets)
+
+
+def _real_rows(shared):
+    def case(name):
+        return partial(in_process, "solve", shared / "cases" / f"{name}.toml")
+
+    yield from _mexico_rows("bustos", "Mexico 2000-2010", shared / "cases/mexico/bustos_2000_2010.toml")
+    for name, title, solved in (
+        ("sweden", "Sweden 1996-2006", case("sweden/joint")),
+        ("burkina-faso", "Burkina Faso 1960-2005", partial(in_process, "burkina_faso", shared)),
+    ):
+        yield Row(name, f"{title}, joint", partial(solved, 0), seconds=10)
+        yield Row(f"{name}-draws", f"The same, {DRAWS} draws", partial(solved, DRAWS), seconds=10)
+    yield Row("sweden-doubtful", "Sweden, spoiled count, joint", case("sweden/doubtful"), seconds=10)
+    yield Row(
+        "mexico-joint", "Mexico 1990-2020, joint", case("mexico/joint_1990_2020"), seconds=60, gigabytes=4
+    )
+
+
+def all_rows(folder, shared):
+    yield Row("help", "`concilia --help`", partial(command, "--help", writes=False), seconds=0.3)
+    yield from _mexico_rows("mexico", "Bundled Mexico", MEXICO)
+    simulated = partial(command, "simulate", MEXICO, "--draws", 1000)
+    yield Row("simulation", "1,000 decades of bundled Mexico, whole command", simulated, seconds=60)
+    ours, theirs = (partial(in_process, "fit", tool) for tool in ("concilia", "ipfn"))
+    yield Row("fitting", "Proportional fitting, 2,500 × 100", ours, ("ipfn", theirs), time_ratio=0.1)
+    yield from _synthetic_rows(folder)
+    if (shared / "cases").is_dir():
+        yield from _real_rows(shared)
+
+
+def _time(seconds):
+    return f"{seconds:.3g} s" if seconds >= 0.1 else f"{1000 * seconds:.3g} ms"
+
+
+def _size(size):
+    return "" if size is None else f"{size / GIGABYTE:.2f}"
+
+
+def cells(row):
+    """Measure a row and its baseline."""
+    ours, baseline, ratio = row.measure(), "", ""
+    limits = [(ours.seconds, row.seconds, _time), (ours.peak / GIGABYTE, row.gigabytes, "{} GB".format)]
+    if row.baseline:
+        label, measure = row.baseline
+        theirs = measure()
+        times, memory = ours.seconds / theirs.seconds, ours.peak / theirs.peak
+        baseline = f"{label}: {_time(theirs.seconds)}, {_size(theirs.peak)} GB"
+        ratio = f"time {times:.3g}, memory {memory:.1f}"
+        limits += [
+            (times, row.time_ratio, "time ratio {}".format),
+            (memory, row.memory_ratio, "memory ratio {}".format),
+        ]
+    verdicts = "; ".join(
+        f"{shown(limit)}: {'met' if found <= limit else '**missed**'}"
+        for found, limit, shown in limits
+        if limit
+    )
+    return (
+        row.name,
+        row.work,
+        _time(ours.seconds),
+        _size(ours.peak),
+        _size(ours.foreseen),
+        baseline,
+        ratio,
+        verdicts,
+    )
+
+
+def _print_line(texts):
+    print(f"| {' | '.join(texts)} |", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="the rows to measure; by default, all")
+    parser.add_argument("--data", type=Path, default=ROOT.parent / "shared", help="the real cases' folder")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        rows = {row.name: row for row in all_rows(Path(folder), options.data)}
+        if unknown := [name for name in options.names if name not in rows]:
+            parser.error(f"there is no row {unknown[0]}. Choose from: {', '.join(rows)}.")
+        _print_line(HEADINGS)
+        _print_line(["---"] * len(HEADINGS))
+        for name in options.names or rows:
+            _print_line(cells(rows[name]))
+    if not (options.data / "cases").is_dir():
+        print(f"\nThe real cases were left out: {options.data} has no folder `cases`.")
+
+
+if __name__ == "__main__":
+    main()
