@@ -45,12 +45,13 @@ FUNCTIONS = {
     "intercensal": "censuses, *, path='geometric', logistic=None, birth_rate=None, death_rate=None, "
     "birth_rate_change=0.0, death_rate_change=0.0, dates=None, at=()",
     "life_table": "mortality, *, population=None, span=None, rule='midpoint', radix=100000",
-    "multistate_table": "moves, *, mortality=None, population=None, method='chiang', span=None, smooth=False, "
-    "radix=None, year=None",
+    "multistate_table": "moves, *, mortality=None, population=None, method='chiang', span=None, "
+    "smooth=False, radix=None, year=None",
     "population_on": "result, date, *, pattern=None, by=('region', 'sex', 'age'), age_groups=None",
     "seasons": "result, *, pattern=None, period=None, at=(), by=('region', 'sex', 'age'), age_groups=None",
-    "simulate": "problem, *, draws=1000, seed=0, by=(), age_groups=None, quantiles=(0.05, 0.25, 0.5, 0.75, 0.95), "
-    "start=None, forecast=False, workers=None, executor=None, progress=None",
+    "simulate": "problem, *, draws=1000, seed=0, by=(), age_groups=None, "
+    "quantiles=(0.05, 0.25, 0.5, 0.75, 0.95), start=None, forecast=False, workers=None, executor=None, "
+    "progress=None",
     "small_areas": "censuses, totals, *, parents=None, method='constant', order='growth', forbidden=()",
 }
 OTHER_NAMES = (
@@ -87,15 +88,18 @@ COMMANDS = {
     "check": "problem",
     "example": "name folder",
     "tidy": f"file {READING}",
-    "allocate": "population --out --format --seats --minimum --fund --gdp --taxes --base --fiscal-year --year "
-    f"--compare --compare-year {READING}",
-    "forecast": f"source --out --format --years --component --rank --order --drift --no-drift --draws --seed {READING}",
+    "allocate": "population --out --format --seats --minimum --fund --gdp --taxes --base --fiscal-year "
+    f"--year --compare --compare-year {READING}",
+    "forecast": "source --out --format --years --component --rank --order --drift --no-drift "
+    f"--draws --seed {READING}",
     "intercensal": "censuses --out --format --path --logistic --birth-rate --death-rate --birth-rate-change "
     f"--death-rate-change --dates --at {READING}",
     "lifetable": f"mortality --out --format --population --span --rule --radix {READING}",
-    "multistate": f"moves --out --format --mortality --population --method --span --smooth --radix --year {READING}",
+    "multistate": "moves --out --format --mortality --population --method --span --smooth "
+    f"--radix --year {READING}",
     "seasons": f"result --out --format --pattern --period --at --by --age-groups {READING}",
-    "simulate": "problem --out --format --draws --seed --by --age-groups --quantiles --start --forecast --workers",
+    "simulate": "problem --out --format --draws --seed --by --age-groups --quantiles --start "
+    "--forecast --workers",
     "small-areas": f"censuses --out --format --totals --parents --method --order --forbidden {READING}",
 }
 

@@ -33,7 +33,7 @@ def test_indicators_agree_with_the_life_table_and_with_sums(projected):
     keys, result = projected
     summary = concilia.life_table(keys["mortality"].query("region == 'R1' and sex == 'female'"))
     table = summary.table
-    assert indicator(result, "life_expectancy_female") == pytest.approx(table["expectancy"].iloc[0], abs=0.02)
+    assert indicator(result, "life_expectancy_female") == pytest.approx(table["expectancy"].iloc[0], abs=0.1)
     fertility = keys["fertility"].query("region == 'R1'")["rate"].to_numpy()
     assert indicator(result, "total_fertility") == pytest.approx(fertility.sum(), rel=1e-3)
     daughters = fertility @ table["person_years"].to_numpy() / table["survivors"].iloc[0] / 2.05

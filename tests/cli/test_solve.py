@@ -154,6 +154,24 @@ def test_a_console_that_is_not_utf8_gets_no_traceback(problem, tmp_path):
     assert b"Poblaci" in run.stdout
 
 
+def test_separate_processes_write_the_same_bytes(problem, tmp_path):
+    problem.write_text('method = "joint"\n' + problem.read_text())
+    for seed in "12":
+        command = [
+            sys.executable,
+            "-m",
+            "concilia",
+            "solve",
+            problem,
+            "--out",
+            tmp_path / seed,
+            "--draws",
+            "2",
+        ]
+        subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONHASHSEED": seed}, check=True)
+    assert contents(tmp_path / "1") == contents(tmp_path / "2")
+
+
 def test_a_terminal_gets_a_progress_bar_and_python_a_callback(problem, cli, tmp_path, monkeypatch):
     stages = []
     concilia.load(problem).solve(draws=2, progress=lambda *stage: stages.append(stage))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from concilia.api.arguments import check_whole
 from concilia.api.forecast_tables import NAMES, Fitted, forecast_tables, note_fit, note_forecast
 from concilia.api.output import Output
 from concilia.api.result import Result
@@ -106,9 +106,9 @@ def forecast(
     >>> forecast(rates, years=10, component="mortality").mortality["rate"].round(4).tolist()[-1]
     0.005
     """
-    _check_whole("years", years, 1, _MOST_YEARS)
-    _check_whole("draws", draws, 0)
-    _check_whole("seed", seed, 0)
+    check_whole("years", years, 1, _MOST_YEARS)
+    check_whole("draws", draws, 0)
+    check_whole("seed", seed, 0)
     notes = Notes()
     fitted = _fit(source, component, rank, order, drift, notes)
     for name, each in fitted.items():
@@ -150,7 +150,7 @@ def _fit(
     if drift not in (None, True, False):
         raise InputError(f"`drift` is {drift!r}. Give True or False, or leave it out.")
     if rank is not None:
-        _check_whole("rank", rank, 1)
+        check_whole("rank", rank, 1)
     orders = _orders(order)
     if len(orders) > 1:
         if rank not in (None, len(orders)):
@@ -176,13 +176,6 @@ def _histories(source: Source | Result, component: str | None, notes: Notes) -> 
         return {name: account_history(source.rates, name) for name in COMPONENTS if component in (None, name)}
     name = component or "rates"
     return {name: table_history(read_named(source, name), name, notes)}
-
-
-def _check_whole(name: str, value: Any, least: int, most: int | None = None) -> None:
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not whole or value < least or (most is not None and value > most):
-        reach = f"{least} or more" if most is None else f"from {least} to {most}"
-        raise InputError(f"`{name}` is {value!r}. Give a whole number, {reach}.")
 
 
 def _orders(order: Any) -> list[Order]:

@@ -249,3 +249,12 @@ def empty_frame(columns: Sequence[str]) -> pd.DataFrame:
 
 def _joined(frames: Sequence[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else empty_frame(columns)
+
+
+def as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Plain text labels, blank where missing, in a frame that the caller may change."""
+    frame = frame.copy()
+    for name in frame.columns[[isinstance(kind, pd.CategoricalDtype) for kind in frame.dtypes]]:
+        names = pd.Series([*frame[name].cat.categories, None, ""]).array
+        frame[name] = names.take(frame[name].cat.codes.replace(-1, len(names) - 2).to_numpy(int))
+    return frame

@@ -6,18 +6,17 @@ import copy
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from concilia.api.arguments import check_whole
 from concilia.api.frames import Solved
 from concilia.api.output import FORMAT_VERSION, Output, issue_warnings
 from concilia.api.result import Result
 from concilia.api.terms import TermsCallback, terms_by_year
-from concilia.errors import InputError
 from concilia.estimate.memory import check_memory
 from concilia.estimate.methods import check_overlaps, estimate
 from concilia.estimate.study import Progress
@@ -113,9 +112,8 @@ class Problem:
         SolverError
             No answer was found, and no input could be blamed.
         """
-        for name, value in (("draws", draws), ("seed", seed)):
-            if not isinstance(value, Integral) or value < 0:
-                raise InputError(f"`{name}` is {value!r}. Give a whole number, 0 or more.")
+        check_whole("draws", draws, 0)
+        check_whole("seed", seed, 0)
         inputs, method = self._inputs, self._keys.method
         study = replace(
             inputs.study, notes=copy.deepcopy(inputs.study.notes), progress=progress or inputs.study.progress

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from concilia.api.frames import COLUMNS, METHOD_OF, Solved, empty_frame
+from concilia.api.frames import COLUMNS, METHOD_OF, Solved, as_text, empty_frame
 from concilia.api.output import run_file
 from concilia.api.presentation import Presentation
 from concilia.errors import InputError
@@ -31,17 +31,8 @@ class _Table:
     def __get__(self, result: Result | None, owner: type | None = None) -> pd.DataFrame:
         if result is None:
             return self
-        frame = result.__dict__[self.name] = _as_text(result._table(self.name))
+        frame = result.__dict__[self.name] = as_text(result._table(self.name))
         return frame
-
-
-def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
-    """Plain text labels, blank where missing, in a frame that the caller may change."""
-    frame = frame.copy()
-    for name in frame.columns[[isinstance(kind, pd.CategoricalDtype) for kind in frame.dtypes]]:
-        names = pd.Series([*frame[name].cat.categories, None, ""]).array
-        frame[name] = names.take(frame[name].cat.codes.replace(-1, len(names) - 2).to_numpy(int))
-    return frame
 
 
 class Result(Presentation):
@@ -83,7 +74,7 @@ class Result(Presentation):
 
     def flows_by_age(self) -> pd.DataFrame:
         """Moves by year, origin, destination, sex and age at the end of the year."""
-        return _as_text(self._flows_by_age())
+        return as_text(self._flows_by_age())
 
     def matrices(self, year: int) -> Matrices:
         """Bustos's ``M``, ``L_T`` and ``D`` for a calendar year, as labelled sparse matrices."""

@@ -13,16 +13,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from concilia.api.frames import grid_frame
+from concilia.api.frames import as_text, grid_frame
 from concilia.api.grouping import grouping_of
 from concilia.api.output import Output
 from concilia.api.problem import load
 from concilia.api.regional_figures import check_choices, read_named
-from concilia.api.result import Result, _as_text
+from concilia.api.result import Result
 from concilia.api.stored import read_result
 from concilia.api.yearly_totals import YearlyTotals, yearly_totals
 from concilia.errors import ConciliaWarning, InputError, Notes
-from concilia.inputs.censuses import _HALF_A_YEAR, position_of
+from concilia.inputs.censuses import HALF_A_YEAR, position_of
 from concilia.inputs.seasons import LABELS, MONTHS_IN, Seasonality, cuts, seasonality_of
 from concilia.model.account import EVENTS
 from concilia.model.axes import by_age_at_end
@@ -101,8 +101,8 @@ def seasons(
     )
     between.insert(1, "end", between["date"].cat.rename_categories(dates[1:]))
     return Seasons(
-        _as_text(grid_frame({"date": dates, **levels}, {"count": np.stack(counts)})),
-        _as_text(between),
+        as_text(grid_frame({"date": dates, **levels}, {"count": np.stack(counts)})),
+        as_text(between),
         assumptions=tuple(notes.assumptions),
         warnings=tuple(notes.warnings),
     )
@@ -127,7 +127,7 @@ def population_on(
     """
     account, notes = yearly_totals(_result_of(result)), Notes()
     grouping, levels = grouping_of(account.axes, by, age_groups)
-    day = _inside(date, account, margin=_HALF_A_YEAR if pattern is None else 0.0)
+    day = _inside(date, account, margin=HALF_A_YEAR if pattern is None else 0.0)
     index, fraction = year_of(position_of(day, account.start), len(account.years))
     if pattern is None:
         count = population_at(account.years[index].as_year(), fraction)
@@ -138,7 +138,7 @@ def population_on(
         _warn_of_retimed(year.retimed, notes)
     for note in notes.warnings:
         warnings.warn(str(note), ConciliaWarning, stacklevel=2)
-    return _as_text(grid_frame({"date": [day.isoformat()], **levels}, {"count": grouping.sums(count)}))
+    return as_text(grid_frame({"date": [day.isoformat()], **levels}, {"count": grouping.sums(count)}))
 
 
 def _result_of(source: Result | str | PathLike[str]) -> Result:

@@ -16,12 +16,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from concilia.api.forecast import Forecast, _check_whole
-from concilia.api.frames import Solved, grid_frame
+from concilia.api.arguments import check_whole
+from concilia.api.forecast import Forecast
+from concilia.api.frames import Solved, as_text, grid_frame
 from concilia.api.grouping import grouping_of
 from concilia.api.output import Output
 from concilia.api.problem import Problem, load
-from concilia.api.result import Result, _as_text
+from concilia.api.result import Result
 from concilia.api.simulation_paths import given_models, own_models, rate_paths
 from concilia.errors import InputError, Notes
 from concilia.estimate.conflicts import ranges
@@ -121,7 +122,7 @@ def simulate(
     columns = _summary(grouping.sums(population), sums, named)
     frame = grid_frame({"year": range(axes.first_year, axes.first_year + axes.years + 1), **levels}, columns)
     return Simulation(
-        _as_text(frame),
+        as_text(frame),
         axes.first_year + first,
         assumptions=(
             *result.assumptions,
@@ -133,10 +134,10 @@ def simulate(
 
 
 def _check_options(draws: int, seed: int, workers: int | None, executor: Any) -> None:
-    _check_whole("draws", draws, 2)
-    _check_whole("seed", seed, 0)
+    check_whole("draws", draws, 2)
+    check_whole("seed", seed, 0)
     if workers is not None:
-        _check_whole("workers", workers, 1)
+        check_whole("workers", workers, 1)
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(
             f"`executor` is a {type(executor).__name__}. Give a concurrent.futures.Executor; for Dask, "
@@ -173,7 +174,7 @@ def _years_covered(study: Study, method: str) -> int:
 def _first_by_chance(axes: Axes, covered: int, start: int | None, notes: Notes) -> int:
     if start is None:
         start = axes.first_year + covered % axes.years
-    _check_whole("start", start, axes.first_year, axes.first_year + axes.years - 1)
+    check_whole("start", start, axes.first_year, axes.first_year + axes.years - 1)
     first = int(start) - axes.first_year
     notes.assume(f"Chance starts in {start}, from the account's population, which is taken as known.")
     if first < covered:

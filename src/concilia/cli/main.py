@@ -14,7 +14,7 @@ import typer
 
 from concilia.cli import commands
 from concilia.cli.console import say
-from concilia.errors import ConciliaError, ConciliaWarning
+from concilia.errors import ConciliaError, ConciliaWarning, SolverError
 from concilia.version import __version__
 
 _FIRST = ("solve", "check", "example", "tidy")
@@ -59,6 +59,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except ConciliaError as error:
         say(str(error))
         return error.exit_code
+    except MemoryError:
+        say("The machine ran out of memory. Close other programs, or use fewer regions, years or draws.")
+        return SolverError.exit_code
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     return 0

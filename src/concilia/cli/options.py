@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from concilia.errors import InputError
-
-if TYPE_CHECKING:
-    from concilia.tables.table import ReadingKeys
+from concilia.tables.table import ReadingKeys
 
 
 class FileFormat(StrEnum):
@@ -51,18 +51,31 @@ def pairs(option: str, items: list[str] | None) -> list[tuple[str, str]]:
     return found
 
 
-def reading_keys(
-    sheet: str | None,
-    encoding: str | None,
-    decimal: str | None,
-    columns: list[str] | None,
-    where: list[str] | None,
-    scale: float,
+def _reading_keys(
+    *,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    columns: Columns = None,
+    where: Where = None,
+    scale: Scale = 1.0,
 ) -> ReadingKeys:
-    """The reading keys of a command's main table."""
-    from concilia.tables.table import ReadingKeys
-
     wanted: dict[str, list[str]] = {}
     for name, value in pairs("--where", where):
         wanted.setdefault(name, []).append(value)
     return ReadingKeys(sheet, encoding, decimal, dict(pairs("--columns", columns)), wanted, scale)
+
+
+def reads_a_table(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the reading keys of its main table as options. It gets them as ``keys``."""
+    own, reading = (inspect.signature(each, eval_str=True).parameters for each in (command, _reading_keys))
+    parameters = [*(each for name, each in own.items() if name != "keys"), *reading.values()]
+
+    def with_options(**given: Any) -> None:
+        keys = _reading_keys(**{name: given.pop(name) for name in reading})
+        command(**given, keys=keys)
+
+    with_options.__doc__ = command.__doc__
+    with_options.__annotations__ = {each.name: each.annotation for each in parameters}
+    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return with_options

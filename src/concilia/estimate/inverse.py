@@ -46,8 +46,8 @@ def open_share(population: Floats, mortality: Floats) -> Floats:
 
     This settles the null space of L_T. In a stable population the group was exp(-growth) of its present
     size, and the life table says how many of those survived. Growth is never taken below zero: the group
-    then cannot swell as the years go back, whatever the census's error. Where it is larger than the ages below
-    it suggest, as when ages are exaggerated, it loses a quarter of that excess with each year back.
+    then cannot swell as the years go back, whatever the census's error. Where it is larger than the ages
+    below it suggest, as when ages are exaggerated, it loses a quarter of that excess with each year back.
     """
     growth, dying = old_age_growth(population, mortality), by_cohort(mortality)
     # A small region's register may have no deaths in the open group: the oldest of all regions stand in.

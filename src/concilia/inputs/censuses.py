@@ -21,7 +21,7 @@ from concilia.model.axes import Axes, Floats
 from concilia.tables.names import listed
 from concilia.tables.table import Table
 
-_HALF_A_YEAR = 184 / 365
+HALF_A_YEAR = 184 / 365
 _REMEDY = "Give its count, or 0 if there was nobody."
 
 
@@ -64,7 +64,7 @@ def starting_census(problem: ProblemKeys, dates: list[datetime.date], name: str)
 def check_position(problem: ProblemKeys, name: str, date: datetime.date, *, starting: bool) -> None:
     position = position_of(date, problem.start)
     end = problem.start.replace(year=problem.start.year + problem.years)
-    if not -_HALF_A_YEAR <= position <= problem.years + _HALF_A_YEAR:
+    if not -HALF_A_YEAR <= position <= problem.years + HALF_A_YEAR:
         raise InputError(
             f"{name}: its date, {date}, is outside the account, which runs from {problem.start} to {end}. A "
             "census "

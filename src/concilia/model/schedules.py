@@ -67,7 +67,7 @@ class Schedules:
         given = {name: series.at(calendar) for name, series in self.migration.items()}
         if self.central:
             hazard = -np.log1p(-np.minimum(by_cohort(mortality), 1 - 1e-9))
-            for name in given.keys() - {"immigrants"}:
+            for name in sorted(given.keys() - {"immigrants"}):  # in one order, for one rounding
                 hazard = hazard + by_cohort(given[name]) * (-1 if name == "immigration" else 1)
             lived = np.where(np.abs(hazard) < 1e-12, 1.0, ratio(np.abs(np.expm1(-hazard)), np.abs(hazard)))
             given |= {name: given[name] * lived[:, :, None, :] for name in self.central}

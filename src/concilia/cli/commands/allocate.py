@@ -10,6 +10,7 @@ import typer
 from concilia.cli import options
 from concilia.cli.console import deliver, say
 from concilia.errors import InputError
+from concilia.tables.table import ReadingKeys
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 _MOST_SHOWN = 10
 
 
+@options.reads_a_table
 def command(
     population: Annotated[
         Path, typer.Argument(help="Counts by region, or a solved account's result folder.")
@@ -35,19 +37,14 @@ def command(
     compare: Annotated[Path | None, typer.Option(help="Other populations: who would gain or lose?")] = None,
     compare_year: Annotated[int | None, typer.Option(help="The year of the other populations.")] = None,
     format: options.Format = options.FileFormat.csv,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    columns: options.Columns = None,
-    where: options.Where = None,
-    scale: options.Scale = 1.0,
+    *,
+    keys: ReadingKeys,
 ) -> None:
     """Share seats or revenue by population, and show who gains with other figures."""
     from concilia.api.allocation import allocate_seats, share_revenue
     from concilia.tables.reading import read
 
-    keys = options.reading_keys(sheet, encoding, decimal, columns, where, scale)
-    if population.is_dir() and (sheet or encoding or decimal or columns or where or scale != 1):
+    if population.is_dir() and keys != ReadingKeys():
         raise InputError(f"{population} is a result folder, and takes no reading options. Leave them out.")
     source = population if population.is_dir() else read(population, keys)
     sets: dict[str, Any] = {"year": year, "compare": compare, "compare_year": compare_year}

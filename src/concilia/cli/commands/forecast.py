@@ -11,6 +11,7 @@ import typer
 from concilia.cli import options
 from concilia.cli.console import deliver
 from concilia.errors import InputError
+from concilia.tables.table import ReadingKeys
 
 
 class Component(StrEnum):
@@ -20,6 +21,7 @@ class Component(StrEnum):
     emigration = "emigration"
 
 
+@options.reads_a_table
 def command(
     source: Annotated[Path, typer.Argument(help="A table of rates by year, or a solved account's folder.")],
     years: Annotated[int, typer.Option(min=1, help="Years to forecast after the last observed one.")],
@@ -39,19 +41,13 @@ def command(
     draws: Annotated[int, typer.Option(min=0, help="Number of sample paths to write.")] = 0,
     seed: options.Seed = 0,
     format: options.Format = options.FileFormat.csv,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    columns: options.Columns = None,
-    where: options.Where = None,
-    scale: options.Scale = 1.0,
+    *,
+    keys: ReadingKeys,
 ) -> None:
     """Forecast mortality, fertility and migration rates by Lee-Carter, as schedules for a problem."""
     from concilia.api.forecast import forecast
     from concilia.tables.reading import read
-    from concilia.tables.table import ReadingKeys
 
-    keys = options.reading_keys(sheet, encoding, decimal, columns, where, scale)
     if source.is_dir() and keys != ReadingKeys():
         raise InputError(
             f"{source} is a result's folder. Leave out the options that say how to read a table."

@@ -9,6 +9,7 @@ import typer
 
 from concilia.cli import options
 from concilia.cli.console import deliver
+from concilia.tables.table import ReadingKeys
 
 Rate = Annotated[
     str | None, typer.Option(metavar="RATE|FILE", help="Mean crude rate per person, or a table by region.")
@@ -25,6 +26,7 @@ def _number_or_file(text: str | None) -> float | Path | None:
         return Path(text)
 
 
+@options.reads_a_table
 def command(
     censuses: Annotated[Path, typer.Argument(help="Counts by region at two dates.")],
     out: options.Out,
@@ -46,18 +48,13 @@ def command(
         list[str] | None, typer.Option(metavar="DATE", help="Also give the population on this day.")
     ] = None,
     format: options.Format = options.FileFormat.csv,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    columns: options.Columns = None,
-    where: options.Where = None,
-    scale: options.Scale = 1.0,
+    *,
+    keys: ReadingKeys,
 ) -> None:
     """Give the population and its events, year by year between two counts."""
     from concilia.api.intercensal import intercensal
     from concilia.tables.reading import read
 
-    keys = options.reading_keys(sheet, encoding, decimal, columns, where, scale)
     result = intercensal(
         read(censuses, keys, extra_labels=["date"]),
         path=path,

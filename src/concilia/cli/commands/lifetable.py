@@ -10,6 +10,7 @@ import typer
 
 from concilia.cli import options
 from concilia.cli.console import deliver
+from concilia.tables.table import ReadingKeys
 
 
 class Rule(StrEnum):
@@ -17,6 +18,7 @@ class Rule(StrEnum):
     conapo = "conapo"
 
 
+@options.reads_a_table
 def command(
     mortality: Annotated[Path, typer.Argument(help="Death rates, probabilities of dying or deaths, by age.")],
     out: options.Out,
@@ -25,16 +27,12 @@ def command(
     rule: Annotated[Rule, typer.Option(help="Where deaths fall within an age group.")] = Rule.midpoint,
     radix: Annotated[float, typer.Option(help="Survivors at the first age.")] = 100_000,
     format: options.Format = options.FileFormat.csv,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    columns: options.Columns = None,
-    where: options.Where = None,
-    scale: options.Scale = 1.0,
+    *,
+    keys: ReadingKeys,
 ) -> None:
     """Build life tables, single or abridged, for each year, region and sex."""
     from concilia.api.life_tables import life_table
     from concilia.tables.reading import read
 
-    table = read(mortality, options.reading_keys(sheet, encoding, decimal, columns, where, scale))
+    table = read(mortality, keys)
     deliver(life_table(table, population=population, span=span, rule=rule.value, radix=radix), out, format)

@@ -11,6 +11,7 @@ import typer
 from concilia.cli import options
 from concilia.cli.console import deliver
 from concilia.errors import InputError
+from concilia.tables.table import ReadingKeys
 
 
 class Method(StrEnum):
@@ -22,6 +23,7 @@ class Method(StrEnum):
     recursion = "recursion"
 
 
+@options.reads_a_table
 def command(
     moves: Annotated[
         Path, typer.Argument(help="Table by origin, destination and age, or the folder of a solved account.")
@@ -43,19 +45,13 @@ def command(
     ] = None,
     year: Annotated[int | None, typer.Option(help="Year of a solved account; its last by default.")] = None,
     format: options.Format = options.FileFormat.csv,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    columns: options.Columns = None,
-    where: options.Where = None,
-    scale: options.Scale = 1.0,
+    *,
+    keys: ReadingKeys,
 ) -> None:
     """Build multistate life tables: the years lived in each region or state."""
     from concilia.api.multistate import multistate_table
     from concilia.tables.reading import read
-    from concilia.tables.table import ReadingKeys
 
-    keys = options.reading_keys(sheet, encoding, decimal, columns, where, scale)
     source: object
     if moves.is_dir():
         from concilia.api.stored import read_result

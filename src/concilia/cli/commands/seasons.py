@@ -11,8 +11,10 @@ from concilia.cli import options
 from concilia.cli.console import deliver
 from concilia.cli.grouping import AgeGroups, By, grouping
 from concilia.errors import InputError
+from concilia.tables.table import ReadingKeys
 
 
+@options.reads_a_table
 def command(
     result: Annotated[Path, typer.Argument(help="A solved account's result folder, or a problem file.")],
     out: options.Out,
@@ -28,12 +30,8 @@ def command(
     by: By = None,
     age_groups: AgeGroups = None,
     format: options.Format = options.FileFormat.csv,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    columns: options.Columns = None,
-    where: options.Where = None,
-    scale: options.Scale = 1.0,
+    *,
+    keys: ReadingKeys,
 ) -> None:
     """Give an account's population by quarter or month, with seasonal patterns of events."""
     from concilia.api.seasons import seasons
@@ -44,7 +42,6 @@ def command(
         raise InputError(
             f"{out} holds the account, which the seasons would replace. Name another with --out."
         )
-    keys = options.reading_keys(sheet, encoding, decimal, columns, where, scale)
     if not pattern and keys != type(keys)():
         raise InputError("The reading options are those of the pattern. Give --pattern, or leave them out.")
     tables = [read(each, keys, extra_labels=LABELS) for each in pattern or []]

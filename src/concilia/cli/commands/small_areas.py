@@ -9,8 +9,10 @@ import typer
 
 from concilia.cli import options
 from concilia.cli.console import deliver
+from concilia.tables.table import ReadingKeys
 
 
+@options.reads_a_table
 def command(
     censuses: Annotated[Path, typer.Argument(help="Counts by year and region, at two or more dates.")],
     totals: Annotated[
@@ -31,18 +33,13 @@ def command(
         list[str] | None, typer.Option(metavar="ORIGIN=DESTINATION", help="A transition that cannot happen.")
     ] = None,
     format: options.Format = options.FileFormat.csv,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    columns: options.Columns = None,
-    where: options.Where = None,
-    scale: options.Scale = 1.0,
+    *,
+    keys: ReadingKeys,
 ) -> None:
     """Share projected totals among small areas, by a Markov chain."""
     from concilia.api.small_areas import small_areas
     from concilia.tables.reading import read
 
-    keys = options.reading_keys(sheet, encoding, decimal, columns, where, scale)
     table = read(censuses, keys, extra_labels=parents or ["parent"])
     pairs = options.pairs("--forbidden", forbidden)
     result = small_areas(table, totals, parents=parents or None, method=method, order=order, forbidden=pairs)

@@ -9,22 +9,20 @@ import typer
 
 from concilia.cli import options
 from concilia.cli.console import say_notes
+from concilia.tables.table import ReadingKeys
 
 
+@options.reads_a_table
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, text, Excel, ods or Parquet file.")],
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    columns: options.Columns = None,
-    where: options.Where = None,
-    scale: options.Scale = 1.0,
+    *,
+    keys: ReadingKeys,
 ) -> None:
     """Print a table, as it was understood, as tidy CSV."""
     from concilia.api.reading import tidy
     from concilia.tables.result_csv import csv_text
 
-    frame, notes = tidy(file, options.reading_keys(sheet, encoding, decimal, columns, where, scale))
+    frame, notes = tidy(file, keys)
     say_notes(notes.assumptions, notes.warnings)
     # As bytes, so that what is sent to a file is UTF-8 whatever the console's code page.
     typer.echo(csv_text(frame).encode(), nl=False)
