@@ -115,6 +115,31 @@ def test_a_failed_run_leaves_earlier_results_whole_and_a_first_one_writes_nothin
     assert not (tmp_path / "new").exists()
 
 
+def test_another_commands_results_never_replace_an_account(problem, cli, tmp_path):
+    assert cli("solve", problem, "--out", tmp_path / "out", "--no-report").code == 0
+    before = contents(tmp_path / "out")
+    run = cli("lifetable", problem.with_name("mortality.csv"), "--out", tmp_path / "out")
+    assert run.code == 2
+    assert "holds the account" in run.err
+    assert contents(tmp_path / "out") == before
+
+
+def test_the_sheets_of_one_workbook_are_told_apart(problem):
+    with pd.ExcelWriter(problem.with_name("deaths.xlsx"), engine="xlsxwriter") as book:
+        for name in ("nation", "states"):
+            table = pd.read_csv(problem.with_name(f"{name}.csv"), keep_default_na=False)
+            table.to_excel(book, sheet_name=name, index=False)
+    tables = [
+        {"event": "deaths", "file": "deaths.xlsx", "sheet": name} for name in ("nation", "states", "states")
+    ]
+    names = concilia.load(problem).replace(registered=tables).solve().fit["table"].unique()
+    assert list(names) == [
+        "deaths.xlsx (sheet nation)",
+        "deaths.xlsx (sheet states)",
+        "deaths.xlsx (sheet states) 2",
+    ]
+
+
 def test_a_solver_that_fails_exits_4(problem, cli, tmp_path, monkeypatch):
     monkeypatch.setattr("concilia.estimate.year_fit._MOST_PASSES", 1)
     run = cli("solve", problem, "--out", tmp_path / "out")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
@@ -38,6 +39,11 @@ class Output:
     def __post_init__(self) -> None:
         issue_warnings(self.warnings)
 
+    @classmethod
+    def _kind(cls) -> str:
+        """The class's name in plain words."""
+        return re.sub(r"(?<!^)([A-Z])", r" \1", cls.__name__).lower()
+
     def write(self, out: str | PathLike[str], *, format: str = "csv") -> None:
         """Write every table, and ``run.json``, to the folder ``out``, as csv, xlsx or parquet."""
         values = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -48,4 +54,4 @@ class Output:
             "assumptions": self.assumptions,
             "warnings": self.warnings,
         }
-        write_folder(Path(out), frames, format, run_file(run))
+        write_folder(Path(out), frames, format, run_file(run), kind=self._kind())

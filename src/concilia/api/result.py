@@ -18,6 +18,9 @@ from concilia.tables.writing import write_folder
 if TYPE_CHECKING:
     from concilia.api.matrices import Matrices
 
+#: The kind of results that a solved problem writes.
+ACCOUNT = "account"
+
 
 class _Table:
     """A result's table of this attribute's name, built when it is first asked for."""
@@ -110,7 +113,7 @@ class Result(Presentation):
         extra = run_file(self.run)
         if report:  # from the tables in hand, rather than building them again
             extra["report.html"] = Result(self.run, frames).report(lang=lang).encode()
-        write_folder(Path(out), frames, format, extra)
+        write_folder(Path(out), frames, format, extra, kind=ACCOUNT)
 
     def _table(self, name: str) -> pd.DataFrame:
         """With categorical labels where it is built here, which is far lighter for a large account."""

@@ -120,6 +120,13 @@ def backward(study: Study) -> Estimate:
     """The study has no registered births: they follow from the children found."""
     census, kept, years = study.fitted_censuses[-1], resting_factors(study), study.axes.years
     study.progress("Backward", 0, years)
+    if (census.cells[..., 0] == census.cells[..., 1]).any():
+        study.notes.assume(
+            f"{census.name} has its children in age groups, so the births found for single years follow a "
+            "smooth split of each group. Compare them with a register over whole groups.",
+            f"{census.name} agrupa las edades de los niños, así que los nacimientos de cada año siguen un "
+            "reparto suave de cada grupo. Compárelos con un registro por grupos enteros.",
+        )
     counted = _believed(study, census, kept)
     fits = [anchored(study, census, counted, 1, lambda end: _fit_backward(study, years - 1, end, kept))]
     for index in reversed(range(years - 1)):

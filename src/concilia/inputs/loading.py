@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 from concilia.errors import Notes
-from concilia.inputs.schema import ProblemKeys, TableKeys
+from concilia.inputs.schema import ProblemKeys, RegisteredKeys, TableKeys
 from concilia.tables.reading import read
 from concilia.tables.table import Table
 
@@ -17,24 +17,30 @@ class Loader:
     def __init__(self, keys: ProblemKeys, folder: Path, notes: Notes) -> None:
         self.folder, self.notes = folder, notes
         self.files: list[dict[str, object]] = []
-        self._frames: Counter[str] = Counter()
-        paths = {
-            each.file for each in (*keys.census, *keys.schedules.values(), *keys.registered) if each.file
-        }
+        self._taken: Counter[str] = Counter()
+        tables = [each for each in (*keys.census, *keys.schedules.values(), *keys.registered) if each.file]
+        self._uses = Counter(each.file for each in tables)
+        paths = {each.file for each in tables if each.file}
         self._names = {path: _short_name(path, paths) for path in paths}
 
     def read(self, keys: TableKeys, use: str) -> Table:
-        if keys.file is None:
-            self._frames[use] += 1
-            number = f" {self._frames[use]}" if self._frames[use] > 1 else ""
-            table = read(keys.data, keys.reading, name=f"the {use} table{number}")
-        else:
-            table = read(self.folder / keys.file, keys.reading, name=self._names[keys.file])
+        """Each registered table gets a name of its own, as results go by it."""
+        name = f"the {use} table" if keys.file is None else self._file_name(keys.file, keys)
+        if keys.file is None or isinstance(keys, RegisteredKeys):
+            self._taken[name] += 1
+            name += f" {self._taken[name]}" if self._taken[name] > 1 else ""
+        table = read(keys.data if keys.file is None else self.folder / keys.file, keys.reading, name=name)
         self.notes.extend(table.notes)
         self.files.append(
             {"file": table.name, "use": use, "rows": len(table.frame), "sha256": table.checksum}
         )
         return table
+
+    def _file_name(self, file: Path, keys: TableKeys) -> str:
+        """With the sheet, or the rows kept, where a file serves more than once."""
+        chosen = [] if keys.sheet is None else [f"sheet {keys.sheet}"]
+        chosen += [f"{name} = {value}" for name, value in keys.where.items()]
+        return self._names[file] + (f" ({', '.join(chosen)})" if chosen and self._uses[file] > 1 else "")
 
 
 def _short_name(path: Path, paths: set[Path]) -> str:

@@ -191,7 +191,7 @@ def _by_event(value: object) -> object:
 
 
 class ProblemKeys(_Keys):
-    format_version: Annotated[Whole, Field(ge=1, le=PROBLEM_FORMAT)] = PROBLEM_FORMAT
+    format_version: Annotated[Whole, Field(ge=1, le=PROBLEM_FORMAT)] = 1
     title: str = ""
     method: Literal["forward", "backward", "joint"] = "forward"
     projection: Literal["markov", "components"] = "markov"

@@ -12,11 +12,15 @@ MANIFEST = ".concilia-manifest.json"
 
 @dataclass(frozen=True)
 class Manifest:
-    """``files`` maps names to SHA-256 checksums; ``tables`` maps each table to its columns' kinds."""
+    """``files`` maps names to SHA-256 checksums; ``tables`` maps each table to its columns' kinds.
+
+    ``kind`` says what the results are, such as an account, so that one kind never replaces another.
+    """
 
     format: str = ""
     files: dict[str, str] = field(default_factory=dict)
     tables: dict[str, dict[str, str]] = field(default_factory=dict)
+    kind: str = ""
 
     def write(self, folder: Path) -> None:
         (folder / MANIFEST).write_bytes(json.dumps(asdict(self), indent=1).encode() + b"\n")
@@ -27,7 +31,7 @@ def read_manifest(folder: Path) -> Manifest | None:
     try:
         stored = json.loads((folder / MANIFEST).read_bytes())
         tables = {name: dict(kinds) for name, kinds in dict(stored["tables"]).items()}
-        manifest = Manifest(str(stored["format"]), dict(stored["files"]), tables)
+        manifest = Manifest(str(stored["format"]), dict(stored["files"]), tables, str(stored.get("kind", "")))
     except (FileNotFoundError, IsADirectoryError, ValueError, TypeError, KeyError):
         return None
     inside = all(Path(name).name == name for name in (*manifest.files, *manifest.tables))

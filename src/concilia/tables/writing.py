@@ -24,7 +24,7 @@ FORMATS = ("csv", "xlsx", "parquet")
 WORKBOOK = "results.xlsx"
 
 
-def check_destination(out: Path, format: str, *, tables: Iterable[str] = ()) -> None:
+def check_destination(out: Path, format: str, *, tables: Iterable[str] = (), kind: str = "") -> None:
     """Refuse, before a long run, a folder that its results could not be written to.
 
     Nothing is created. Name the ``tables`` to come, to learn as early of a user's file in their way.
@@ -40,19 +40,25 @@ def check_destination(out: Path, format: str, *, tables: Iterable[str] = ()) -> 
         tempfile.TemporaryFile(dir=nearest).close()
         if nearest == out:
             recover(out)
+            _refuse_another_kind(out, kind)
             for name in _ours(out, [*_file_names(tables, format), SEAL]):
                 (out / name).open("r+b").close()  # fails while Excel has it open
 
 
 def write_folder(
-    out: Path, frames: Mapping[str, pd.DataFrame], format: str, extra_files: Mapping[str, bytes]
+    out: Path,
+    frames: Mapping[str, pd.DataFrame],
+    format: str,
+    extra_files: Mapping[str, bytes],
+    *,
+    kind: str = "",
 ) -> None:
     """Write tables and other files to the folder ``out``, in the place of an earlier run's.
 
     Either all of them are written, or the folder stays as it was. A file that Concilia did not write,
-    or that was edited since, is never replaced or removed.
+    or that was edited since, is never replaced or removed; nor are results of another ``kind``.
     """
-    check_destination(out, format, tables=frames)
+    check_destination(out, format, tables=frames, kind=kind)
     frames = {name: _flat(frame) for name, frame in frames.items()}
     names = [*_file_names(frames, format), *extra_files]
     with _explained(out), _made(out), staging(out) as stage:
@@ -61,7 +67,7 @@ def write_folder(
             (stage / name).write_bytes(content)
         checksums = {name: checksum(stage / name) for name in names}
         kinds = {name: column_kinds(frame) for name, frame in frames.items()}
-        Manifest(format, checksums, kinds).write(stage)
+        Manifest(format, checksums, kinds, kind).write(stage)
         swap(out, _ours(out, names), {**checksums, MANIFEST: checksum(stage / MANIFEST)})
 
 
@@ -119,6 +125,15 @@ def _write_tables(stage: Path, frames: Mapping[str, pd.DataFrame], format: str) 
         return
     for name, frame in frames.items():
         (write_csv if format == "csv" else write_parquet)(stage / f"{name}.{format}", frame)
+
+
+def _refuse_another_kind(out: Path, kind: str) -> None:
+    manifest = read_manifest(out)
+    if manifest and manifest.kind not in ("", kind) and (out / SEAL).is_file():
+        raise InputError(
+            f"{out} holds the {manifest.kind} of another command, which these results would replace. "
+            "Nothing was written. Name another folder with --out, or empty this one."
+        )
 
 
 def _ours(out: Path, wanted: Iterable[str]) -> list[str]:

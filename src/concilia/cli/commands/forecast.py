@@ -52,8 +52,6 @@ def command(
         raise InputError(
             f"{source} is a result's folder. Leave out the options that say how to read a table."
         )
-    if source.is_dir() and out.is_dir() and out.samefile(source):
-        raise InputError(f"{out} holds the account, which the forecast would replace. Name another --out.")
     result = forecast(
         source if source.is_dir() else read(source, keys),
         years=years,

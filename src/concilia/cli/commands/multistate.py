@@ -60,8 +60,6 @@ def command(
             raise InputError(
                 f"{moves} is a solved account, which takes no reading options. Use --year to choose."
             )
-        if out.resolve() == moves.resolve():
-            raise InputError(f"{out} holds the account itself. Give --out another folder.")
         source = read_result(moves)
     else:
         source = read(moves, keys)

@@ -38,11 +38,7 @@ def command(
     from concilia.inputs.seasons import LABELS
     from concilia.tables.reading import read
 
-    if result.resolve() == out.resolve():
-        raise InputError(
-            f"{out} holds the account, which the seasons would replace. Name another with --out."
-        )
-    if not pattern and keys != type(keys)():
+    if not pattern and keys != ReadingKeys():
         raise InputError("The reading options are those of the pattern. Give --pattern, or leave them out.")
     tables = [read(each, keys, extra_labels=LABELS) for each in pattern or []]
     deliver(

@@ -37,7 +37,7 @@ def command(
     given = grouping(by, age_groups)
     if quantiles is not None:
         given["quantiles"] = numbers("--quantiles", quantiles, float, "0.05,0.5,0.95")
-    check_destination(out, format.value, tables=["population"])
+    check_destination(out, format.value, tables=["population"], kind="simulation")
     with progress_bar() as progress:
         simulated = simulate(
             problem,

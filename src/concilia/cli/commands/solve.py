@@ -30,12 +30,14 @@ def command(
 ) -> None:
     """Reconcile a problem into one balanced account."""
     from concilia.api.problem import load
-    from concilia.api.result import table_names
+    from concilia.api.result import ACCOUNT, table_names
     from concilia.tables.writing import check_destination
 
     with progress_bar() as progress:
         loaded = load(problem)
-        check_destination(out, format.value, tables=table_names(loaded.keys.get("method", "forward")))
+        check_destination(
+            out, format.value, tables=table_names(loaded.keys.get("method", "forward")), kind=ACCOUNT
+        )
         result = loaded.solve(draws=draws, seed=seed, progress=progress)
         progress("Writing", 0, 1)
         result.write(out, format=format.value, report=report, lang=lang.value, flows_by_age=flows_by_age)
