@@ -12,6 +12,8 @@ from concilia.errors import InputError
 from concilia.estimate.study import Study
 
 _GIGABYTE = 1e9
+_LIBRARIES = 0.3 * _GIGABYTE  # Python and all that a run with a report imports
+_WIDEST_BLOCK = 1500  # a region's larger block is kept sparse, and costs as if it were this wide
 
 
 def physical_memory() -> float:
@@ -24,15 +26,26 @@ def physical_memory() -> float:
 
 
 def needed_memory(study: Study, *, joint: bool) -> float:
-    """About the peak, in bytes. The multiples are rounded from ``benchmarks/run.py``."""
+    """A little over the peak of solving and writing, in bytes. Multiples are from ``benchmarks/run.py``."""
     axes, to = study.axes, study.schedules.destinations
     cohorts = float(np.prod(axes.cohorts)) * axes.years
+    with_tables = _LIBRARIES + 520 * cohorts
     if not joint:
-        return 300 * cohorts
+        return with_tables
     flows = cohorts / len(axes.regions) * (len(to.pairs) if to else 0)
     # A register's figure reaches back along every cohort that it covers, to the account's start.
-    reach = sum(len(each.years) / axes.years for each in study.registers) * axes.years / 2
-    return (1200 + 50 * reach) * cohorts + 32 * flows
+    reach = sum(len(each.years) for each in study.registers) / 2
+    return max(with_tables, _LIBRARIES + (300 + 60 * reach) * cohorts + 8 * flows + _factorized(study))
+
+
+def _factorized(study: Study) -> float:
+    """The bytes of two factorizations, each with a square block for a region's figures and the nation's."""
+    regions = np.concatenate([each.region for each in (*study.fitted_censuses, *study.registers)])
+    figures = np.bincount(regions + 1).astype(float)  # the nation's come first
+    widths = np.minimum(figures, _WIDEST_BLOCK)
+    if len(study.axes.regions) > 1:
+        widths[0] = figures[0]
+    return 16 * float(figures @ widths)
 
 
 def check_memory(study: Study, *, joint: bool) -> None:
