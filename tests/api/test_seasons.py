@@ -195,4 +195,6 @@ def test_the_command_runs_the_bundled_example(cli, root, tmp_path):
     assert "Warning" not in run.err
     sinaloa = pd.read_csv(tmp_path / "population.csv").query("region == 'Sinaloa'").set_index("date")["count"]
     assert sinaloa["2001-04-01"] > sinaloa["2001-07-01"] < sinaloa["2002-01-01"]
-    assert "would replace" in cli("seasons", tmp_path, "--out", tmp_path).err
+    account = tmp_path / "account"
+    assert cli("solve", root / "problems/tutorial.toml", "--out", account, "--no-report").code == 0
+    assert "would replace" in cli("seasons", account, "--out", account).err
