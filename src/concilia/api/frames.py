@@ -16,7 +16,7 @@ from concilia.estimate.totals import modelled
 from concilia.model.account import EVENTS, Year
 from concilia.model.axes import Axes, Floats, by_age_at_end, by_cohort, ratio, sums_by
 from concilia.model.dates import population_at, year_of
-from concilia.model.indicators import central_rates, flow_indicators, stock_indicators
+from concilia.model.indicators import central_rates, indicators
 
 COLUMNS = {
     "population": ("year", "region", "sex", "age", "count"),
@@ -189,10 +189,7 @@ class Solved:
         axes, account = self.study.axes, self.estimate.account
         frames = []
         regions = np.append(np.arange(len(axes.regions)), -1)
-        for index, population in enumerate(account.population):
-            found = stock_indicators(axes, population)
-            if index < axes.years:
-                found |= flow_indicators(axes, account.years[index], self.study.schedules.sex_shares)
+        for index, found in enumerate(indicators(account, self.study.schedules.sex_shares)):
             values = np.stack(list(found.values()), axis=1)
             floor = np.array(
                 [-np.inf if name.startswith(("net_migration", "growth")) else 0.0 for name in found]

@@ -12,7 +12,7 @@ from concilia.estimate.totals import modelled
 from concilia.model.account import EVENTS, Account
 from concilia.model.axes import Floats, by_age_at_end, by_cohort, sums_by
 from concilia.model.dates import cohort_lines, year_of
-from concilia.model.indicators import flow_indicators, stock_indicators
+from concilia.model.indicators import indicators
 
 LEVEL = 0.9
 
@@ -50,10 +50,7 @@ def summarize(study: Study, estimate: Account, draws: Iterable[Account]) -> Inte
             yield f"census {number}", census.totals(line.population(years[index]))
         for number, (register, group) in enumerate(zip(study.registers, groups, strict=True)):
             yield f"register {number}", sums_by(group, modelled(register, years))
-        for index, population in enumerate(account.population):
-            found = stock_indicators(axes, population)
-            if index < axes.years:
-                found |= flow_indicators(axes, years[index], study.schedules.sex_shares)
+        for index, found in enumerate(indicators(account, study.schedules.sex_shares)):
             yield f"indicators {index}", np.stack(list(found.values()), axis=1)
 
     centre = dict(quantities(estimate))

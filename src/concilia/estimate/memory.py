@@ -35,17 +35,17 @@ def needed_memory(study: Study, *, joint: bool) -> float:
     flows = cohorts / len(axes.regions) * (len(to.pairs) if to else 0)
     # A register's figure reaches back along every cohort that it covers, to the account's start.
     reach = sum(len(each.years) for each in study.registers) / 2
-    return max(with_tables, _LIBRARIES + (300 + 60 * reach) * cohorts + 8 * flows + _factorized(study))
+    return max(with_tables, _LIBRARIES + (300 + 85 * reach) * cohorts + 8 * flows + _factorized(study))
 
 
 def _factorized(study: Study) -> float:
-    """The bytes of two factorizations, each with a square block for a region's figures and the nation's."""
+    """In bytes, with room to build it: a square block for each region's figures and the nation's."""
     regions = np.concatenate([each.region for each in (*study.fitted_censuses, *study.registers)])
     figures = np.bincount(regions + 1).astype(float)  # the nation's come first
     widths = np.minimum(figures, _WIDEST_BLOCK)
     if len(study.axes.regions) > 1:
         widths[0] = figures[0]
-    return 16 * float(figures @ widths)
+    return 12 * float(figures @ widths)
 
 
 def check_memory(study: Study, *, joint: bool) -> None:

@@ -8,9 +8,10 @@ import numpy as np
 
 from concilia.methods.life_table import build_life_table
 from concilia.methods.old_ages import refit_oldest
-from concilia.model.account import Year
+from concilia.model.account import Account, Year
 from concilia.model.axes import Axes, Floats, by_age_at_event, ratio
 
+_CELLS_AT_ONCE = 500_000
 _RATES = {
     "mortality": "deaths",
     "immigration": "immigration",
@@ -41,21 +42,34 @@ def central_rates(year: Year, sex_shares: Floats) -> dict[str, Floats]:
     return {"exposure": exposure, "mortality": rates.pop("mortality"), "fertility": fertility, **rates}
 
 
+def indicators(account: Account, sex_shares: Floats) -> list[dict[str, Floats]]:
+    """For each year and the one after the last: by region, and then for the whole. NaN where nobody is."""
+    axes = account.axes
+    found = _by_year(_of_stocks(axes, account.population))
+    together = max(_CELLS_AT_ONCE // account.population[0].size, 1)
+    for first in range(0, axes.years, together):
+        counts = [by_age(year) for year in account.years[first : first + together]]
+        stacked = {name: _with_whole(np.stack([each[name] for each in counts])) for name in counts[0]}
+        for own, flows in zip(found[first:], _by_year(_of_flows(axes, stacked, sex_shares)), strict=False):
+            own |= flows
+    return found
+
+
+def _by_year(values: Mapping[str, Floats]) -> list[dict[str, Floats]]:
+    return [dict(zip(values, each, strict=True)) for each in zip(*values.values(), strict=True)]
+
+
 def _with_whole(values: Floats) -> Floats:
-    return np.concatenate([values, values.sum(axis=0, keepdims=True)])
+    """``[year, region, ...]``, with the sum of the regions as one more."""
+    return np.concatenate([values, values.sum(axis=1, keepdims=True)], axis=1)
 
 
-def stock_indicators(axes: Axes, population: Floats) -> dict[str, Floats]:
-    """By region and then for the whole, on one date. NaN where there is nobody to divide by."""
-    people = _with_whole(population).sum(axis=1)
+def _of_stocks(axes: Axes, population: Floats) -> dict[str, Floats]:
+    people = _with_whole(population.sum(axis=2))
     total = people.sum(axis=-1)
     found = {"population": total}
     if axes.max_age >= 65:
-        young, working, old = (
-            people[:, :15].sum(axis=-1),
-            people[:, 15:65].sum(axis=-1),
-            people[:, 65:].sum(axis=-1),
-        )
+        young, working, old = (each.sum(axis=-1) for each in np.split(people, [15, 65], axis=-1))
         found |= {"population_0_14": young, "population_15_64": working, "population_65_plus": old}
         found |= {
             "dependency_ratio": ratio(young + old, working, np.nan),
@@ -68,10 +82,8 @@ def stock_indicators(axes: Axes, population: Floats) -> dict[str, Floats]:
     return found
 
 
-def flow_indicators(axes: Axes, year: Year, sex_shares: Floats) -> dict[str, Floats]:
-    """By region and then for the whole, over one year."""
-    counts = {name: _with_whole(values) for name, values in by_age(year).items()}
-    total = {name: values.sum(axis=(1, 2)) for name, values in counts.items()}
+def _of_flows(axes: Axes, counts: Mapping[str, Floats], sex_shares: Floats) -> dict[str, Floats]:
+    total = {name: values.sum(axis=(2, 3)) for name, values in counts.items()}
     net = total["immigration"] - total["emigration"] + total["moves_in"] - total["moves_out"]
     lived = total["exposure"]
     found = {
@@ -83,7 +95,12 @@ def flow_indicators(axes: Axes, year: Year, sex_shares: Floats) -> dict[str, Flo
         "crude_death_rate": ratio(total["deaths"], lived, np.nan),
         "net_migration_rate": ratio(net, lived, np.nan),
     }
-    return found | _life_table_indicators(axes, counts, sex_shares, lived > 0)
+    series = {
+        name: counts[name].reshape(lived.size, *axes.populations[1:])
+        for name in ("births", "deaths", "exposure")
+    }
+    tables = _life_table_indicators(axes, series, sex_shares, lived.ravel() > 0)
+    return found | {name: values.reshape(lived.shape) for name, values in tables.items()}
 
 
 def _life_table_indicators(

@@ -62,21 +62,21 @@ class BlockInverse:
         order = np.argsort(block, kind="stable")
         self._blocks: list[tuple[NDArray[np.intp], Callable[[Floats], Floats]]] = []
         for rows in np.split(order, np.flatnonzero(np.diff(block[order])) + 1):
-            used, dense = _dense_columns(self._folded[rows])
-            kinds = used[used < len(own)]
-            within, effects = noise[rows][:, rows], dense[:, : len(kinds)]
+            used = np.unique(self._folded[rows].indices)
+            loads, kinds, within = self._folded[rows][:, used], used[used < len(own)], noise[rows][:, rows]
+            factor = np.zeros((len(used), loadings.own.shape[1]))
+            factor[: len(kinds)] = loadings.own[kinds]
+            factor = factor[:, factor.any(axis=0)]
             if block[rows[0]] == units:
-                solve = _dense_inverse(within.toarray() + _over_all_units(loadings.matrix[rows], own))
-            else:
-                factor = loadings.own[kinds]
-                effects = effects @ factor[:, factor.any(axis=0)]
-                small = len(rows) <= _DENSE_ROWS
-                solve = (
-                    _dense_inverse(within.toarray() + effects @ effects.T)
-                    if small
-                    else _sparse_inverse(within, effects)
+                solve, told = _dense_inverse(
+                    within.toarray() + _over_all_units(loadings.matrix[rows], own), loads
                 )
-            information[np.ix_(used, used)] += dense.T @ solve(dense)
+            elif len(rows) <= _DENSE_ROWS:
+                effects = loads @ factor
+                solve, told = _dense_inverse(within.toarray() + effects @ effects.T, loads)
+            else:
+                solve, told = _sparse_inverse(within, factor, loads)
+            information[np.ix_(used, used)] += told
             self._blocks.append((rows, solve))
         self._shared = np.linalg.solve(np.eye(len(common)) + common @ information, common)
 
@@ -105,20 +105,28 @@ def _over_all_units(matrix: sparse.csr_array, own: Floats) -> Floats:
     return total
 
 
-def _dense_inverse(matrix: Floats) -> Callable[[Floats], Floats]:
+def _dense_inverse(matrix: Floats, loads: sparse.csr_array) -> tuple[Callable[[Floats], Floats], Floats]:
+    """A function that applies the inverse, and ``loads' inverse loads``."""
     matrix[np.diag_indices_from(matrix)] *= 1 + 1e-10
     lower, _ = linalg.lapack.dpotri(linalg.cholesky(matrix, lower=True, check_finite=False), lower=True)
-    inverse = lower + np.tril(lower, -1).T
-    return lambda values: inverse @ values
+    inverse, dense = lower + np.tril(lower, -1).T, loads.toarray()
+    return (lambda values: inverse @ values), dense.T @ inverse @ dense
 
 
-def _sparse_inverse(noise: sparse.csr_array, effects: Floats) -> Callable[[Floats], Floats]:
-    """Of noise + effects effects', by Woodbury's identity."""
-    factors = factorize(noise)
-    solved = factors.solve(effects)
-    inner = linalg.cholesky(np.eye(effects.shape[1]) + effects.T @ solved, lower=True)
-    correction = linalg.solve_triangular(inner, solved.T, lower=True)
-    return lambda values: factors.solve(values) - correction.T @ (correction @ values)
+def _sparse_inverse(
+    noise: sparse.csr_array, factor: Floats, loads: sparse.csr_array
+) -> tuple[Callable[[Floats], Floats], Floats]:
+    """As `_dense_inverse`, of noise + loads factor factor' loads', by Woodbury's identity."""
+    factors, transposed = factorize(noise), sparse.csr_array(loads.T)
+    told = transposed @ factors.solve(loads.toarray(order="F"))
+    inner = linalg.cholesky(np.eye(factor.shape[1]) + factor.T @ told @ factor, lower=True)
+    half = linalg.solve_triangular(inner, factor.T, lower=True)
+
+    def solve(values: Floats) -> Floats:
+        return factors.solve(values - loads @ (half.T @ (half @ (transposed @ factors.solve(values)))))
+
+    explained = half @ told
+    return solve, told - explained.T @ explained
 
 
 def conjugate_gradients(

@@ -128,6 +128,10 @@ class Linear:
         return start, end, found
 
     @cached_property
+    def _transposed(self) -> dict[str, sparse.csc_array]:
+        return {name: matrix.T for name, matrix in self.observed.rows.terms.items()}
+
+    @cached_property
     def _sex_of_births(self) -> Floats:
         """``[band, sex]``."""
         sexes = len(self.model.space.axes.sexes)
@@ -135,13 +139,13 @@ class Linear:
 
     def _pulls(self, multipliers: Floats) -> dict[str, Floats]:
         """The transpose of `_of_events`: what one more in each cell adds to the weighted rows."""
-        space, terms = self.model.space, self.observed.rows.terms
+        space, terms = self.model.space, self._transposed
         start, end = (
-            (terms[name].T @ multipliers).reshape(space.cohorts) if name in terms else np.zeros(space.cohorts)
+            (terms[name] @ multipliers).reshape(space.cohorts) if name in terms else np.zeros(space.cohorts)
             for name in (ON_START, ON_END)
         )
         pulls = {
-            each: (terms[each].T @ multipliers).reshape(space.shape(each))
+            each: (terms[each] @ multipliers).reshape(space.shape(each))
             if each in terms
             else np.zeros(space.shape(each))
             for each in (*space.bands, START)

@@ -62,6 +62,7 @@ def find_mode(model: Model, limits: Limits, script: Script | None) -> Mode:
         linear = Linear(model, state, observed)
         fitted = np.concatenate([np.arange(tables), tables + np.flatnonzero(held)])
         if posterior is None or moved > _FAR or not np.array_equal(fitted, posterior.fitted):
+            posterior = None  # its blocks are large: free them first
             posterior = Posterior(linear, fitted)
         at_prior = linear.predicted(deviation.effects) - linear.apply(deviation)
         tolerance = float(np.clip(moved, _TOLERANCE, 10 * _TOLERANCE))

@@ -38,7 +38,7 @@ class Posterior:
             sparse.csr_array(unit @ loadings[fitted]), prior.own, prior.shared, prior.centred, prior.weights
         )
         self._inverse = (
-            BlockInverse(noise, scaled, block, regions) if len(fitted) and scaled.own.size else np.copy
+            BlockInverse(noise, scaled, block, regions) if len(fitted) and len(scaled.own) else np.copy
         )
 
     def multipliers(
@@ -62,13 +62,13 @@ class Posterior:
 
 def _covariances(linear: Linear) -> tuple[sparse.csr_array, sparse.csr_array]:
     """The rows' covariance from cells' noise, and their loadings on the effects, as if a factor of moves
-    acted at its own end only, and births did not follow mothers.
+    acted at its own end only.
 
     That is near enough to steer the exact solution.
     """
     model, space, terms = linear.model, linear.model.space, linear.observed.rows.terms
     noise, loadings = sparse.csr_array((len(linear.observed.rows),) * 2), linear.coverage
-    on_start, on_end = through_cohorts(space, linear.observed.rows, linear.rates, linear.kept)
+    on_start, on_end = through_cohorts(space, linear.observed.rows, linear.rates, linear.kept, linear.bearing)
     for through, sources in (
         (on_start, [each for each in model.sources if each in AT_START]),
         (on_end, [each for each in model.sources if each not in AT_START]),

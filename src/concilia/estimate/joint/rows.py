@@ -125,12 +125,13 @@ def quantity_row(space: Space, year: int, quantity: Quantity, state: State) -> R
 
 
 def through_cohorts(
-    space: Space, rows: Rows, rates: Mapping[str, Floats], kept: Floats
+    space: Space, rows: Rows, rates: Mapping[str, Floats], kept: Floats, bearing: Sequence[Floats] = ()
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
     """What one more person does to the rows: at a start (the first, or as a birth), and at an end.
 
     ``rates`` are the events that a person at the start brings on, and ``kept`` is what is left of them at the
-    end. The effect is carried back from the last year, along each cohort.
+    end. ``bearing`` has each year's births for one more woman, ``[region, band, cohort]``. The effect is
+    carried back from the last year, along each cohort and from children to their mothers.
     """
     size, cohorts = int(np.prod(space.axes.cohorts)), space.axes.max_age + 2
     nothing = sparse.csr_array((len(rows), size * space.years))
@@ -147,5 +148,21 @@ def through_cohorts(
         own = slice(year * size, (year + 1) * size)
         ends.append(on_end[:, own] + later[:, following])
         later = sparse.csc_array(on_start[:, own] + ends[-1] @ sparse.diags_array(kept[year].ravel()))
+        if len(bearing):
+            later = sparse.csc_array(later + _through_births(space, rows, later, year, bearing[year]))
         starts.append(sparse.csc_array(later @ newborn) if year else later)
     return sparse.hstack(starts[::-1], format="csc").tocsr(), sparse.hstack(ends[::-1], format="csc").tocsr()
+
+
+def _through_births(
+    space: Space, rows: Rows, on_start: sparse.csc_array, year: int, bearing: Floats
+) -> sparse.csr_array:
+    """What one more woman at a year's start does to the rows by her births in it."""
+    regions, bands, _ = bearing.shape
+    cells, size = regions * bands, on_start.shape[1]
+    on_births = on_start[:, space.cohort_of["births"][:cells]]
+    if "births" in rows.terms:
+        on_births = on_births + rows.terms["births"][:, year * cells : (year + 1) * cells]
+    region, band, cohort = np.nonzero(bearing)
+    entries = (bearing[region, band, cohort], (region * bands + band, region * (size // regions) + cohort))
+    return on_births @ sparse.csr_array(entries, (cells, size))
