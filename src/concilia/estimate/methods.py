@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from concilia.errors import Notes
+import numpy as np
+
+from concilia.errors import Notes, SolverError
 from concilia.estimate.backward import backward
 from concilia.estimate.conflicts import contradiction
 from concilia.estimate.forward import forward
@@ -60,7 +62,10 @@ def _run(study: Study, method: str) -> Estimate:
         yearly = [each for each in study.registers if each.span == 1]
         first = run(replace(_quiet(study), registers=yearly)).account
         study = in_single_years(study, first)
-    return run(study)
+    try:
+        return run(study)
+    except np.linalg.LinAlgError as error:
+        raise SolverError(f"The linear algebra broke down ({error}). Give the finest tables an `error`.") from None
 
 
 def in_single_years(study: Study, account: Account) -> Study:

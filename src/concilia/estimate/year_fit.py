@@ -26,8 +26,9 @@ from concilia.estimate.variables import (
     variables_of,
 )
 from concilia.model.account import ROUNDING, Year
-from concilia.model.axes import Flags, Floats
+from concilia.model.axes import Flags, Floats, ratio
 from concilia.model.rates import Factor, Factors, Rates
+from concilia.model.routes import band_sums
 from concilia.model.step import Step
 from concilia.solver import Infeasible
 from concilia.solver.least_change import Solution, solve_least_change
@@ -119,7 +120,7 @@ class _Fitting:
         for _ in range(_MOST_PASSES):
             closing = calm >= _FULL_PASSES
             solution, before = self._pass(step, closing), step
-            step = self._supported_step()
+            step = self._with_intended_deaths(self._supported_step())
             short = self.side.unknown(step) < -ROUNDING / 10
             new_guards = bool((short & ~self.guards.cohorts).any())
             relaxed = np.abs(solution.relaxation).max(initial=0) >= CONFLICT
@@ -147,6 +148,20 @@ class _Fitting:
             f"{self.calendar}: after {_MOST_PASSES} passes the totals are still {gap:.3g} persons from their "
             "targets. Check that the schedules are of the right size, or give the finest table an `error`."
         )
+
+    def _with_intended_deaths(self, step: Step) -> Step:
+        """Keep a guarded cohort's deaths at the count that the pass meant.
+
+        Where nearly all die, whoever is kept from leaving dies instead, and the passes would gain nothing.
+        """
+        classes = self.layout.classes["mortality"]
+        if not (own := classes.guarded & (classes.label >= 0)).any():
+            return step
+        change = ratio(self.expected["mortality"], band_sums(step.expected["deaths"], classes.grid.band), 1.0)
+        factor, freedom = self.factors["mortality"], self.study.freedom["mortality"]
+        values = np.where(own, np.clip(factor.values * change, freedom.low, freedom.high), factor.values)
+        self.factors = self.factors | {"mortality": Factor(values, factor.band)}
+        return self._supported_step()
 
     def _add_traces(self, step: Step) -> bool:
         """The last resort before calling a contradiction. Return whether there is anything new to try."""

@@ -119,8 +119,9 @@ def _sparse_inverse(
     """As `_dense_inverse`, of noise + loads factor factor' loads', by Woodbury's identity."""
     factors, transposed = factorize(noise), sparse.csr_array(loads.T)
     told = transposed @ factors.solve(loads.toarray(order="F"))
-    inner = linalg.cholesky(np.eye(factor.shape[1]) + factor.T @ told @ factor, lower=True)
-    half = linalg.solve_triangular(inner, factor.T, lower=True)
+    # Redundant rows make this so large that rounding can take an eigenvalue below zero.
+    sizes, directions = np.linalg.eigh(factor.T @ told @ factor)
+    half = (factor @ directions / np.sqrt(1 + np.abs(sizes))).T
 
     def solve(values: Floats) -> Floats:
         return factors.solve(values - loads @ (half.T @ (half @ (transposed @ factors.solve(values)))))

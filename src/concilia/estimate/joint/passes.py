@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +19,7 @@ from concilia.estimate.joint.posterior import Posterior
 from concilia.estimate.joint.preparing import first_guess, prepared_rates
 from concilia.estimate.joint.prior import informed_years
 from concilia.estimate.joint.script import Script, script_for
-from concilia.estimate.joint.space import State
+from concilia.estimate.joint.space import START, State
 from concilia.estimate.joint.strain import warn_of_strain
 from concilia.estimate.layout import MOVES
 from concilia.estimate.projection import note_projection
@@ -59,7 +59,7 @@ def find_mode(model: Model, limits: Limits, script: Script | None) -> Mode:
         asked = np.arange(len(script.quantities) if script else 0) + len(observed.rows)
         if script is not None:
             observed = observed.with_exact(script.rows(state), 0.0 * asked)
-        linear = Linear(model, state, observed)
+        linear = Linear(model, replace(state, base=_quiet_base(model, deviation, state)), observed)
         fitted = np.concatenate([np.arange(tables), tables + np.flatnonzero(held)])
         if posterior is None or moved > _FAR or not np.array_equal(fitted, posterior.fitted):
             posterior = None  # its blocks are large: free them first
@@ -90,6 +90,18 @@ def find_mode(model: Model, limits: Limits, script: Script | None) -> Mode:
             "[factors].",
         )
     return Mode(deviation, state, steps, number)
+
+
+def _quiet_base(model: Model, deviation: Deviation, state: State) -> Mapping[str, Floats]:
+    """The expected events of the account without its cells' noise, for the effects to act on.
+
+    On the noisy account, an effect could profit from the noise itself: low mortality in late years, for
+    instance, would make every person added there count for more.
+    """
+    if not any(each.any() for each in deviation.noise.values()):
+        return state.base
+    noise = {source: own if source == START else 0 * own for source, own in deviation.noise.items()}
+    return model.run(Deviation(deviation.effects, noise))[0].base
 
 
 def _moved(before: State, after: State) -> float:
