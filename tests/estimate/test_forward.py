@@ -142,6 +142,16 @@ def test_the_oldest_give_way_rather_than_cap_a_large_factor():
     assert any("mortality factor is extreme" in note for note in result.warnings)
 
 
+def test_a_cohort_that_nearly_all_dies_settles_though_some_would_leave_it():
+    keys = country(regions=2, years=1)
+    deaths = register(solve(keys), "deaths", ["region"])
+    deaths["data"]["count"] *= 3.5
+    keys["emigration"]["rate"] = 0.05
+    result = solve(keys | {"registered": [deaths]})
+    assert_contract(result)
+    assert result.run["passes"][0]["passes"] < 30
+
+
 def test_a_schedules_zero_does_not_forbid_a_registered_event():
     keys = country(max_age=20)
     truth = solve(keys)

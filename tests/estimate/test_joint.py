@@ -104,6 +104,18 @@ def test_a_wrong_schedule_does_not_shift_the_level_of_every_census():
     assert (sums["counted"] / sums["estimated"]).mean() == pytest.approx(1, abs=0.01)
 
 
+def test_noise_in_the_cohorts_does_not_tilt_mortality_over_the_years():
+    keys = country(regions=8, years=10, size=3e5, moves=False, international=False)
+    truth = solve(keys)
+    later = census(truth, 2010)
+    counts = later["data"]["count"]
+    later["data"]["count"] = np.maximum(counts + np.random.default_rng(0).normal(0, np.sqrt(counts)), 0)
+    deaths = [
+        each.events.groupby("year")["deaths"].sum() for each in (joint(keys, [*keys["census"], later]), truth)
+    ]
+    assert (deaths[0] / deaths[1]).to_numpy() == pytest.approx(1, abs=0.06)
+
+
 def test_migration_takes_up_a_gap_at_the_ages_at_which_people_migrate():
     keys = country(regions=1, years=5, size=1e7, international=False)
     later = census(solve(keys), 2005)
@@ -194,7 +206,7 @@ def test_a_pass_is_the_quadratic_program_that_osqp_solves():
     linear = Linear(model, state, observed := observations(model, state))
     wanted = observed.values - linear.predicted(nothing.effects)
     direct = linear.apply(
-        linear.pulled(Posterior(linear, np.arange(len(wanted))).multipliers(linear, wanted, 1e-9))
+        linear.pulled(Posterior(linear, np.arange(len(wanted)), 0.0).multipliers(linear, wanted, 1e-9))
     )
 
     # One column for each independent draw of the prior, from `apply` alone.

@@ -65,7 +65,9 @@ def _run(study: Study, method: str) -> Estimate:
     try:
         return run(study)
     except np.linalg.LinAlgError as error:
-        raise SolverError(f"The linear algebra broke down ({error}). Give the finest tables an `error`.") from None
+        raise SolverError(
+            f"The linear algebra broke down ({error}). Give the finest tables an `error`."
+        ) from None
 
 
 def in_single_years(study: Study, account: Account) -> Study:

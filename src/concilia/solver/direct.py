@@ -35,6 +35,8 @@ def solve_directly(problem: LeastChange, rounds: int) -> Floats | None:
         free = (pull >= dual.low) & (pull <= dual.high)
         rows = dual.matrix if free.all() else dual.matrix[:, free]
         direction = _multipliers(rows, dual.variance + _SLACK_VARIANCE * (slack > 0), gap)
+        if not np.isfinite(direction).all():
+            break
         multipliers += dual.length(multipliers, pull, direction) * direction
         if np.abs(multipliers).max() > 1e14:  # the rows cannot hold
             break

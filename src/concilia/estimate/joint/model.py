@@ -29,7 +29,7 @@ def factor_of(source: str, effects: Floats) -> Floats:
 
     A move has two factors, which multiply, so each goes up as a square root.
     """
-    bent = _BEND * np.exp(np.clip((1 + effects) / _BEND - 1, -30.0, 0.0))
+    bent = _BEND * np.exp(np.clip((1 + effects) / _BEND - 1, -6.0, 0.0))
     rising = (
         np.sqrt(1 + 2 * np.maximum(effects, 0.0)) + np.minimum(effects, 0.0)
         if source in MOVES

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from concilia.errors import ContradictionError
+from concilia.errors import ContradictionError, SolverError
 from concilia.estimate.floors import warn_of_traces
 from concilia.estimate.forward import estimate_of, go_on
 from concilia.estimate.joint.cells import settled_flows, years_of
@@ -34,6 +34,9 @@ _MOST_PASSES = 25
 _TOLERANCE = 0.003  # of a row's residual, in the standard deviations of its cells' own noise
 _SETTLED = 5e-4  # the part of the population, or of an event, that a pass may still move
 _UNSETTLED = 5e-3
+# Persons by which a pass may miss an exact figure; the closing meets it. Cells of one or two are far from
+# linear, and holding them tightly stalls the passes. A script needs to see which totals cannot move at all.
+_LOOSE = 0.2
 _FAR = 0.03  # after such a move, the last factorization no longer steers well
 
 
@@ -63,7 +66,7 @@ def find_mode(model: Model, limits: Limits, script: Script | None) -> Mode:
         fitted = np.concatenate([np.arange(tables), tables + np.flatnonzero(held)])
         if posterior is None or moved > _FAR or not np.array_equal(fitted, posterior.fitted):
             posterior = None  # its blocks are large: free them first
-            posterior = Posterior(linear, fitted)
+            posterior = Posterior(linear, fitted) if script else Posterior(linear, fitted, _LOOSE)
         at_prior = linear.predicted(deviation.effects) - linear.apply(deviation)
         tolerance = float(np.clip(moved, _TOLERANCE, 10 * _TOLERANCE))
         multipliers = posterior.multipliers(linear, observed.values - at_prior, tolerance, multipliers)
@@ -75,6 +78,8 @@ def find_mode(model: Model, limits: Limits, script: Script | None) -> Mode:
             best, pulls = best.plus(extra), multipliers + more
         deviation, before = deviation.plus(best.plus(deviation, -1.0), damping), state
         state, steps = model.run(deviation)
+        if not np.isfinite(state.end).all():
+            raise SolverError("The joint passes broke down. Give the finest tables an `error`.")
         moved, last = _moved(before, state) / damping, moved
         damping = max(damping / 2, 0.25) if number > 2 and moved > last else damping
         was, held = held, _held(limits, state, held, pulls[tables : tables + len(held)])

@@ -20,14 +20,18 @@ _RIDGE = 1e-6
 
 
 class Posterior:
-    """Solves for the ``fitted`` rows of a linear model. Its factorization serves later passes too."""
+    """Solves for the ``fitted`` rows of a linear model. Its factorization serves later passes too.
 
-    def __init__(self, linear: Linear, fitted: Ints) -> None:
-        self.fitted = fitted
+    Every row has ``least_noise``, in persons, so that a figure which nothing can move does not pull without
+    limit.
+    """
+
+    def __init__(self, linear: Linear, fitted: Ints, least_noise: float = 0.01) -> None:
+        self.fitted, self._least_noise = fitted, least_noise
         model, observed, prior = linear.model, linear.observed, linear.model.prior
         noise, loadings = _covariances(linear)
-        own = observed.noise[fitted] ** 2
-        self.size = np.sqrt(np.maximum(noise.diagonal()[fitted], 0.0) + own + 1e-6)
+        own = observed.noise[fitted] ** 2 + self._least_noise**2
+        self.size = np.sqrt(np.maximum(noise.diagonal()[fitted], 0.0) + own)
         unit = sparse.diags_array(1 / self.size)
         noise = sparse.csr_array(
             unit @ noise[fitted][:, fitted] @ unit + sparse.diags_array(own / self.size**2 + _RIDGE)
@@ -46,7 +50,7 @@ class Posterior:
     ) -> Floats:
         """Zero where not fitted. `Linear.pulled` of them is the least deviation that fits."""
         fitted, size = self.fitted, self.size
-        own = (linear.observed.noise[fitted] / size) ** 2 + _RIDGE
+        own = (linear.observed.noise[fitted] ** 2 + self._least_noise**2) / size**2 + _RIDGE
 
         def widened(scaled: Floats) -> Floats:
             whole = np.zeros(len(wanted))
