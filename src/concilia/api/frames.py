@@ -245,7 +245,17 @@ def empty_frame(columns: Sequence[str]) -> pd.DataFrame:
 
 
 def _joined(frames: Sequence[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:
-    return pd.concat(frames, ignore_index=True) if frames else empty_frame(columns)
+    """Labels stay categorical, though each table has its own age groups."""
+    if not frames:
+        return empty_frame(columns)
+    joined = {}
+    for name, kind in frames[0].dtypes.items():
+        parts = [frame[name] for frame in frames]
+        if isinstance(kind, pd.CategoricalDtype):
+            names = list(dict.fromkeys(label for part in parts for label in part.cat.categories))
+            parts = [part.cat.set_categories(names) for part in parts]
+        joined[name] = pd.concat(parts, ignore_index=True)
+    return pd.DataFrame(joined)
 
 
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:

@@ -19,10 +19,10 @@ from concilia.version import __version__
 FORMAT_VERSION = 1
 
 
-def issue_warnings(notes: Iterable[str]) -> None:
-    """A script that never looks at a result's ``warnings`` still hears of them."""
+def issue_warnings(notes: Iterable[str], *, depth: int = 1) -> None:
+    """A script that never looks at a result's ``warnings`` still hears of them, ``depth`` calls up."""
     for note in notes:
-        warnings.warn(str(note), ConciliaWarning, stacklevel=3)
+        warnings.warn(str(note), ConciliaWarning, stacklevel=depth + 2)
 
 
 def run_file(run: Mapping[str, object]) -> dict[str, bytes]:
@@ -37,7 +37,7 @@ class Output:
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
-        issue_warnings(self.warnings)
+        issue_warnings(self.warnings, depth=3)
 
     @classmethod
     def _kind(cls) -> str:
