@@ -159,22 +159,14 @@ def test_bad_usage_exits_2(problem, cli, tmp_path, options):
     assert cli("solve", problem, "--out", tmp_path / "out", *options).code == 2
 
 
+def solve_in_a_process(*arguments, **environment):
+    command = [sys.executable, "-m", "concilia", "solve", *arguments]
+    return subprocess.run(command, capture_output=True, env=os.environ | environment, check=False)
+
+
 def test_a_console_that_is_not_utf8_gets_no_traceback(problem, tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "concilia",
-        "solve",
-        problem,
-        "--out",
-        tmp_path / "salida ñ",
-        "--no-report",
-        "--lang",
-        "es",
-    ]
-    run = subprocess.run(
-        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}, check=False
-    )
+    options = ["--out", tmp_path / "salida ñ", "--no-report", "--lang", "es"]
+    run = solve_in_a_process(problem, *options, PYTHONIOENCODING="ascii")
     assert run.returncode == 0
     assert b"Poblaci" in run.stdout
 
@@ -182,18 +174,8 @@ def test_a_console_that_is_not_utf8_gets_no_traceback(problem, tmp_path):
 def test_separate_processes_write_the_same_bytes(problem, tmp_path):
     problem.write_text('method = "joint"\n' + problem.read_text())
     for seed in "12":
-        command = [
-            sys.executable,
-            "-m",
-            "concilia",
-            "solve",
-            problem,
-            "--out",
-            tmp_path / seed,
-            "--draws",
-            "2",
-        ]
-        subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONHASHSEED": seed}, check=True)
+        run = solve_in_a_process(problem, "--out", tmp_path / seed, "--draws", "2", PYTHONHASHSEED=seed)
+        assert run.returncode == 0
     assert contents(tmp_path / "1") == contents(tmp_path / "2")
 
 

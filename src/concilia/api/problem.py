@@ -18,7 +18,7 @@ from concilia.api.output import FORMAT_VERSION, Output, issue_warnings
 from concilia.api.result import Result
 from concilia.api.terms import TermsCallback, terms_by_year
 from concilia.estimate.memory import check_memory
-from concilia.estimate.methods import check_overlaps, estimate
+from concilia.estimate.methods import censuses_used, check_overlaps, estimate
 from concilia.estimate.study import Progress
 from concilia.inputs.assembly import assemble
 from concilia.inputs.schema import parse_keys, read_problem_file
@@ -141,9 +141,7 @@ class Problem:
         keys, study = self._keys, solved.study
         notes = [*study.notes.assumptions, *study.notes.warnings]
         quality = json.loads(self._inputs.quality.to_json(orient="records", double_precision=12))
-        fitted = {"forward": study.fitted_censuses[:1], "backward": study.fitted_censuses[-1:]}.get(
-            keys.method, study.fitted_censuses
-        )
+        fitted = censuses_used(study, keys.method)
         for row, census in zip(quality, study.censuses, strict=True):
             row |= {"fitted": census in fitted, "error": census.error}
         run = {

@@ -36,6 +36,10 @@ class Rows:
     given: Census | None = None
 
 
+def in_conflict(relaxation: Floats) -> bool:
+    return bool(np.abs(relaxation).max(initial=0) >= CONFLICT)
+
+
 def persons(count: float) -> str:
     """A count with thousands marks, and decimals only where it has some that matter."""
     return (

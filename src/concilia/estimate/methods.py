@@ -13,7 +13,7 @@ from concilia.estimate.conflicts import contradiction
 from concilia.estimate.forward import forward
 from concilia.estimate.overlaps import overlapping_conflicts, split_spans
 from concilia.estimate.review import verify, warn_of_extreme_factors, warn_of_immortals, warn_of_misses
-from concilia.estimate.study import Estimate, Study
+from concilia.estimate.study import Census, Estimate, Study
 from concilia.model.account import Account
 
 
@@ -23,8 +23,14 @@ def imposed(study: Study, method: str) -> Study:
     return replace(study, registers=[each for each in study.registers if each.event != compared])
 
 
+def censuses_used(study: Study, method: str) -> list[Census]:
+    """Those that a method fits or starts from."""
+    fitted = study.fitted_censuses
+    return {"forward": fitted[:1], "backward": fitted[-1:]}.get(method, fitted)
+
+
 def check_overlaps(study: Study, method: str) -> None:
-    if conflicts := overlapping_conflicts(study, imposed(study, method).registers):
+    if conflicts := overlapping_conflicts(imposed(study, method)):
         raise contradiction(conflicts)
 
 

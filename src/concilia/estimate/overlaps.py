@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from concilia.errors import Conflict
-from concilia.estimate.conflicts import CONFLICT, Rows, contradiction, explain
+from concilia.estimate.conflicts import Rows, contradiction, explain, in_conflict
 from concilia.estimate.layout import Grid, grids_for, group_of, incidence
 from concilia.estimate.study import TERMS_OF, Register, Selection, Study
 from concilia.estimate.totals import Part, Sums, parts_of
@@ -77,9 +77,9 @@ def _rows(registers: Sequence[Register]) -> Rows:
     return Rows([(each, np.arange(len(each.values))) for each in registers])
 
 
-def overlapping_conflicts(study: Study, imposed: Sequence[Register]) -> list[Conflict]:
+def overlapping_conflicts(study: Study) -> list[Conflict]:
     """The conflicts among exact totals themselves, in every year."""
-    exact = [each for each in imposed if (each.sd == 0).any()]
+    exact = [each for each in study.registers if (each.sd == 0).any()]
     touched = Counter(
         group for each in exact for group in {group_of(event) for event in TERMS_OF[each.event]}
     )
@@ -110,7 +110,7 @@ def split_spans(study: Study, first: Account) -> list[Register]:
     solution = solve_least_change(
         replace(problem, noise=np.where(soft_span, problem.noise * 1e-3, 0)).rows(kept)
     )
-    if np.abs(solution.relaxation).max(initial=0) >= CONFLICT:
+    if in_conflict(solution.relaxation):
         relaxation = np.zeros(len(problem.target))
         relaxation[kept] = solution.relaxation
         raise contradiction(explain(study, problem, relaxation, _rows(registers)))

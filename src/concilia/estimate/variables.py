@@ -21,9 +21,8 @@ _MIGRATION = ("immigration", "emigration", "moves_out")
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """By variable: its ``weight`` w in expected events, its standard deviation, and its bounds."""
+    """By variable: its standard deviation and its bounds."""
 
-    weight: Floats
     sd: Floats
     low: Floats
     high: Floats
@@ -35,7 +34,7 @@ def variables_of(
     freedom: Mapping[str, Freedom],
     direction: int,
 ) -> Variables:
-    """The variance is spread^2 W / w, where W is the expected total of births, deaths or all migration."""
+    """The variance is spread^2 W / w: w events are expected under it, and W in all of its family."""
     migration = sum(float(expected[name].sum()) for name in _MIGRATION if name in expected)
     parts = []
     for name, classes in layout.classes.items():
@@ -46,7 +45,7 @@ def variables_of(
         low, high = _bounds(classes, freedom[name])
         if classes.guarded.any():
             high = np.clip(_most_in_guarded(classes, direction), low, high)
-        parts.append((weight, sd, low, high))
+        parts.append((sd, low, high))
     return Variables(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
 
@@ -92,9 +91,9 @@ def simplified(factors: Factors) -> Factors:
     """The same factors on the fewest bands and units, without those that are 1 throughout."""
     found = {}
     for name, factor in factors.items():
-        key = np.round(factor.values, 11)
         if (factor.values == 1).all():
             continue
+        key = np.round(factor.values, 11)
         seen: dict[bytes, int] = {}
         first = np.array([seen.setdefault(column.tobytes(), band) for band, column in enumerate(key.T)])
         kept, band = np.unique(first, return_inverse=True)

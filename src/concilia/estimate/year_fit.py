@@ -11,7 +11,7 @@ from scipy import sparse
 
 from concilia.errors import ContradictionError, SolverError
 from concilia.estimate import floors
-from concilia.estimate.conflicts import CONFLICT, Rows, contradiction, explain
+from concilia.estimate.conflicts import Rows, contradiction, explain, in_conflict
 from concilia.estimate.guards import Guards
 from concilia.estimate.layout import MOVES, Layout
 from concilia.estimate.study import Passes, Register, Study
@@ -123,7 +123,7 @@ class _Fitting:
             step = self._with_intended_deaths(self._supported_step())
             short = self.side.unknown(step) < -ROUNDING / 10
             new_guards = bool((short & ~self.guards.cohorts).any())
-            relaxed = np.abs(solution.relaxation).max(initial=0) >= CONFLICT
+            relaxed = in_conflict(solution.relaxation)
             gap = self._largest_gap(step, solution)
             settled = self.side.settled(step, self.layout)
             conflicted, stuck = conflicted + relaxed, stuck + 1 if relaxed and not new_guards else 0
@@ -306,7 +306,7 @@ def _reined(layout: Layout, solution: Solution, present: Floats) -> Floats:
     """
     found, before = layout.split(solution.x), layout.split(present)
     if all(len(found.get(name, ())) for name in MOVES):
-        for name in MOVES if np.abs(solution.relaxation).max(initial=0) >= CONFLICT else MOVES[1:]:
+        for name in MOVES if in_conflict(solution.relaxation) else MOVES[1:]:
             found[name] = np.minimum(found[name], np.maximum(4 * before[name], 2.0))
     return np.concatenate(list(found.values()))
 

@@ -19,9 +19,7 @@ from concilia.estimate.joint.model import Model
 from concilia.estimate.joint.prior import CELL_SPREAD
 from concilia.estimate.joint.rows import (
     Rows,
-    census_rows,
     cohort_rows,
-    register_rows,
     scaled_of,
     stack,
     through_cohorts,
@@ -115,16 +113,17 @@ class Closing:
             gap = target - rows.measure(state)
             gap[: len(relaxation)] += relaxation
             missed = np.where(at_least, np.maximum(gap, 0), np.abs(gap)) > 1e-4 + 1e-12 * np.abs(target)
-            if not self._tighten(state) and not missed.any() and state.end.min() > -ROUNDING:
+            if self._tighten(state):
+                rows, target, at_least = self._rows(state)
+            elif not missed.any() and state.end.min() > -ROUNDING:
                 return state
-            rows, target, at_least = self._rows(state)
             matrix = self._matrix(rows)
             target = target - rows.measure(state) + matrix @ x
             problem = LeastChange(
                 self.anchor, self.sd, 0 * x, np.inf + x, matrix, target, 0 * target, at_least
             )
             solution = solve_least_change(problem)
-            if np.abs(solution.relaxation).max(initial=0) >= conflicts.CONFLICT:
+            if conflicts.in_conflict(solution.relaxation):
                 raise self._contradiction(solution, state)
             self.solvers.append(solution.solver)
             x, relaxation = solution.x, solution.relaxation[: sum(len(own) for _, own in self.exact)]
@@ -180,9 +179,7 @@ class Closing:
     def _rows(self, state: State) -> tuple[Rows, Floats, Flags]:
         """Exact figures; guards and bounds, which are inequalities; and a script's pinned quantities."""
         model, space = self.model, self.model.space
-        tables = [census_rows(space, each, state) for each in model.censuses] + [
-            register_rows(space, each) for each in model.registers
-        ]
+        tables = model.table_rows(state)
         parts = [rows.take(own) for rows, (_, own) in zip(tables, self.exact, strict=True)]
         targets = [each.values[own] for each, own in self.exact]
         exact = sum(map(len, parts))

@@ -12,7 +12,7 @@ from concilia.estimate.joint.linear import Linear, observations
 from concilia.estimate.joint.model import Deviation, Model, model_for
 from concilia.estimate.joint.posterior import Posterior
 from concilia.estimate.joint.space import START, State
-from concilia.estimate.methods import imposed, in_single_years
+from concilia.estimate.methods import censuses_used, imposed, in_single_years
 from concilia.estimate.study import Estimate, Study, no_terms
 from concilia.model.account import Account, Year
 from concilia.model.axes import Floats
@@ -25,9 +25,7 @@ _TOLERANCE, _EXACT_TOLERANCE = 0.02, 1e-4
 def intervals_for(study: Study, estimate: Estimate, method: str, draws: int, seed: int) -> Intervals:
     """How far the truth may be from any method's account, under the joint prior and the data used."""
     account, fitted = estimate.account, in_single_years(imposed(study, method), estimate.account)
-    censuses = {"forward": study.fitted_censuses[:1], "backward": study.fitted_censuses[-1:]}.get(
-        method, study.fitted_censuses
-    )
+    censuses = censuses_used(study, method)
     rates = [
         replace(study.schedules.at(index, year.opening), routes=year.routes)
         for index, year in enumerate(account.years)

@@ -14,8 +14,6 @@ from concilia.estimate.joint.rows import (
     ON_END,
     ON_START,
     Rows,
-    census_rows,
-    register_rows,
     scaled_of,
     stack,
 )
@@ -49,9 +47,7 @@ class Observations:
 
 
 def observations(model: Model, state: State) -> Observations:
-    prior, space, tables = model.prior, model.space, model.tables
-    rows = [census_rows(space, each, state) for each in model.censuses]
-    rows += [register_rows(space, each) for each in model.registers]
+    prior, tables, rows = model.prior, model.tables, model.table_rows(state)
     nothing = sparse.csr_array((0, int(np.prod(prior.shape))))
     design = sparse.vstack([nothing, *(prior.designs[each] for each in tables)], format="csr")
     values = np.concatenate([np.zeros(0), *(each.values for each in tables)])

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from concilia.estimate.joint.prior import CELL_SPREAD, START_CELL_SPREAD, Prior, build_prior
+from concilia.estimate.joint.rows import Rows, census_rows, register_rows
 from concilia.estimate.joint.space import START, Space, State, space_for
 from concilia.estimate.layout import MOVES
 from concilia.estimate.study import Census, Figures, Register, Study
@@ -71,6 +72,11 @@ class Model:
     @property
     def tables(self) -> list[Figures]:
         return [*self.censuses, *self.registers]
+
+    def table_rows(self, state: State) -> list[Rows]:
+        """The rows of each of the `tables`."""
+        counted = [census_rows(self.space, each, state) for each in self.censuses]
+        return counted + [register_rows(self.space, each) for each in self.registers]
 
     @cached_property
     def movable(self) -> Floats:
