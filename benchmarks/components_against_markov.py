@@ -16,7 +16,7 @@ import pandas as pd
 
 from concilia.api.problem import load
 from concilia.errors import ConciliaWarning
-from concilia.model.components import component_step
+from concilia.model.components.projection import component_step
 
 DEFAULT = Path(__file__).resolve().parents[1] / "problems" / "mexico_2000_2010.toml"
 EVENTS = ["births", "deaths", "immigration", "emigration", "moves_out"]

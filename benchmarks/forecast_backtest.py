@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import concilia
-from concilia.api.forecast import fitted_models, forecast
+from concilia.companions.forecast.forecasting import fitted_models, forecast
 
 DEFAULT = Path(__file__).resolve().parents[2] / "shared" / "cases"
 CELL = ["region", "sex", "age"]

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from concilia.api.small_areas import small_areas
+from concilia.companions.small_areas.area_tables import small_areas
 
 DEFAULT = Path(__file__).resolve().parents[2] / "shared" / "cases" / "mexico" / "municipalities_1990_2010.csv"
 AREA = ["parent", "region"]

@@ -11,7 +11,7 @@ import numpy as np
 import synthetic
 
 import concilia
-from concilia.estimate.memory import needed_memory
+from concilia.estimate.checks.memory import needed_memory
 from concilia.methods.proportional_fitting import fit_proportionally
 
 MARGIN_ERROR = 1e-9

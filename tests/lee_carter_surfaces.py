@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from concilia.methods.lee_carter import fit_lee_carter
-from concilia.methods.sparse_rates import Surface, implied_exposure
+from concilia.companions.forecast.lee_carter import fit_lee_carter
+from concilia.companions.forecast.sparse_rates import Surface, implied_exposure
 
 AGES = np.arange(0.0, 100, 5)
 LEVEL = 2e-4 * np.exp(0.075 * AGES)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from concilia.tables.writing import csv_text
+from concilia.storage.folders import csv_text
 
 SEXES = ("female", "male")
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from concilia.methods.model_schedules import rogers_castro
-from concilia.tables.ages import parse_age
-from concilia.tables.writing import csv_text
+from concilia.storage.folders import csv_text
+from concilia.tables.labels.ages import parse_age
 
 HERE = Path(__file__).parent
 

@@ -15,8 +15,8 @@ from pathlib import Path
 import h5py
 import pandas as pd
 
-from concilia.tables.ages import age_label
-from concilia.tables.writing import csv_text
+from concilia.storage.folders import csv_text
+from concilia.tables.labels.ages import age_label
 
 HERE = Path(__file__).parent
 LAST_YEAR = 2010

@@ -19,39 +19,39 @@ from concilia.errors import (
 from concilia.version import __version__
 
 if TYPE_CHECKING:
-    from concilia.api.allocation import allocate_seats, share_revenue
-    from concilia.api.forecast import forecast
-    from concilia.api.intercensal import intercensal
-    from concilia.api.life_tables import life_table
-    from concilia.api.multistate import multistate_table
     from concilia.api.problem import Problem, load
-    from concilia.api.proportional_fitting import fit_margins
     from concilia.api.reading import read_table
     from concilia.api.result import Result
-    from concilia.api.seasons import population_on, seasons
-    from concilia.api.simulation import simulate
-    from concilia.api.small_areas import small_areas
     from concilia.api.stored import read_result
     from concilia.api.terms import YearModel
+    from concilia.companions.allocation.allocation_tables import allocate_seats, share_revenue
+    from concilia.companions.forecast.forecasting import forecast
+    from concilia.companions.intercensal.path_tables import intercensal
+    from concilia.companions.life_tables.tabulating import life_table
+    from concilia.companions.margins import fit_margins
+    from concilia.companions.multistate.multistate_tables import multistate_table
+    from concilia.companions.seasons.seasonal_tables import population_on, seasons
+    from concilia.companions.simulation.simulating import simulate
+    from concilia.companions.small_areas.area_tables import small_areas
 
 _MODULE_OF = {
-    "Problem": "problem",
-    "Result": "result",
-    "YearModel": "terms",
-    "allocate_seats": "allocation",
-    "fit_margins": "proportional_fitting",
-    "forecast": "forecast",
-    "intercensal": "intercensal",
-    "life_table": "life_tables",
-    "load": "problem",
-    "multistate_table": "multistate",
-    "population_on": "seasons",
-    "read_result": "stored",
-    "read_table": "reading",
-    "seasons": "seasons",
-    "share_revenue": "allocation",
-    "simulate": "simulation",
-    "small_areas": "small_areas",
+    "Problem": "api.problem",
+    "Result": "api.result",
+    "YearModel": "api.terms",
+    "allocate_seats": "companions.allocation.allocation_tables",
+    "fit_margins": "companions.margins",
+    "forecast": "companions.forecast.forecasting",
+    "intercensal": "companions.intercensal.path_tables",
+    "life_table": "companions.life_tables.tabulating",
+    "load": "api.problem",
+    "multistate_table": "companions.multistate.multistate_tables",
+    "population_on": "companions.seasons.seasonal_tables",
+    "read_result": "api.stored",
+    "read_table": "api.reading",
+    "seasons": "companions.seasons.seasonal_tables",
+    "share_revenue": "companions.allocation.allocation_tables",
+    "simulate": "companions.simulation.simulating",
+    "small_areas": "companions.small_areas.area_tables",
 }
 
 __all__ = [
@@ -85,7 +85,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'concilia' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"concilia.api.{_MODULE_OF[name]}"), name)
+    return getattr(importlib.import_module(f"concilia.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from concilia.messages import translated
+
 
 class ConciliaError(Exception):
     """Base of every error that Concilia raises on purpose."""
@@ -66,7 +68,7 @@ class Note(str):
 
     def __new__(cls, english: str, spanish: str | None = None) -> Note:
         note = super().__new__(cls, english)
-        note.spanish = english if spanish is None else spanish
+        note.spanish = translated(english, "es") if spanish is None else spanish
         return note
 
 

@@ -141,14 +141,14 @@ def test_the_sheets_of_one_workbook_are_told_apart(problem):
 
 
 def test_a_solver_that_fails_exits_4(problem, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("concilia.estimate.year_fit._MOST_PASSES", 1)
+    monkeypatch.setattr("concilia.estimate.yearly.year_fit._MOST_PASSES", 1)
     run = cli("solve", problem, "--out", tmp_path / "out")
     assert run.code == 4
     assert "2000: after 1 passes" in run.err
 
 
 def test_a_problem_too_large_for_the_machine_is_refused(problem, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("concilia.estimate.memory.physical_memory", lambda: 1e5)
+    monkeypatch.setattr("concilia.estimate.checks.memory.physical_memory", lambda: 1e5)
     run = cli("solve", problem, "--out", tmp_path / "out")
     assert run.code == 2
     assert "GB of memory" in run.err

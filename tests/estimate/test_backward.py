@@ -5,7 +5,7 @@ import pytest
 import support
 from support import CELL, array, assert_contract, at_factors, census, register, solve
 
-from concilia.estimate.inverse import inverse_problem
+from concilia.estimate.backward.inverse import inverse_problem
 from concilia.estimate.study import Weights
 from concilia.solver.direct import solve_directly
 from concilia.solver.least_change import solve_in_cvxpy

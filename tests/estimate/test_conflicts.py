@@ -181,6 +181,8 @@ def test_exact_censuses_that_the_exact_events_cannot_join(base):
 
 def test_the_last_check_refuses_an_account_that_misses_a_total(base, monkeypatch):
     keys, truth = base
-    monkeypatch.setattr("concilia.estimate.review.modelled", lambda table, years: np.zeros(len(table.values)))
+    monkeypatch.setattr(
+        "concilia.estimate.checks.review.modelled", lambda table, years: np.zeros(len(table.values))
+    )
     with pytest.raises(concilia.SolverError, match="failed its last check"):
         solve(keys | {"registered": [register(truth, "deaths")]})

@@ -17,7 +17,7 @@ from support import (
 )
 
 import concilia
-from concilia.estimate import year_fit
+from concilia.estimate.yearly import year_fit
 from concilia.solver.least_change import Solution, solve_in_cvxpy
 
 KNOWN = {"mortality": 1.2, "fertility": 0.9, "immigration": 1.5, "emigration": 0.7, "moves_out": 1.3}

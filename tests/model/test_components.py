@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
-from concilia.estimate.review import verify
+from concilia.estimate.checks.review import verify
 from concilia.model.account import Account
 from concilia.model.axes import Axes, by_age_at_event, by_cohort
-from concilia.model.components import component_step
-from concilia.model.components_moves import moves_of
-from concilia.model.components_ties import entropy_factor, tied_births, tied_dying
+from concilia.model.components.moves import moves_of
+from concilia.model.components.projection import component_step
+from concilia.model.components.ties import entropy_factor, tied_births, tied_dying
 from concilia.model.rates import COMPONENTS, Factor, Rates
 from concilia.model.routes import Routes, pairs_of
 from concilia.model.schedules import Destinations, Schedules, cohort_mortality, constant, life_table_of

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from concilia.errors import InputError
-from concilia.tables.ages import age_label, parse_age
-from concilia.tables.names import fold, nearest
+from concilia.tables.labels.ages import age_label, parse_age
+from concilia.tables.labels.names import fold, nearest
 
 AGES = {
     (0, 0): ["0", "00", "Y_LT1", "<1", "Less than 1 year", "Menores de un año", "0 años", "0.0"],

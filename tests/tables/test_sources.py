@@ -11,8 +11,8 @@ import xlsxwriter
 from concilia import errors
 from concilia.api.reading import read_table
 from concilia.errors import InputError
-from concilia.tables import grid
 from concilia.tables.reading import read
+from concilia.tables.sources import grid
 
 TEXT = "región,población\nQuerétaro,1\nCañar,2\nMichoacán,4\n"
 ROWS = [("Querétaro", 1), ("Cañar", 2), ("Michoacán", 4)]

@@ -11,7 +11,7 @@ from concilia.estimate.study import Estimate, Study
 from concilia.model.account import Year
 from concilia.model.axes import Axes, Ints
 from concilia.model.rates import COMPONENTS, EVENT_OF, Factor
-from concilia.tables.ages import age_label
+from concilia.tables.labels.ages import age_label
 
 
 def factor_frame(study: Study, estimate: Estimate) -> pd.DataFrame:

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from concilia.api.factor_frame import factor_frame
+from concilia.estimate.event_sums import modelled
 from concilia.estimate.intervals import Intervals
-from concilia.estimate.study import Estimate, Figures, Register, Study
-from concilia.estimate.totals import modelled
+from concilia.estimate.observed import Figures, Register
+from concilia.estimate.study import Estimate, Study
 from concilia.model.account import EVENTS, Year
 from concilia.model.axes import Axes, Floats, by_age_at_end, by_cohort, ratio, sums_by
 from concilia.model.dates import population_at, year_of

@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from concilia.errors import ConciliaWarning
-from concilia.tables.writing import write_folder
+from concilia.storage.folders import write_folder
 from concilia.version import __version__
 
 FORMAT_VERSION = 1

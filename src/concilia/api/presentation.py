@@ -62,7 +62,7 @@ class Presentation:
         return notebook_summary(self._facts, Words("en"))
 
     def _plot(self, name: str, lang: str, region: str | None = None) -> Figure:
-        from concilia.report.figures import plot
+        from concilia.report.plot_index import plot
 
         return plot(name, self._facts, Words(lang), region)
 

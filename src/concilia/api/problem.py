@@ -17,11 +17,11 @@ from concilia.api.frames import Solved
 from concilia.api.output import FORMAT_VERSION, Output, issue_warnings
 from concilia.api.result import Result
 from concilia.api.terms import TermsCallback, terms_by_year
-from concilia.estimate.memory import check_memory
-from concilia.estimate.methods import censuses_used, check_overlaps, estimate
+from concilia.estimate.checks.memory import check_memory
+from concilia.estimate.running import censuses_used, check_overlaps, estimate
 from concilia.estimate.study import Progress
 from concilia.inputs.assembly import assemble
-from concilia.inputs.schema import parse_keys, read_problem_file
+from concilia.inputs.keys.schema import parse_keys, read_problem_file
 from concilia.version import __version__
 
 

@@ -13,7 +13,7 @@ from concilia.api.frames import COLUMNS, METHOD_OF, Solved, as_text, empty_frame
 from concilia.api.output import run_file
 from concilia.api.presentation import Presentation
 from concilia.errors import InputError
-from concilia.tables.writing import write_folder
+from concilia.storage.folders import write_folder
 
 if TYPE_CHECKING:
     from concilia.api.matrices import Matrices

@@ -10,8 +10,8 @@ from concilia.api.frames import COLUMNS
 from concilia.api.output import FORMAT_VERSION
 from concilia.api.result import Result, table_names
 from concilia.errors import InputError
-from concilia.tables.names import listed
-from concilia.tables.writing import read_folder
+from concilia.storage.folders import read_folder
+from concilia.tables.labels.names import listed
 
 
 def read_result(folder: str | PathLike[str]) -> Result:

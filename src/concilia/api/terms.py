@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 
 from concilia.errors import InputError
-from concilia.estimate.study import TERMS_OF, Study
+from concilia.estimate.observed import TERMS_OF
+from concilia.estimate.study import Study
 from concilia.estimate.terms import Quantity, Terms
 from concilia.model.axes import Flags
 from concilia.model.rates import COMPONENTS
-from concilia.tables.ages import parse_age
-from concilia.tables.names import fold, listed, nearest
+from concilia.tables.labels.ages import parse_age
+from concilia.tables.labels.names import fold, listed, nearest
 
 if TYPE_CHECKING:
     import cvxpy

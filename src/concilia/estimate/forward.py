@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from concilia.estimate.anchoring import anchored
-from concilia.estimate.floors import Support
-from concilia.estimate.layout import Layout
-from concilia.estimate.projection import Projected, note_projection, project
-from concilia.estimate.review import warn_of_emptied
+from concilia.estimate.checks.review import warn_of_emptied
 from concilia.estimate.study import Estimate, Study
-from concilia.estimate.year_fit import YearFit, fit_year, resting_factors
+from concilia.estimate.yearly.anchoring import anchored
+from concilia.estimate.yearly.factor_classes import Layout
+from concilia.estimate.yearly.projection import Projected, note_projection, project
+from concilia.estimate.yearly.rate_floors import Support
+from concilia.estimate.yearly.year_fit import YearFit, fit_year, resting_factors
 from concilia.model.account import Account, Year
 from concilia.model.axes import Floats
 from concilia.model.rates import Factors

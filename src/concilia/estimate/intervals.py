@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from concilia.estimate.event_sums import modelled
 from concilia.estimate.study import Study
-from concilia.estimate.totals import modelled
 from concilia.model.account import EVENTS, Account
 from concilia.model.axes import Floats, by_age_at_end, by_cohort, sums_by
 from concilia.model.dates import cohort_lines, year_of

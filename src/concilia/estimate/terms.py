@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from concilia.errors import Conflict, ContradictionError
-from concilia.estimate.study import Selection
-from concilia.estimate.totals import Sums, cohort_sums, parts_of
+from concilia.estimate.event_sums import Sums, cohort_sums, parts_of
+from concilia.estimate.observed import Selection
 from concilia.model.account import Year
 from concilia.model.axes import Flags, Floats
 from concilia.model.rates import EVENT_OF

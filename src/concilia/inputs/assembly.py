@@ -10,16 +10,17 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import Notes
-from concilia.estimate.study import DEFAULT_FREEDOM, Census, Freedom, Register, Study, Weights
+from concilia.estimate.observed import Census, Register
+from concilia.estimate.study import DEFAULT_FREEDOM, Freedom, Study, Weights
 from concilia.inputs import assumptions, censuses
-from concilia.inputs.coder import CodedTables, Counted, Registered, code_tables
 from concilia.inputs.faults import Faults
+from concilia.inputs.keys.schema import ProblemKeys
 from concilia.inputs.loading import Loader
+from concilia.inputs.problem_tables import CodedTables, Counted, Registered, code_tables
 from concilia.inputs.quality import warn_of_levels
 from concilia.inputs.registers import build_register
-from concilia.inputs.schedule_tables import Denominators
-from concilia.inputs.schedules import ScheduleBuilder, Sources
-from concilia.inputs.schema import ProblemKeys
+from concilia.inputs.schedules.builder import ScheduleBuilder, Sources
+from concilia.inputs.schedules.by_year import Denominators
 from concilia.model.account import Account
 from concilia.model.axes import Axes
 from concilia.model.routes import Pairs

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from concilia.errors import Notes
-from concilia.estimate.conflicts import ranges
-from concilia.estimate.study import Census, Study
-from concilia.inputs.coding import OPEN, Coded
+from concilia.estimate.checks.conflicts import ranges
+from concilia.estimate.observed import Census
+from concilia.estimate.study import Study
+from concilia.inputs.coded.table import OPEN, Coded
 
 
 def note_schedule(section: str, coded: Coded, notes: Notes) -> None:

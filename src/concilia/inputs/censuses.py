@@ -8,17 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from concilia.errors import InputError, Notes
-from concilia.estimate.study import Census
-from concilia.inputs.age_series import AgeSeries, absent_series, add_gaps, age_series
-from concilia.inputs.coding import SEXES, Coded
+from concilia.estimate.observed import Census
+from concilia.inputs.coded.age_series import AgeSeries, absent_series, add_gaps, age_series
+from concilia.inputs.coded.observed_fields import codes_of, figure_fields, index_by_age
+from concilia.inputs.coded.sums import up_to_max_age
+from concilia.inputs.coded.table import SEXES, Coded
 from concilia.inputs.faults import Faults
-from concilia.inputs.figures import codes_of, figure_fields, index_by_age
+from concilia.inputs.keys.schema import CensusKeys, ProblemKeys
 from concilia.inputs.regions import Regions
-from concilia.inputs.schema import CensusKeys, ProblemKeys
-from concilia.inputs.sums import up_to_max_age
 from concilia.methods.graduation import split_counts
 from concilia.model.axes import Axes, Floats
-from concilia.tables.names import listed
+from concilia.tables.labels.names import listed
 from concilia.tables.table import Table
 
 HALF_A_YEAR = 184 / 365

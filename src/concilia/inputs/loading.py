@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 from concilia.errors import Notes
-from concilia.inputs.schema import ProblemKeys, RegisteredKeys, TableKeys
+from concilia.inputs.keys.schema import ProblemKeys, RegisteredKeys, TableKeys
 from concilia.tables.reading import read
 from concilia.tables.table import Table
 

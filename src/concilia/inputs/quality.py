@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from concilia.errors import Notes
+from concilia.estimate.observed import Census, Register, Selection
 from concilia.estimate.spanish import SPANISH
-from concilia.estimate.study import Census, Register, Selection
-from concilia.inputs.coding import Coded
+from concilia.inputs.coded.table import Coded
 from concilia.methods.heaping import myers, whipple
 from concilia.model.axes import Floats
 

@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import connected_components
 
 from concilia.errors import InputError
 from concilia.inputs.faults import MOST_ALIKE, Faults
-from concilia.inputs.schema import MOST_REGIONS
+from concilia.inputs.keys.schema import MOST_REGIONS
 from concilia.model.axes import Ints
-from concilia.tables.names import fold, listed, nearest
+from concilia.tables.labels.names import fold, listed, nearest
 from concilia.tables.table import UNKNOWN, Table
 
 ALL = "all"

@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import Notes
-from concilia.estimate.conflicts import ranges
+from concilia.estimate.checks.conflicts import ranges
+from concilia.estimate.observed import Register, Selection
 from concilia.estimate.spanish import SPANISH
-from concilia.estimate.study import Register, Selection
-from concilia.inputs.age_series import absent_series
-from concilia.inputs.coding import OPEN, Coded, grouped, overlapped_rows
+from concilia.inputs.coded.age_series import absent_series
+from concilia.inputs.coded.observed_fields import codes_of, figure_fields, index_by_age
+from concilia.inputs.coded.sums import as_one_region, in_own_sexes, up_to_max_age, whole_sums, without_stayers
+from concilia.inputs.coded.table import OPEN, Coded, grouped, overlapped_rows
+from concilia.inputs.coded.unknowns import spread_unknown
 from concilia.inputs.faults import refuse_rows
-from concilia.inputs.figures import codes_of, figure_fields, index_by_age
-from concilia.inputs.schema import RegisteredKeys
-from concilia.inputs.sums import as_one_region, in_own_sexes, up_to_max_age, whole_sums, without_stayers
-from concilia.inputs.unknowns import spread_unknown
+from concilia.inputs.keys.schema import RegisteredKeys
 from concilia.model.axes import Axes
 from concilia.model.routes import Pairs
-from concilia.tables.names import listed
+from concilia.tables.labels.names import listed
 
 _MOTHERS, _ANYONE = (15, 49), (0, OPEN)  # the ages that a whole table must have
 

@@ -10,7 +10,7 @@ import pandas as pd
 from concilia.model.axes import Floats, Ints, ratio
 from concilia.model.rates import COMPONENTS
 from concilia.report.digest import Digest, codes
-from concilia.tables.ages import parse_age
+from concilia.tables.labels.ages import parse_age
 
 #: A factor nearer to 1 than this reads as 1 in any figure of the report.
 _UNCHANGED = 5e-4

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from concilia.estimate.study import HALF_A_PERSON
+from concilia.estimate.observed import HALF_A_PERSON
 from concilia.model.axes import Flags, Floats, ratio
 from concilia.report.digest import Digest, codes, sums
-from concilia.tables.ages import parse_age
+from concilia.tables.labels.ages import parse_age
 
 #: The last age of an open group.
 OPEN = 999

@@ -15,7 +15,7 @@ import pandas as pd
 from concilia.errors import InputError
 from concilia.model.account import EVENTS
 from concilia.model.axes import Axes, Floats, Ints
-from concilia.tables.names import nearest
+from concilia.tables.labels.names import nearest
 
 #: With fewer people or events than this, a ratio is mostly chance, and is not singled out.
 ENOUGH = 500.0

@@ -14,7 +14,7 @@ from concilia.report.comparisons import OPEN, Count, Registered
 from concilia.report.digest import ENOUGH
 from concilia.report.facts import Facts
 from concilia.report.language import Words, capital, number, percent, small_percent
-from concilia.tables.ages import age_label
+from concilia.tables.labels.ages import age_label
 
 #: An age group is singled out only if it holds this part of the population.
 _LEAST_AGE_SHARE = 0.005

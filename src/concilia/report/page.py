@@ -92,7 +92,8 @@ def _headlines(facts: Facts, words: Words) -> Iterator[tuple[str, str]]:
 
 
 def _sections(facts: Facts, words: Words) -> Iterator[Section]:
-    from concilia.report import census_plots, drawing, figures
+    from concilia.report import census_plots, drawing
+    from concilia.report import plot_index as figures
 
     def picture(name: str, *notes: str, caption: str = "") -> Picture:
         svg = base64.b64encode(drawing.rendered(figures.plot(name, facts, words), "svg")).decode()

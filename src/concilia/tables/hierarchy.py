@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from concilia.tables.cells import Cells, Labels, group_ids
-from concilia.tables.columns import PARENT
 from concilia.tables.context import Context
-from concilia.tables.names import listed, plain
+from concilia.tables.labels.names import listed, plain
+from concilia.tables.labels.vocabulary import TOTAL
+from concilia.tables.layout.cells import Cells, Labels, group_ids
+from concilia.tables.layout.columns import PARENT
+from concilia.tables.subtotals import Audit
 from concilia.tables.table import UNKNOWN
-from concilia.tables.totals import Audit
-from concilia.tables.vocabulary import TOTAL
 
 # Evidence is the number of digits that agree: one chance in ten for each.
 _PROOF, _PROOF_FOR_NATION, _SUSPICION = 10.0, 4.0, 2.0

@@ -15,21 +15,21 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import InputError, Notes
-from concilia.tables.body import read_body
-from concilia.tables.captions import check_sex, check_unit, quantity_in
-from concilia.tables.cells import Cells
-from concilia.tables.columns import PARENT, find_roles
 from concilia.tables.context import Context
-from concilia.tables.figures import find_figures
-from concilia.tables.grid import Grid, grid_of_frame
 from concilia.tables.hierarchy import remove_wider_regions, tell_namesakes_apart
-from concilia.tables.layout import find_layout
-from concilia.tables.melting import melt
-from concilia.tables.names import listed, nearest, plain
-from concilia.tables.sources import load, open_grids
+from concilia.tables.labels.names import listed, nearest, plain
+from concilia.tables.labels.numbers import find_figures
+from concilia.tables.layout.body import read_body
+from concilia.tables.layout.captions import check_sex, check_unit, quantity_in
+from concilia.tables.layout.cells import Cells
+from concilia.tables.layout.columns import PARENT, find_roles
+from concilia.tables.layout.header import find_layout
+from concilia.tables.layout.melting import melt
+from concilia.tables.layout.values import plan_values
+from concilia.tables.sources.grid import Grid, grid_of_frame
+from concilia.tables.sources.opening import load, open_grids
+from concilia.tables.subtotals import remove_age_subtotals, remove_totals, start_audit
 from concilia.tables.table import KEYS, PLACES, QUANTITIES, UNKNOWN, ReadingKeys, Table
-from concilia.tables.totals import remove_age_subtotals, remove_totals, start_audit
-from concilia.tables.values import plan_values
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | Table
 

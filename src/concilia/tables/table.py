@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from concilia.errors import Notes
-from concilia.tables.names import fold
+from concilia.tables.labels.names import fold
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -41,7 +41,7 @@ def command(
     keys: ReadingKeys,
 ) -> None:
     """Share seats or revenue by population, and show who gains with other figures."""
-    from concilia.api.allocation import allocate_seats, share_revenue
+    from concilia.companions.allocation.allocation_tables import allocate_seats, share_revenue
     from concilia.tables.reading import read
 
     if population.is_dir() and keys != ReadingKeys():

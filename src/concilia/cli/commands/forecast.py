@@ -45,7 +45,7 @@ def command(
     keys: ReadingKeys,
 ) -> None:
     """Forecast mortality, fertility and migration rates by Lee-Carter, as schedules for a problem."""
-    from concilia.api.forecast import forecast
+    from concilia.companions.forecast.forecasting import forecast
     from concilia.tables.reading import read
 
     if source.is_dir() and keys != ReadingKeys():

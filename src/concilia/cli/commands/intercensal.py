@@ -52,7 +52,7 @@ def command(
     keys: ReadingKeys,
 ) -> None:
     """Give the population and its events, year by year between two counts."""
-    from concilia.api.intercensal import intercensal
+    from concilia.companions.intercensal.path_tables import intercensal
     from concilia.tables.reading import read
 
     result = intercensal(

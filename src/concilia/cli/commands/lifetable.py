@@ -31,7 +31,7 @@ def command(
     keys: ReadingKeys,
 ) -> None:
     """Build life tables, single or abridged, for each year, region and sex."""
-    from concilia.api.life_tables import life_table
+    from concilia.companions.life_tables.tabulating import life_table
     from concilia.tables.reading import read
 
     table = read(mortality, keys)

@@ -49,7 +49,7 @@ def command(
     keys: ReadingKeys,
 ) -> None:
     """Build multistate life tables: the years lived in each region or state."""
-    from concilia.api.multistate import multistate_table
+    from concilia.companions.multistate.multistate_tables import multistate_table
     from concilia.tables.reading import read
 
     source: object

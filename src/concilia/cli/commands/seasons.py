@@ -9,7 +9,7 @@ import typer
 
 from concilia.cli import options
 from concilia.cli.console import deliver
-from concilia.cli.grouping import AgeGroups, By, grouping
+from concilia.cli.sum_options import AgeGroups, By, grouping
 from concilia.errors import InputError
 from concilia.tables.table import ReadingKeys
 
@@ -34,8 +34,8 @@ def command(
     keys: ReadingKeys,
 ) -> None:
     """Give an account's population by quarter or month, with seasonal patterns of events."""
-    from concilia.api.seasons import seasons
-    from concilia.inputs.seasons import LABELS
+    from concilia.companions.seasons.patterns import LABELS
+    from concilia.companions.seasons.seasonal_tables import seasons
     from concilia.tables.reading import read
 
     if not pattern and keys != ReadingKeys():

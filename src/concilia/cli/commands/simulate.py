@@ -8,7 +8,7 @@ import typer
 
 from concilia.cli import options
 from concilia.cli.console import deliver, progress_bar
-from concilia.cli.grouping import AgeGroups, By, grouping, numbers
+from concilia.cli.sum_options import AgeGroups, By, grouping, numbers
 
 
 def command(
@@ -31,8 +31,8 @@ def command(
     format: options.Format = options.FileFormat.csv,
 ) -> None:
     """Solve a problem, and draw many futures of it."""
-    from concilia.api.simulation import simulate
-    from concilia.tables.writing import check_destination
+    from concilia.companions.simulation.simulating import simulate
+    from concilia.storage.folders import check_destination
 
     given = grouping(by, age_groups)
     if quantiles is not None:

@@ -37,7 +37,7 @@ def command(
     keys: ReadingKeys,
 ) -> None:
     """Share projected totals among small areas, by a Markov chain."""
-    from concilia.api.small_areas import small_areas
+    from concilia.companions.small_areas.area_tables import small_areas
     from concilia.tables.reading import read
 
     table = read(censuses, keys, extra_labels=parents or ["parent"])

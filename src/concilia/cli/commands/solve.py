@@ -31,7 +31,7 @@ def command(
     """Reconcile a problem into one balanced account."""
     from concilia.api.problem import load
     from concilia.api.result import ACCOUNT, table_names
-    from concilia.tables.writing import check_destination
+    from concilia.storage.folders import check_destination
 
     with progress_bar() as progress:
         loaded = load(problem)

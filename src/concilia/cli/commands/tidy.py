@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """Print a table, as it was understood, as tidy CSV."""
     from concilia.api.reading import tidy
-    from concilia.tables.result_csv import csv_text
+    from concilia.storage.csv_files import csv_text
 
     frame, notes = tidy(file, keys)
     say_notes(notes.assumptions, notes.warnings)

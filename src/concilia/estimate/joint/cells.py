@@ -10,7 +10,7 @@ import numpy as np
 from concilia.estimate.joint.model import Model
 from concilia.estimate.joint.preparing import fit_moves, moves_registers
 from concilia.estimate.joint.space import State
-from concilia.estimate.layout import MOVES
+from concilia.estimate.yearly.factor_classes import MOVES
 from concilia.model.account import EVENTS, Year, without_rounding
 from concilia.model.axes import Floats, ratio, with_newborn
 from concilia.model.routes import Routes, band_sums

@@ -12,8 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from concilia.errors import ContradictionError, SolverError
-from concilia.estimate import conflicts
-from concilia.estimate.guards import cohort_name
+from concilia.estimate.checks import conflicts
 from concilia.estimate.joint.limits import Limits
 from concilia.estimate.joint.model import Model
 from concilia.estimate.joint.prior import CELL_SPREAD
@@ -26,7 +25,8 @@ from concilia.estimate.joint.rows import (
 )
 from concilia.estimate.joint.script import Script
 from concilia.estimate.joint.space import START, State
-from concilia.estimate.layout import MOVES
+from concilia.estimate.yearly.factor_classes import MOVES
+from concilia.estimate.yearly.guards import cohort_name
 from concilia.model.account import ROUNDING, SIGNS
 from concilia.model.axes import Flags, Floats
 from concilia.model.rates import COMPONENT_OF

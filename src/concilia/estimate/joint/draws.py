@@ -12,7 +12,7 @@ from concilia.estimate.joint.linear import Linear, observations
 from concilia.estimate.joint.model import Deviation, Model, model_for
 from concilia.estimate.joint.posterior import Posterior
 from concilia.estimate.joint.space import START, State
-from concilia.estimate.methods import censuses_used, imposed, in_single_years
+from concilia.estimate.running import censuses_used, imposed, in_single_years
 from concilia.estimate.study import Estimate, Study, no_terms
 from concilia.model.account import Account, Year
 from concilia.model.axes import Floats

@@ -18,7 +18,7 @@ from concilia.estimate.joint.rows import (
     stack,
 )
 from concilia.estimate.joint.space import START, State
-from concilia.estimate.layout import MOVES
+from concilia.estimate.yearly.factor_classes import MOVES
 from concilia.model.account import SIGNS
 from concilia.model.axes import Floats, by_age_at_end, ratio
 from concilia.model.routes import band_sums

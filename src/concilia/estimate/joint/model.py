@@ -11,8 +11,9 @@ import numpy as np
 from concilia.estimate.joint.prior import CELL_SPREAD, START_CELL_SPREAD, Prior, build_prior
 from concilia.estimate.joint.rows import Rows, census_rows, register_rows
 from concilia.estimate.joint.space import START, Space, State, space_for
-from concilia.estimate.layout import MOVES
-from concilia.estimate.study import Census, Figures, Register, Study
+from concilia.estimate.observed import Census, Figures, Register
+from concilia.estimate.study import Study
+from concilia.estimate.yearly.factor_classes import MOVES
 from concilia.methods.graduation import split_counts
 from concilia.model.account import SIGNS
 from concilia.model.axes import Floats, Ints, by_age_at_end, ratio, sums_by, with_newborn

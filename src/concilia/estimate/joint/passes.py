@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from concilia.errors import ContradictionError, SolverError
-from concilia.estimate.floors import warn_of_traces
 from concilia.estimate.forward import estimate_of, go_on
 from concilia.estimate.joint.cells import settled_flows, years_of
 from concilia.estimate.joint.closing import closed
@@ -21,10 +20,11 @@ from concilia.estimate.joint.prior import informed_years
 from concilia.estimate.joint.script import Script, script_for
 from concilia.estimate.joint.space import START, State
 from concilia.estimate.joint.strain import warn_of_strain
-from concilia.estimate.layout import MOVES
-from concilia.estimate.projection import note_projection
 from concilia.estimate.study import Estimate, Passes, Study
-from concilia.estimate.variables import simplified
+from concilia.estimate.yearly.factor_classes import MOVES
+from concilia.estimate.yearly.projection import note_projection
+from concilia.estimate.yearly.rate_floors import warn_of_traces
+from concilia.estimate.yearly.variables import simplified
 from concilia.model.account import Account
 from concilia.model.axes import Floats, ratio
 from concilia.model.rates import COMPONENT_OF, Factor, Factors, Rates

@@ -10,7 +10,7 @@ from concilia.estimate.joint.rows import (
     scaled_of,
     through_cohorts,
 )
-from concilia.estimate.layout import MOVES
+from concilia.estimate.yearly.factor_classes import MOVES
 from concilia.model.account import SIGNS
 from concilia.model.axes import Floats, Ints
 from concilia.solver.blocks import BlockInverse, Loadings, conjugate_gradients

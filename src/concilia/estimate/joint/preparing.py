@@ -8,12 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from concilia.estimate import floors
-from concilia.estimate.layout import Layout
-from concilia.estimate.study import Register, Study, no_terms
-from concilia.estimate.sweeps import reverse_survival
-from concilia.estimate.totals import totals_of
-from concilia.estimate.year_fit import YearFit, fit_year
+from concilia.estimate.backward.sweeps import reverse_survival
+from concilia.estimate.event_sums import totals_of
+from concilia.estimate.observed import Register
+from concilia.estimate.study import Study, no_terms
+from concilia.estimate.yearly import rate_floors as floors
+from concilia.estimate.yearly.factor_classes import Layout
+from concilia.estimate.yearly.year_fit import YearFit, fit_year
 from concilia.model.account import Year
 from concilia.model.axes import Floats
 from concilia.model.dates import shifted

@@ -13,7 +13,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from concilia.estimate.joint.space import START, Space
-from concilia.estimate.study import HALF_A_PERSON, TERMS_OF, Census, Figures, Register, Study
+from concilia.estimate.observed import HALF_A_PERSON, TERMS_OF, Census, Figures, Register
+from concilia.estimate.study import Study
 from concilia.model.axes import Floats, Ints
 from concilia.model.rates import COMPONENT_OF
 

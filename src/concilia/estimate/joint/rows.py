@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from concilia.estimate.event_sums import parts_of
 from concilia.estimate.joint.space import Space, State
-from concilia.estimate.study import Census, Register, Selection
+from concilia.estimate.observed import Census, Register, Selection
 from concilia.estimate.terms import Quantity
-from concilia.estimate.totals import parts_of
 from concilia.model.axes import Flags, Floats, Ints, by_age_at_end, ratio
 from concilia.model.dates import cohort_lines, year_of
 from concilia.model.rates import EVENT_OF

@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from concilia.estimate.layout import MOVES, group_of
+from concilia.estimate.event_sums import parts_of
 from concilia.estimate.study import Study
-from concilia.estimate.totals import parts_of
+from concilia.estimate.yearly.factor_classes import MOVES, group_of
 from concilia.model.account import EVENTS, SIGNS, Year
 from concilia.model.axes import Axes, Floats, Ints, by_age_at_end, sums_by, with_newborn
 from concilia.model.rates import Rates

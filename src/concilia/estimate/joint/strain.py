@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from concilia.estimate.conflicts import persons
+from concilia.estimate.checks.conflicts import persons
 from concilia.estimate.joint.model import Model
 from concilia.estimate.joint.rows import census_rows
 from concilia.estimate.joint.space import State

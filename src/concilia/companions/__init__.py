@@ -1,0 +1,1 @@
+"""The methods beside reconciliation, each from its tables to its output."""

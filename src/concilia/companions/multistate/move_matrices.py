@@ -1,0 +1,267 @@
+"""Tables by origin and destination, as the matrices of a multistate life table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from concilia.companions.life_tables import life_cells as cells
+from concilia.companions.life_tables.death_rates import AgeSeries, population_at_risk
+from concilia.companions.life_tables.life_cells import Ages
+from concilia.companions.multistate.transition_approach import fill_youngest, with_stayers
+from concilia.errors import InputError, Notes
+from concilia.methods.old_ages import Floats
+from concilia.tables.labels.names import fold, listed
+from concilia.tables.table import Table
+
+_PAIR = ["origin", "destination"]
+_MOST_CELLS = 10_000_000
+_PRINTED_ROUNDING = 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """One year and sex: its ``labels``, its ``states``, their ``moves`` and their ``mortality``, if given."""
+
+    labels: dict[str, Any]
+    states: list[str]
+    moves: Table
+    mortality: AgeSeries | None
+
+
+def check_size(name: str, states: int, ages: int) -> None:
+    """Refuse a table too large to hold, before any of it is built."""
+    if states**2 * ages > _MOST_CELLS:
+        raise InputError(
+            f"{name}: {states:,} states by {ages:,} ages make a table of {states**2 * ages:,} rows, "
+            f"and the limit is {_MOST_CELLS:,}. Join some states, or use wider age groups."
+        )
+
+
+def systems(moves: Table, mortality: AgeSeries | None, notes: Notes) -> Iterator[System]:
+    """Each year and sex of the moves, with its mortality. A rate holds for any label that it lacks."""
+    if not set(_PAIR) <= set(moves.keys):
+        raise InputError(moves.fault(None, "moves need an origin and a destination. Name those columns."))
+    moves = cells.clean(moves, ("year", *_PAIR, "sex", "age"), notes)
+    cells.refuse(
+        moves,
+        moves.frame["value"].isna() & (moves.frame["origin"] != moves.frame["destination"]),
+        "the value is blank. Write 0, or remove the row, if no one made this move.",
+    )
+    moves, states = _states(moves, mortality, notes)
+    labels = cells.distinct(moves.frame, [key for key in ("year", "sex") if key in moves.keys])
+    if mortality is not None:
+        mortality = _same_year(mortality, moves, notes)
+        labels = _with_mortality_labels(labels, moves, mortality)
+    own = [key for key in labels if key in moves.keys]
+    for series in cells.records(labels):
+        rows = moves.frame[(moves.frame[own] == pd.Series({key: series[key] for key in own})).all(axis=1)]
+        yield System(series, states, replace(moves, frame=rows), _mortality_of(mortality, series, states))
+
+
+def _states(moves: Table, mortality: AgeSeries | None, notes: Notes) -> tuple[Table, list[str]]:
+    spellings: dict[str, str] = {}
+    for name in pd.unique(moves.frame[_PAIR].to_numpy().ravel("F")):
+        spellings.setdefault(fold(name), name)
+    states, source = list(spellings.values()), moves.name
+    if mortality is not None and "region" in mortality.labels:
+        states, source = list(mortality.labels["region"].unique()), mortality.name
+    for column in _PAIR:
+        moves = cells.match_names(moves, column, states, source)
+    cells.refuse(
+        moves, moves.frame.duplicated(list(moves.keys)), "an earlier row names the same move. Keep one."
+    )
+    if apart := [state for state in states if fold(state) not in spellings]:
+        notes.warn(f"{moves.name} does not name {listed(apart)}: no one enters or leaves there.")
+    return moves, states
+
+
+def _same_year(mortality: AgeSeries, moves: Table, notes: Notes) -> AgeSeries:
+    if "year" not in mortality.labels or "year" not in moves.keys:
+        return mortality
+    years, wanted = mortality.labels["year"].unique(), moves.frame["year"].unique()
+    if len(years) > 1:
+        return mortality
+    if list(wanted) != list(years):
+        notes.warn(
+            f"{mortality.name} is for {years[0]}, and is used with the moves of {listed(list(wanted))}."
+        )
+    return replace(mortality, labels=mortality.labels.drop(columns="year"))
+
+
+def _with_mortality_labels(labels: pd.DataFrame, moves: Table, mortality: AgeSeries) -> pd.DataFrame:
+    extra = [key for key in ("year", "sex") if key in mortality.labels and key not in labels]
+    further = cells.distinct(mortality.labels, extra)
+    if len(further) > 1 and moves.quantity == "count":
+        raise InputError(
+            f"{mortality.name} is by {listed(extra)}, and the counts of {moves.name} are not. "
+            "Give both the same detail."
+        )
+    labels = labels.merge(further, how="cross")
+    return labels[[key for key in ("year", "sex") if key in labels]]
+
+
+def _mortality_of(mortality: AgeSeries | None, series: dict[str, Any], states: list[str]) -> AgeSeries | None:
+    if mortality is None:
+        return None
+    wanted = pd.DataFrame({**series, "region": states})
+    rows = cells.positions(wanted, mortality.labels)
+    absent = [cells.describe(each) for each in cells.records(wanted[rows < 0])]
+    cells.raise_faults(
+        [f"{mortality.name} has no mortality for {each}. Add it." for each in absent], len(absent)
+    )
+    return replace(mortality, labels=wanted, values=mortality.values[rows])
+
+
+def move_rates(system: System, ages: Ages, population: Table | None, notes: Notes) -> Floats:
+    """Yearly rates (age, origin, destination) on the mortality's ``ages``; flat within a wider group."""
+    moves, states = system.moves, system.states
+    check_size(moves.name, len(states), len(ages))
+    staying = moves.frame["origin"] == moves.frame["destination"]
+    stayers = moves.frame["value"][staying].sum()
+    if moves.quantity == "probability":
+        raise InputError(
+            moves.fault(None, "these are probabilities: use the method spline, average or recursion.")
+        )
+    if stayers > 0:
+        notes.warn(
+            f"{moves.name}: rows of stayers are ignored, and the others count as moves. "
+            "If they compare residence at two dates, as a census does, use the method spline."
+        )
+    frame = moves.frame[~staying]
+    if "age" not in frame:
+        notes.assume(f"{moves.name} has no ages: its rates hold at every age.")
+        frame = frame.assign(age=f"{ages[0]}+")
+    moves = cells.with_age_bounds(replace(moves, frame=frame), notes)
+    first, end = _slices(moves, ages, "the mortality")
+    origin, destination = (pd.Index(states).get_indexer(frame[key]) for key in _PAIR)
+    values = frame["value"].to_numpy(dtype=float)
+    if moves.quantity == "count":
+        values = _per_person(moves, system, origin, population, notes)
+    if (values > 1).any():
+        notes.warn(f"{moves.name}: a rate is {values.max():,.3g} moves per person a year. Check its scale.")
+
+    rates = np.zeros((len(ages), len(states), len(states)))
+    overlap = np.zeros(len(frame), dtype=bool)
+    covered = np.zeros(len(ages), dtype=bool)
+    for group in range(len(ages)):
+        rows = np.flatnonzero((first <= group) & (group < end))
+        rates[group, origin[rows], destination[rows]] = values[rows]
+        overlap[rows] |= pd.Index(origin[rows] * len(states) + destination[rows]).duplicated()
+        covered[group] = len(rows) > 0
+    cells.refuse(moves, overlap, "its ages overlap those of an earlier row for the same move. Remove one.")
+    if len(frame) and not covered.all():
+        empty = np.array(cells.age_labels(ages))[~covered]
+        notes.assume(f"{moves.name} has no rows at ages {listed(list(empty), 6)}: no one moves then.")
+    return rates
+
+
+def _slices(moves: Table, ages: Ages, other: str) -> tuple[Ages, Ages]:
+    """The groups of ``ages`` that each row covers, from the first to before the second."""
+    first, end = (moves.frame[key].to_numpy(dtype=int) for key in ("first", "end"))
+    reaches_the_end = (end == cells.NO_END) | ((first == ages[-1]) & (end == end.max(initial=0)))
+    cells.refuse(
+        moves,
+        ~(np.isin(first, ages) & (np.isin(end, ages) | reaches_the_end)) & ~moves.frame["age"].duplicated(),
+        lambda row: (
+            f"age {row['age']} cuts across the age groups of {other}. Use the same groups, or sums of them."
+        ),
+    )
+    return np.searchsorted(ages, first), np.searchsorted(ages, end)
+
+
+def _per_person(moves: Table, system: System, origin: Ages, population: Table | None, notes: Notes) -> Floats:
+    labels = pd.DataFrame({**system.labels, "region": system.states})
+    people = population_at_risk(population, moves, labels, notes)
+    first, end = _slices(moves, people.ages, people.name)
+    below = np.pad(people.values.cumsum(axis=1), ((0, 0), (1, 0)))
+    exposure = (below[origin, end] - below[origin, first]) * (moves.span or 1)
+    counts = moves.frame["value"].to_numpy(dtype=float)
+    cells.refuse(
+        moves, (counts > 0) & (exposure == 0), f"{people.name} has no one there to move. Correct either."
+    )
+    return np.divide(counts, exposure, out=np.zeros_like(counts), where=exposure > 0)
+
+
+def cohort_proportions(system: System, notes: Notes) -> tuple[Floats, Ages, int]:
+    """Proportions (age at the end, origin, destination), their ages, and the years of the period.
+
+    With a mortality they are among survivors, and each row sums to 1; without, it sums to the survival.
+    """
+    moves, states = system.moves, system.states
+    if moves.quantity == "rate":
+        raise InputError(moves.fault(None, "these are rates: use the method chiang, exponential or linear."))
+    if moves.quantity == "count" and system.mortality is None:
+        raise InputError(
+            moves.fault(None, "counts of survivors say nothing of deaths. Give the mortality too.")
+        )
+    moves = cells.with_age_bounds(moves, notes)
+    ages, frame = cells.age_grid(moves, notes), moves.frame
+    if len(ages) < 4:
+        raise InputError(moves.fault(None, "the transition approach needs at least four age groups."))
+    check_size(moves.name, len(states), len(ages))
+    span = _span(moves, ages, notes)
+    missing = int(0 < ages[0] <= span and system.mortality is not None)
+    ages = np.append([0] * missing, ages).astype(int)
+    if ages[0] > 0:
+        raise InputError(
+            moves.fault(None, "ages are at the end of the period, and start at 0. Add the youngest.")
+        )
+
+    values = np.zeros((len(ages), len(states), len(states)))
+    diagonal = np.arange(len(states))
+    values[:, diagonal, diagonal] = np.nan
+    origin, destination = (pd.Index(states).get_indexer(frame[key]) for key in _PAIR)
+    values[np.searchsorted(ages, frame["first"]), origin, destination] = frame["value"]
+    values[:missing] = np.eye(len(states))
+    proportions = _proportions(values, system, ages)
+    if missing:
+        notes.assume(
+            f"{moves.name} lacks those under {ages[1]}: they move as the next group does, "
+            "for the time they lived."
+        )
+        proportions = fill_youngest(proportions, ages, span, missing)
+    return proportions, ages, span
+
+
+def _span(moves: Table, ages: Ages, notes: Notes) -> int:
+    if moves.span is not None:
+        return moves.span
+    widths = set(np.diff(ages))
+    if len(widths) > 1:
+        raise InputError(moves.fault(None, "the length of its period is not known. Give it as span."))
+    span = int(widths.pop())
+    notes.assume(
+        f"{moves.name}: the period is as long as its age groups, {span} in years; ages are at its end."
+    )
+    return span
+
+
+def _proportions(values: Floats, system: System, ages: Ages) -> Floats:
+    stayers = np.diagonal(values, axis1=1, axis2=2)
+    totals = np.nansum(values, axis=-1)
+    labels = pd.DataFrame({**system.labels, "origin": system.states})
+    rows = AgeSeries(system.moves.name, labels, ages, totals.T)
+    among_survivors = system.mortality is not None and system.moves.quantity == "probability"
+    if among_survivors and np.isnan(stayers[1:]).all():
+        rows.refuse(rows.values > 1 + _PRINTED_ROUNDING, "the proportions sum to more than 1. Correct them.")
+        return with_stayers(np.nan_to_num(values) * (1 - np.eye(len(system.states))))
+    rows.refuse(np.isnan(stayers).T, "the stayers are missing. Add a row whose destination is its origin.")
+    rows.refuse(rows.values == 0, "no one is in this cohort. Use wider age groups, or join states.")
+    if system.mortality is None:
+        rows.refuse(rows.values > 1 + 1e-9, "the proportions sum to more than 1. Correct them.")
+        rows.refuse(
+            (rows.values > 1 - 1e-9) & (ages == ages[-1]),
+            "no one dies in the open group. Give the mortality.",
+        )
+        return values
+    if among_survivors:
+        rows.refuse(
+            np.abs(rows.values - 1) > _PRINTED_ROUNDING,
+            "proportions among survivors must sum to 1. If these allow for deaths, give no mortality.",
+        )
+    return values / totals[..., None]

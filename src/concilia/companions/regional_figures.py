@@ -1,0 +1,172 @@
+"""One figure for each region, from whatever detail a table has: shared by the companion methods."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from concilia.errors import InputError, Notes
+from concilia.inputs.faults import refuse_rows
+from concilia.tables.labels.names import fold, listed, nearest
+from concilia.tables.reading import Source, read
+from concilia.tables.table import UNKNOWN, Table
+
+_SUMMED = ("sex", "age")
+
+
+@runtime_checkable
+class Solved(Protocol):
+    """A solved account, or any result with a table ``population``."""
+
+    @property
+    def population(self) -> pd.DataFrame: ...
+
+
+def read_named(source: Source, name: str, extra_labels: Sequence[str] = ()) -> Table:
+    """Messages call a file by its own name, and a DataFrame by its argument's."""
+    return read(source, name=name if isinstance(source, pd.DataFrame) else None, extra_labels=extra_labels)
+
+
+def read_population(source: Source | Solved, name: str) -> Table:
+    """A table of counts, or the population of a solved account or of its result folder."""
+    if isinstance(source, str | PathLike) and Path(source).is_dir():
+        from concilia.api.stored import read_result
+
+        name, source = str(source), read_result(source)
+    if not isinstance(source, pd.DataFrame) and isinstance(source, Solved):
+        source = source.population.drop(columns=["low", "high", "share"], errors="ignore")
+    return read_named(source, name)
+
+
+def checked_frame(table: Table, notes: Notes, *, positive: bool = False) -> pd.DataFrame:
+    """The table's rows, each name spelled one way, once none is blank, negative or repeated."""
+    notes.extend(table.notes)
+    frame = table.frame.copy()
+    if frame.empty:
+        raise InputError(table.fault(None, "there are no rows of figures. Check the file and the filter."))
+    for label in table.keys:
+        if label != "year":
+            refuse_rows(table.name, frame, frame[label].isna(), f"the {label} is blank. Fill it in.")
+            spellings: dict[str, str] = {}
+            frame[label] = frame[label].map(
+                {name: spellings.setdefault(fold(name), name) for name in frame[label].unique()}
+            )
+    values = frame["value"]
+    refuse_rows(
+        table.name, frame, ~np.isfinite(values), "the figure is blank. Fill it in, or remove the row."
+    )
+    refuse_rows(table.name, frame, values < 0, "the figure is negative. Correct it.")
+    if positive:
+        refuse_rows(
+            table.name, frame, values == 0, "the figure is zero, so it has no rate of growth. Correct it."
+        )
+    repeated = frame.duplicated(list(table.keys)) if table.keys else np.arange(len(frame)) > 0
+    refuse_rows(
+        table.name,
+        frame,
+        repeated,
+        f"an earlier row has the same {', '.join(table.keys) or 'labels'}. Remove one, or tell them apart.",
+    )
+    return frame
+
+
+def figures_by(table: Table, labels: Sequence[str], notes: Notes, *, positive: bool = False) -> pd.Series:
+    """The table's figures by ``labels``, in the order of its rows, summed over sex and age."""
+    if missing := [label for label in labels if label not in table.keys]:
+        raise InputError(
+            table.fault(None, f"no column holds the {missing[0]}. Add one, or name it with --columns.")
+        )
+    summed = [label for label in _SUMMED if label in table.keys]
+    frame = checked_frame(table, notes, positive=positive and not summed)
+    for label in table.keys:
+        if label not in (*labels, *summed) and frame[label].nunique() > 1:
+            found = listed(list(frame[label].unique()))
+            raise InputError(
+                table.fault(None, f"the column {label} holds {found}. Keep the rows of one, as with --where.")
+            )
+    if summed:
+        _check_complete(table, frame, labels, summed)
+        notes.assume(f"{table.name} was summed over {' and '.join(summed)}.")
+    figures = frame.groupby(list(labels), sort=False).agg(value=("value", "sum"), row=("row", "first"))
+    if positive:
+        refuse_rows(
+            table.name, figures, figures["value"] == 0, "this region's figures sum to zero. Correct them."
+        )
+    return figures["value"]
+
+
+def _check_complete(table: Table, frame: pd.DataFrame, labels: Sequence[str], summed: list[str]) -> None:
+    """A region that lacks a sex or an age would be summed short."""
+    known = frame[~frame.filter([*summed, "region"]).eq(UNKNOWN).any(axis=1)]
+    cells = known.groupby(list(labels))["row"].transform("size")
+    dates = [known[label] for label in ("year", "date") if label in labels]
+    most = cells.groupby(dates).transform("max") if dates else cells.max()
+    refuse_rows(
+        table.name,
+        known,
+        (cells < most) & ~known.duplicated(list(labels)),
+        f"this region lacks a row of {' or '.join(summed)} that others have. Add it, with 0 if it is empty.",
+    )
+
+
+def counts_by(table: Table, labels: Sequence[str], notes: Notes, *, positive: bool = False) -> pd.Series:
+    """As `figures_by`, for people: those of unknown region are spread in proportion."""
+    if table.quantity not in (None, "count"):
+        raise InputError(table.fault(None, f"it holds a {table.quantity}, but counts are needed."))
+    counts = figures_by(table, labels, notes, positive=positive)
+    places = [label for label in labels if label not in ("year", "date")]
+    for depth in reversed(range(len(places))):
+        index = counts.index.to_frame()
+        unknown = (index[places[depth:]] == UNKNOWN).all(axis=1)
+        if not unknown.any():
+            continue
+        within = [index[label].to_numpy() for label in labels if label not in places[depth:]]
+        groups = within or [np.zeros(len(counts))]
+        whole, known = (each.groupby(groups).transform("sum") for each in (counts, counts * ~unknown))
+        spread = unknown & (known > 0)
+        if depth == 0 and (unknown & ~spread & (counts > 0)).any():
+            raise InputError(table.fault(None, f"at some date every {places[0]} is unknown. Name them."))
+        if counts[spread].sum():
+            notes.assume(
+                f"{table.name}: {counts[spread].sum():,.0f} people of unknown {places[depth]} "
+                "were spread in proportion."
+            )
+        counts = (counts * (whole / known).where(known > 0, 1))[~spread if depth else ~unknown]
+    return counts
+
+
+def positions(
+    wanted: Sequence[str], wanted_in: str, found: Sequence[str], found_in: str, label: str = "region"
+) -> list[int]:
+    """Where each of ``wanted`` stands in ``found``, whatever its case, accents and spacing."""
+    places = {fold(str(name)): place for place, name in enumerate(found)}
+    keys = [fold(str(name)) for name in wanted]
+    absent = [name for name, key in zip(wanted, keys, strict=True) if key not in places]
+    if not absent:
+        return [places[key] for key in keys]
+    used = set(keys)
+    spare = [str(found[place]) for key, place in places.items() if key not in used]
+    like = nearest(str(absent[0]), spare)
+    hint = (
+        f'If "{absent[0]}" is "{like}", spell them alike.' if like else "Add the rows, or spell them alike."
+    )
+    raise InputError(f"{found_in} lacks the {label} {listed(absent)}, which {wanted_in} has. {hint}")
+
+
+def same_regions(figures: pd.Series, name: str, regions: Sequence[str], regions_in: str) -> pd.Series:
+    """``figures`` in the order and spelling of ``regions``; the two must have the same regions."""
+    ordered = figures.iloc[positions(regions, regions_in, list(figures.index), name)]
+    positions(list(figures.index), name, regions, regions_in)
+    return ordered.set_axis(list(regions))
+
+
+def check_choices(options: Mapping[str, tuple[str, Sequence[str]]]) -> None:
+    """Each option, by name, holds its value and the values it may take."""
+    for name, (value, choices) in options.items():
+        if value not in choices:
+            raise InputError(f'The {name} "{value}" is not known. Choose among {listed(choices)}.')

@@ -1,0 +1,1 @@
+"""The population within the year."""

@@ -1,0 +1,84 @@
+"""A result's years as arrays again, from its tables alone: a stored result has nothing else."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from concilia.api.frames import cell_levels
+from concilia.api.result import Result
+from concilia.companions.seasons.cyclic_chain import CHANGES, Totals
+from concilia.errors import InputError
+from concilia.model.account import EVENTS
+from concilia.model.axes import Axes, Floats, by_age_at_end, with_newborn
+
+_RESTORE = "Restore it, or solve again."
+
+
+@dataclass(frozen=True, eq=False)
+class YearlyTotals:
+    """An account whose first day is ``start``."""
+
+    axes: Axes
+    start: datetime.date
+    years: Sequence[Totals]
+
+    def first_day(self, year: int) -> datetime.date:
+        return self.start.replace(year=self.start.year + year)
+
+
+def yearly_totals(result: Result) -> YearlyTotals:
+    table, run = result._table("population"), result.run
+    start = datetime.date.fromisoformat(run["start"])
+    sexes = tuple(sorted(table["sex"].unique()))
+    axes = Axes(tuple(table["region"].unique()), sexes, run["max_age"], start.year, run["years"])
+    [population] = _arrays(result, "population", ["count"], axes, axes.years + 1)
+    events = dict(zip(EVENTS, _arrays(result, "events", EVENTS, axes, axes.years), strict=True))
+    [exposure] = _arrays(result, "rates", ["exposure"], axes, axes.years)
+    flows, regions, years = result._table("flows"), pd.Index(axes.regions), []
+    for year in range(axes.years):
+        own = flows[flows["year"] == start.year + year]
+        pairs = regions.get_indexer(own["origin"]), regions.get_indexer(own["destination"])
+        if any((each < 0).any() for each in pairs):
+            raise InputError(f"The result's table flows has regions that its population lacks. {_RESTORE}")
+        moves = sparse.csr_array((own["count"].to_numpy(float), pairs), shape=(len(regions),) * 2)
+        cohorts = with_newborn(population[year], events["births"][year, ..., 0])
+        end = _cohorts_at_end(cohorts, population[year + 1], exposure[year])
+        years.append(Totals(cohorts, end, {event: each[year] for event, each in events.items()}, moves))
+        _check_balance(years[-1], start.year + year)
+    return YearlyTotals(axes, start, years)
+
+
+def _arrays(result: Result, name: str, columns: Sequence[str], axes: Axes, years: int) -> list[Floats]:
+    """``[year, region, sex, age]`` for each column, whatever the order of the rows."""
+    frame, levels = result._table(name), cell_levels(axes, years)
+    codes = [pd.Index(own).get_indexer(frame[key]) for key, own in levels.items()]
+    arrays = np.full((len(columns), years, *axes.populations), np.nan)
+    if len(frame) == arrays[0].size and all((each >= 0).all() for each in codes):
+        arrays[:, *codes] = frame[list(columns)].to_numpy(float).T
+    if np.isnan(arrays).any():
+        raise InputError(f"The result's table {name} does not have one figure for each cell. {_RESTORE}")
+    return list(arrays)
+
+
+def _cohorts_at_end(start: Floats, closing: Floats, exposure: Floats) -> Floats:
+    """Tables join the last two cohorts. The person-years of the last single age tell them apart again.
+
+    This inverts `Year.exposure`.
+    """
+    entering = 6 * exposure[..., -2] - start[..., -3] - 2 * closing[..., -2] - 2 * start[..., -2]
+    entering = np.clip(entering, 0.0, closing[..., -1])[..., None]  # rounding only
+    return np.concatenate([closing[..., :-1], entering, closing[..., -1:] - entering], axis=-1)
+
+
+def _check_balance(totals: Totals, year: int) -> None:
+    change = sum(sign * totals.events[event] for event, sign in CHANGES.items())
+    if not np.allclose(totals.present + change, by_age_at_end(totals.end), rtol=0, atol=0.01):
+        raise InputError(
+            f"The result's population and events do not balance in {year}: one was edited. {_RESTORE}"
+        )

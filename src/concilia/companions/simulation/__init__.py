@@ -1,0 +1,1 @@
+"""Random futures of an account."""

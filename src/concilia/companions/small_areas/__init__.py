@@ -1,0 +1,1 @@
+"""Sharing projected totals among small areas."""

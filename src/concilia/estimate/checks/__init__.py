@@ -1,0 +1,1 @@
+"""Contradictions, warnings, and the last check of an account."""

@@ -1,0 +1,218 @@
+"""Saying which figures contradict each other, by how much, and what would mend it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from concilia.errors import Conflict, ContradictionError
+from concilia.estimate.observed import HALF_A_PERSON, TERMS_OF, Census, Figures, Register
+from concilia.estimate.study import Freedom, Study
+from concilia.estimate.terms import SCRIPT
+from concilia.model.axes import Floats, Ints
+from concilia.model.rates import COMPONENT_OF
+from concilia.solver.elastic import Certificate, certificate, linked_rows
+from concilia.solver.problem import LeastChange
+
+_MOST_CONFLICTS = 30
+_MOST_LISTED = 3
+
+#: A relaxation this large is a conflict. A smaller one still leaves its total met.
+CONFLICT = HALF_A_PERSON - 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """What a problem's rows stand for: first ``figures`` of tables, then ``limits``, then a script's terms.
+
+    A limit is a year and a sentence. ``bounds`` puts in words the variables' bounds that a proof needs.
+    ``given`` is an exact census that the rows start from, and so has none of its own.
+    """
+
+    figures: Sequence[tuple[Figures, Ints]]
+    limits: Sequence[tuple[int, str]] = ()
+    bounds: Callable[[Certificate, float], list[str]] = lambda proof, persons: []
+    given: Census | None = None
+
+
+def in_conflict(relaxation: Floats) -> bool:
+    return bool(np.abs(relaxation).max(initial=0) >= CONFLICT)
+
+
+def persons(count: float) -> str:
+    """A count with thousands marks, and decimals only where it has some that matter."""
+    return (
+        f"{count:,.0f}".replace("-0", "0")
+        if abs(count - round(count)) < 0.05 or abs(count) > 1e4
+        else f"{count:,.1f}"
+    )
+
+
+def contradiction(conflicts: Sequence[Conflict]) -> ContradictionError:
+    return ContradictionError(
+        "The inputs contradict each other.", sorted(conflicts, key=lambda each: each.year)
+    )
+
+
+def explain(study: Study, problem: LeastChange, relaxation: Floats, rows: Rows) -> list[Conflict]:
+    """One conflict for each year and set of linked tables, told by its largest case."""
+    nothing = np.zeros(0, np.intp)
+    table = np.concatenate([nothing, *(np.full(len(own), n) for n, (_, own) in enumerate(rows.figures))])
+    figure = np.concatenate([nothing, *(own for _, own in rows.figures)])
+    linked = linked_rows(problem)
+    groups: dict[tuple[int, tuple[int, ...]], list[int]] = {}
+    relaxed = np.flatnonzero(np.abs(relaxation) >= CONFLICT)
+    for row in relaxed[np.argsort(-np.abs(relaxation[relaxed]), kind="stable")]:
+        if row < len(table):
+            year = _year_of(rows.figures[table[row]][0], figure[row])
+        else:
+            year = (
+                rows.limits[row - len(table)][0]
+                if row - len(table) < len(rows.limits)
+                else study.axes.first_year
+            )
+        tables = tuple(np.unique(table[linked[: len(table)] == linked[row]]))
+        groups.setdefault((year, tables), []).append(int(row))
+    conflicts = []
+    for (year, _), members in sorted(groups.items())[:_MOST_CONFLICTS]:
+        proof = certificate(problem, relaxation, members[0])
+        conflicts.append(_Telling(study, rows, table, figure, proof).conflict(year, members, relaxation))
+    return conflicts
+
+
+def _year_of(figures: Figures, figure: int) -> int:
+    return int(figures.year[figure]) if isinstance(figures, Register) else int(_census(figures).date[:4])
+
+
+def _census(figures: Figures) -> Census:
+    if not isinstance(figures, Census):
+        raise TypeError("Figures are registered or counted.")
+    return figures
+
+
+@dataclass(frozen=True, eq=False)
+class _Telling:
+    study: Study
+    rows: Rows
+    table: Ints
+    figure: Ints
+    proof: Certificate
+
+    def conflict(self, year: int, members: list[int], relaxation: Floats) -> Conflict:
+        row, count = members[0], len(self.table)
+        change, involved = float(relaxation[row]), np.flatnonzero(self.proof.weights)
+        tables = [self.rows.figures[n][0] for n in np.unique(self.table[involved[involved < count]])]
+        events = tuple(
+            dict.fromkeys(each.event if isinstance(each, Register) else "census" for each in tables)
+        )
+        size = persons(abs(change))
+        lines = [
+            f"{', '.join([str(year), ' and '.join(events)]).rstrip(', ')}: these cannot all hold. "
+            f"They are {size} {'person' if size == '1' else 'persons'} apart.",
+            *self._figure_lines(involved[involved < count]),
+        ]
+        limits = [int(n) - count for n in involved if count <= n < count + len(self.rows.limits)]
+        lines += [self.rows.limits[n][1] for n in limits[:_MOST_LISTED]]
+        if len(limits) > _MOST_LISTED:
+            lines.append(f"The same limit holds in {len(limits) - _MOST_LISTED:,} more places.")
+        lines += self.rows.bounds(self.proof, abs(change)) + self._fixed(tables, bool(limits))
+        names = [each.name for each in tables]
+        if (given := self.rows.given) and (limits or "census" in events):
+            names.insert(0, given.name)
+            lines.insert(1, f"{given.name}: the population on {given.date}")
+        if (involved >= count + len(self.rows.limits)).any():
+            names.append(SCRIPT)
+            lines.append(f"The constraints of {SCRIPT}.")
+        if len(lines) == 2 and len(involved) == 1:
+            lines.append(
+                "Nothing in the account can give this: it has no such people or routes, or it is below zero."
+            )
+        lines.append(self._remedy(row, change, several=(involved < count).sum() > 1))
+        total = float(np.abs(relaxation[members]).sum())
+        if len(members) > 1:
+            lines.append(
+                f"That is the largest of {len(members):,} such conflicts in {year}, {persons(total)} "
+                "persons in all."
+            )
+            lines += _whole_sums(tables, year, self.study.axes.first_year)
+        return Conflict(year, events, tuple(dict.fromkeys(names)), total, "\n  ".join(lines))
+
+    def _name(self, figures: Figures, figure: int) -> str:
+        label = ", ".join(figures.label(figure, self.study.axes))
+        row = f", row {figures.rows[figure]}" if figures.rows[figure] > 0 else ""
+        return f"{figures.name}{row}" + (f" ({label})" if label else "")
+
+    def _figure_lines(self, involved: Ints) -> list[str]:
+        lines = []
+        for n in np.unique(self.table[involved]):
+            figures, own = self.rows.figures[n][0], self.figure[involved[self.table[involved] == n]]
+            if len(own) <= _MOST_LISTED:
+                lines += [f"{self._name(figures, each)}: {persons(figures.values[each])}" for each in own]
+            else:
+                total = persons(figures.values[own].sum())
+                lines.append(
+                    f"{figures.name}, rows {ranges(figures.rows[own])}: {len(own):,} figures that sum to "
+                    f"{total}"
+                )
+        return lines
+
+    def _fixed(self, tables: Sequence[Figures], everything: bool) -> list[str]:
+        events = {event for each in tables if isinstance(each, Register) for event in TERMS_OF[each.event]}
+        everything = everything or any(isinstance(each, Census) for each in tables)
+        return [
+            f"[factors] {component} is fixed."
+            for event, component in COMPONENT_OF.items()
+            if self.study.freedom[component].fixed and (everything or event in events)
+        ]
+
+    def _remedy(self, row: int, change: float, *, several: bool) -> str:
+        if row >= len(self.table):
+            return "No change to one total would mend it: check the schedules there, or free their factors."
+        figures, figure = self.rows.figures[self.table[row]][0], self.figure[row]
+        was = figures.values[figure]
+        if was + change < 0 <= was and not (
+            isinstance(figures, Register) and figures.event.startswith("net_")
+        ):
+            return f"They conflict even with {self._name(figures, figure)} at 0: check the schedules too."
+        text = f"Least change: {self._name(figures, figure)} from {persons(was)} to {persons(was + change)}"
+        return (
+            text + (", or as much in another of these" if several else "") + ". Or give the table an `error`."
+        )
+
+
+def _whole_sums(tables: Sequence[Figures], year: int, first_year: int) -> list[str]:
+    """Where two tables each cover a whole year, their totals say the most."""
+    whole = [
+        each
+        for each in tables
+        if isinstance(each, Register)
+        and len(TERMS_OF[each.event]) == 1
+        and year - first_year in each.years
+        and (each.years[year - first_year].index >= 0).all()
+    ]
+    if len(whole) != 2 or len(tables) != 2:
+        return []
+    first, second = (each.values[each.year == year].sum() for each in whole)
+    if abs(first - second) < HALF_A_PERSON:
+        return []
+    return [
+        f"Over all regions, sexes and ages, {whole[0].name} has {persons(first)} and {whole[1].name} has "
+        f"{persons(second)}: they differ by {persons(abs(first - second))}."
+    ]
+
+
+def ranges(numbers: Ints | Sequence[int], most: int = 6) -> str:
+    """Rows or years as ``2-5, 9``."""
+    rows = np.unique(np.asarray(numbers, np.intp))
+    rows = rows[rows > 0]
+    runs = [run for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(run)]
+    texts = [str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs]
+    return ", ".join(texts if len(texts) <= most else [*texts[: most - 1], "...", texts[-1]])
+
+
+def bound_line(component: str, freedom: Freedom, upper: bool, needed: float | None = None) -> str:
+    bound = freedom.high if upper else freedom.low
+    text = f"[factors] {component} may not go {'above' if upper else 'below'} {bound:g}"
+    return text + ("." if needed is None or needed < 0 else f"; it would take a bound of about {needed:.4g}.")

@@ -1,0 +1,145 @@
+"""What deserves a warning in an estimate, and the last check before it is believed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from concilia.errors import SolverError
+from concilia.estimate.checks.conflicts import persons
+from concilia.estimate.event_sums import modelled
+from concilia.estimate.observed import HALF_A_PERSON, Register
+from concilia.estimate.spanish import SPANISH
+from concilia.estimate.study import Estimate, Study
+from concilia.model.account import Account
+from concilia.model.axes import Flags, ratio
+from concilia.model.rates import EVENT_OF
+from concilia.model.routes import band_sums
+
+_MANY_SD = 4.0
+_EXTREME = {"mortality": 2.0, "fertility": 2.0}  # a factor beyond this or its inverse; 5 for migration
+_ENOUGH_EVENTS = 100.0  # with fewer expected, chance alone gives extreme factors
+
+
+def verify(account: Account, imposed: Sequence[Register]) -> None:
+    """Measure what always holds on the account itself. A breach is our fault, and is never shipped."""
+    faults = []
+    for index, year in enumerate(account.years):
+        when = account.axes.first_year + index
+        lowest = min(float(each.min()) for each in (year.start, year.end, *year.events.values()))
+        if not lowest >= 0 or not np.isfinite(year.end).all():
+            faults.append(f"a count in {when} is {lowest:.3g}")
+        if index and np.abs(year.opening - account.years[index - 1].closing).max() > 1e-4:
+            faults.append(f"a cohort does not balance at the start of {when}")
+        if year.routes is not None:
+            unmatched = year.events["moves_in"].sum(axis=0) - year.events["moves_out"].sum(axis=0)
+            if np.abs(unmatched).max() > 1e-4:
+                faults.append(f"moves in and out differ in {when}")
+    for register in imposed:
+        gaps = np.abs(modelled(register, account.years) - register.values)[register.sd == 0]
+        if gaps.max(initial=0) >= HALF_A_PERSON:
+            faults.append(f"an exact total of {register.name} is missed by {gaps.max():,.1f} persons")
+    if faults:
+        raise SolverError(f"The answer failed its last check, and was not kept: {'; '.join(faults[:3])}.")
+
+
+def warn_of_misses(study: Study, account: Account) -> None:
+    for register in study.registers:
+        values = modelled(register, account.years)
+        distance = ratio(np.abs(values - register.values), register.sd)
+        if (far := int((distance > _MANY_SD).sum())) == 0:
+            continue
+        n = int(distance.argmax())
+        where, donde = (
+            ", ".join([str(register.year[n]), *register.label(n, study.axes, spanish=each)])
+            for each in (False, True)
+        )
+        given, found = persons(register.values[n]), persons(values[n])
+        study.notes.warn(
+            f"{register.name}, row {register.rows[n]} ({where}): {given} is registered, but the account has "
+            f"{found}, {distance[n]:.0f} standard deviations away. Figures of this table missed by more than "
+            f"{_MANY_SD:.0f}: {far:,}. Check them, or raise its error.",
+            f"{register.name}, fila {register.rows[n]} ({donde}): se registran {given}, pero la cuenta tiene "
+            f"{found}, a {distance[n]:.0f} desviaciones estándar. Cifras de esta tabla a más de "
+            f"{_MANY_SD:.0f}: {far:,}. Revíselas, o aumente su error.",
+        )
+
+
+def warn_of_extreme_factors(study: Study, estimate: Estimate) -> None:
+    """Only of components with a schedule of the user's, for a factor to cast doubt on."""
+    axes = study.axes
+    for component in (name for name in EVENT_OF if name not in study.unscheduled):
+        limit, found = _EXTREME.get(component, 5.0), []
+        for index, (year, factors) in enumerate(
+            zip(estimate.account.years, estimate.levels or estimate.factors, strict=True)
+        ):
+            factor = factors.get(component)
+            if factor is None or not ((factor.values > limit) | (factor.values < 1 / limit)).any():
+                continue
+            if factor.by_pair and year.routes is not None:
+                events = year.routes.flows(year.events["moves_out"], factor.band)
+            else:
+                events = band_sums(year.events[EVENT_OF[component]], factor.band)
+            events = events.sum(axis=0, keepdims=True) if len(factor.values) == 1 else events
+            enough = (
+                np.maximum(events, ratio(events, factor.values, np.inf if factor.values.size == 1 else 0.0))
+                >= _ENOUGH_EVENTS
+            )
+            size = np.abs(np.log(np.maximum(factor.values, 1e-9))) * enough
+            if size.max() > np.log(limit):
+                unit, band = np.unravel_index(size.argmax(), size.shape)
+                place = "" if len(size) == 1 or factor.by_pair else f", {axes.regions[unit]}"
+                found.append((size.max(), factor.values[unit, band], f"{axes.first_year + index}{place}"))
+        if found:
+            _, value, where = max(found)
+            value = np.round(value, 6)
+            study.notes.warn(
+                f"The {component} factor is extreme in {len(found)} of {axes.years} years, and reaches "
+                f"{value:.3g} ({where}). Check the units of its schedule and of the totals.",
+                f"El factor de {SPANISH[component]} es extremo en {len(found)} de {axes.years} años, y "
+                f"llega a {value:.3g} ({where}). Revise las unidades de sus tasas y de los totales.",
+            )
+
+
+def warn_of_immortals(study: Study, estimate: Estimate) -> None:
+    """A small region's last registered year may have no deaths at the open age: that factor is kept."""
+    axes = study.axes
+    registered = [max(each.years) for each in study.registers if each.event == "deaths"]
+    factor = estimate.factors[-1].get("mortality")
+    if registered and max(registered) < axes.years - 1 and factor and not factor.cells()[..., -1].all():
+        year, oldest = axes.first_year + max(registered), axes.age_labels[-1]
+        study.notes.warn(
+            f"Some regions registered no deaths at {oldest} in {year}, and later years keep that factor of "
+            "zero: nobody of that age dies there. Register deaths in wider age groups, or bound [factors] "
+            "mortality.",
+            f"Algunas regiones no registraron defunciones de {oldest} años en {year}, y los años siguientes "
+            "conservan ese factor de cero: ahí no muere nadie de esa edad. Registre grupos de edad más "
+            "amplios, o acote el factor.",
+        )
+
+
+def warn_of_emptied(study: Study, emptied: Sequence[Flags], *, backward: bool) -> None:
+    count = sum(int(each.sum()) for each in emptied)
+    if not count:
+        return
+    axes = study.axes
+    year, region, sex, cohort = np.argwhere(np.array(emptied))[0]
+    first, primera = (
+        f"{axes.first_year + year}, {axes.regions[region]}, {name}, {axes.age_labels[max(cohort - 1, 0)]}"
+        for name in (axes.sexes[sex], SPANISH[axes.sexes[sex]])
+    )
+    english, spanish = (
+        ("Arrivals would outnumber the people counted", "Las llegadas superarían a las personas contadas")
+        if backward
+        else (
+            "Deaths and departures would outnumber the people",
+            "Las defunciones y salidas superarían a las personas",
+        )
+    )
+    study.notes.warn(
+        f"{english} in {count:,} cohort-years (first: {first}). Those cohorts took factors of their own and "
+        "came out empty; every exact total still holds.",
+        f"{spanish} en {count:,} cohortes-año (la primera: {primera}). Esas cohortes tomaron factores "
+        "propios y quedaron vacías; todos los totales exactos se cumplen.",
+    )

@@ -1,0 +1,83 @@
+"""Keeping cohorts from going below zero, without inventing people to do it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from concilia.estimate.checks.conflicts import persons
+from concilia.estimate.event_sums import Part, Sums, cohort_sums
+from concilia.model.account import SIGNS, Year
+from concilia.model.axes import Axes, Flags, Floats, by_cohort
+
+
+@dataclass(eq=False)
+class Guards:
+    """A cohort is guarded once a pass has taken it below zero. It then has factors of its own, and two rows.
+
+    The first keeps it at zero or above. The second caps what supplies it (arrivals, going forward; deaths
+    and departures, going back) at twice what it had, plus what chance would explain: three persons and three
+    standard deviations of its events. Otherwise gross flows could swell until any figure was met.
+    """
+
+    axes: Axes
+    direction: int
+
+    def __post_init__(self) -> None:
+        self.caps = np.full(self.axes.cohorts, np.inf)
+
+    @property
+    def cohorts(self) -> Flags:
+        return np.isfinite(self.caps)
+
+    def add(self, cohorts: Flags, year: Year) -> None:
+        gross = sum(np.abs(by_cohort(year.events[event])) for event in SIGNS)
+        cap = 2 * self._supply(year) + 3 + 3 * np.sqrt(gross)
+        self.caps = np.where(cohorts & ~self.cohorts, cap, self.caps)
+
+    def _supply(self, year: Year) -> Floats:
+        return np.sum(
+            [by_cohort(year.events[event]) for event, sign in SIGNS.items() if sign == self.direction], axis=0
+        )
+
+    def sums(self) -> list[Sums]:
+        if not (guarded := self.cohorts).any():
+            return []
+        whole = cohort_sums(
+            np.where(guarded, np.cumsum(guarded).reshape(guarded.shape) - 1, -1), self.direction
+        )
+        supply = [
+            Part(each.event, -1, each.selection)
+            for each in whole.parts
+            if each.sign > 0 and each.event in SIGNS
+        ]
+        return [whole, Sums(whole.size, supply)]
+
+    def missing(self, year: Year, unknown: Floats) -> Floats:
+        """By how much each row must rise at least."""
+        if not (guarded := self.cohorts).any():
+            return np.zeros(0)
+        return np.concatenate([-unknown[guarded], (self._supply(year) - self.caps)[guarded]])
+
+    def limits(self, known: Floats) -> list[str]:
+        """Each row in words. ``known`` are the cohorts at the end of the year that is given."""
+        cells = [tuple(cell) for cell in np.argwhere(self.cohorts)]
+        first, second = (
+            ("die or leave than there are people", "arrive")
+            if self.direction > 0
+            else ("arrive and stay than are there at the end", "die or leave")
+        )
+        return [
+            f"No more can {first} ({cohort_name(self.axes, cell)}: {persons(known[cell])})." for cell in cells
+        ] + [
+            f"At most {persons(self.caps[cell])} can be supposed to {second} "
+            f"({cohort_name(self.axes, cell)})."
+            for cell in cells
+        ]
+
+
+def cohort_name(axes: Axes, cell: tuple[int, ...]) -> str:
+    region, sex, cohort = cell
+    age = f"aged {axes.age_labels[cohort - 1]} at the start of the year" if cohort else "born in the year"
+    return f"{axes.regions[region]}, {axes.sexes[sex]}, {age}"

@@ -1,0 +1,172 @@
+"""A schedule's zero must not forbid a registered event."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from concilia.estimate.event_sums import Part, Totals
+from concilia.estimate.spanish import SPANISH
+from concilia.estimate.study import Study
+from concilia.estimate.yearly.factor_classes import expected_on, grids_for, group_of
+from concilia.methods.model_schedules import model_fertility, rogers_castro
+from concilia.model.axes import Axes, Flags, Floats, by_cohort, ratio, sums_by
+from concilia.model.rates import Rates
+from concilia.model.routes import band_sums
+from concilia.model.step import Step
+
+_RATE_OF = {
+    "births": "fertility",
+    "deaths": "mortality",
+    "immigration": "immigrants",
+    "emigration": "emigration",
+}
+_NOBODY = 0.01
+_TRACE = 0.01  # of a total
+_MOTHERS = (8, 69)
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """The rates of a year, and the `step`'s ``passing``, with what its totals needed added."""
+
+    rates: Rates
+    passing: Floats | None = None
+    traces: bool = False
+
+
+def supported(
+    study: Study, totals: Sequence[Totals], support: Support, run: Callable[[Support], Step]
+) -> tuple[Support, Step]:
+    """The step, once every total has some events under it to scale."""
+    step, axes = run(support), study.axes
+    for each in totals:
+        if (rows := starved(each, step, axes, support.rates)).any():
+            support = with_people(support, each, rows, step, axes)
+            step = run(support)
+            rows = starved(each, step, axes, support.rates)
+        if rows.any() and each.parts and not any(study.freedom[name].fixed for name in each.components):
+            support = with_floors(support, each, np.abs(each.values) * rows, step, axes)
+            step = run(support)
+            if each.components[0] not in study.unscheduled:
+                name, event = each.register.name, each.register.event
+                study.notes.warn(
+                    f"{name} registers {event} where the schedule gives none. A model age pattern was used "
+                    "there.",
+                    f"{name} registra {SPANISH[event]} donde las tasas previas dan cero. Ahí se usó un "
+                    "patrón modelo por edad.",
+                )
+    return support, step
+
+
+def starved(totals: Totals, step: Step, axes: Axes, rates: Rates) -> Flags:
+    """The totals that are not zero, though next to nothing is expected under them."""
+    expected = np.zeros(totals.size)
+    for part in totals.parts:
+        if group_of(part.event) != "moves":
+            expected += totals.add_up(
+                part.selection, band_sums(step.expected[part.event], part.selection.band)
+            )
+        elif (expected <= 1e-6 * np.abs(totals.values)).any():
+            grid = grids_for(axes, rates.routes, [(part.event, part.selection.band)])["moves"]
+            index = grid.index(part, len(axes.regions))
+            flows = expected_on(grid, "moves", step.expected, rates.routes)
+            expected += sums_by(index, flows, totals.size)
+    return (totals.values != 0) & (expected <= 1e-6 * np.abs(totals.values))
+
+
+def with_people(support: Support, totals: Totals, rows: Flags, step: Step, axes: Axes) -> Support:
+    """Put one passing person in the empty cohorts under these totals of departures or deaths."""
+    if len(totals.parts) != 1 or totals.parts[0].event not in ("deaths", "emigration", "moves_out"):
+        return support
+    part, regions = totals.parts[0], len(axes.regions)
+    index = np.append(rows, False)[part.selection.index]
+    if part.selection.by_pair and step.routes is not None:
+        index = step.routes.pairs.leaving @ index.astype(float) > 0
+    chosen = np.broadcast_to(index[:, part.selection.band], (regions, *axes.columns)).any(axis=2)
+    at_risk = step.start
+    if part.event == "deaths":
+        at_risk = at_risk - by_cohort(step.events["emigration"] + step.events["moves_out"])
+    passing = np.maximum(chosen & (at_risk < _NOBODY), 0.0 if support.passing is None else support.passing)
+    return replace(support, passing=passing) if passing.any() else support
+
+
+def with_floors(support: Support, totals: Totals, wanted: Floats, step: Step, axes: Axes) -> Support:
+    """Let about ``wanted`` events happen under each total, by a model pattern, where the rates are zero."""
+    rates = support.rates
+    people = np.maximum(step.start, 0) + (0.0 if support.passing is None else support.passing)
+    for part in totals.parts:
+        if group_of(part.event) == "moves":
+            rates = _floored_moves(rates, part, wanted, people, axes)
+        else:
+            rates = _floored(rates, part, wanted, people, axes)
+    return replace(support, rates=rates)
+
+
+def _pattern(event: str, axes: Axes) -> Floats:
+    ages = axes.ages
+    if event == "births":
+        youngest = _MOTHERS[0] if axes.max_age >= 50 else 0  # with so few ages, they are not years of life
+        return axes.by_cell(model_fertility(ages) + 1e-6 * ((ages >= youngest) & (ages <= _MOTHERS[1])))
+    return axes.by_cell(np.exp(0.08 * (ages - 100.0)) if event == "deaths" else rogers_castro(ages))
+
+
+def _floored(rates: Rates, part: Part, wanted: Floats, people: Floats, axes: Axes) -> Rates:
+    name = _RATE_OF[part.event]
+    index = part.selection.cells(len(axes.regions))
+    rate = getattr(rates, name)
+    pattern = _pattern(part.event, axes) * (rate == 0)
+    base = {"births": people[:, :1], "immigration": np.ones_like(people)}.get(part.event, people)
+    expected = np.broadcast_to(pattern * base[:, :, None, :], index.shape)
+    sums = sums_by(index, expected, len(wanted))
+    return replace(rates, **{name: rate + pattern * np.append(ratio(wanted, sums), 0.0)[index]})
+
+
+def _floored_moves(rates: Rates, part: Part, wanted: Floats, people: Floats, axes: Axes) -> Rates:
+    if (routes := rates.routes) is None:
+        return rates
+    grid = grids_for(axes, routes, [(part.event, part.selection.band)])["moves"]
+    index, origin = grid.index(part, len(axes.regions)), routes.pairs.origin
+    shares = grid.take(routes.shares, routes.band, grid.units)
+    # Where nobody leaves, some are let go, but only along the pairs that need them.
+    closed = band_sums(rates.leaving * people[:, :, None, :], grid.band) == 0
+    leaving = rates.leaving + closed[:, grid.band] * _pattern("moves_out", axes) * (rates.leaving == 0)
+    shares = np.where(closed[origin], 0.0, shares)
+    room = band_sums(leaving * people[:, :, None, :], grid.band)[origin] * (shares == 0)
+    sums = sums_by(index, room, len(wanted))
+    shares = shares + (room > 0) * np.append(ratio(wanted, sums), 0.0)[index]
+    return replace(rates, leaving=leaving, routes=replace(routes, shares=shares, band=grid.band))
+
+
+def with_traces(support: Support, totals: Sequence[Totals], step: Step, axes: Axes) -> Support:
+    """A trace of events in every cell under a total whose rate is zero, if there are any such."""
+    floored = support
+    for each in totals:
+        floored = with_floors(floored, each, _TRACE * np.abs(each.values), step, axes)
+    return (
+        replace(floored, traces=True)
+        if _openings(floored.rates, axes) > _openings(support.rates, axes)
+        else support
+    )
+
+
+def warn_of_traces(study: Study) -> None:
+    study.notes.warn(
+        "The totals could be met only with events in cells where a schedule gives none. A model age "
+        "pattern was used there.",
+        "Los totales sólo se cumplen con eventos en celdas donde las tasas previas dan cero. Ahí se usó un "
+        "patrón modelo por edad.",
+    )
+
+
+def _openings(rates: Rates, axes: Axes) -> int:
+    """In how many cells and flows something can happen."""
+    count = sum(
+        np.count_nonzero(np.broadcast_to(getattr(rates, name), axes.cells)) for name in _RATE_OF.values()
+    )
+    if (routes := rates.routes) is None:
+        return int(count)
+    leaving = band_sums(np.broadcast_to(rates.leaving > 0, axes.cells).astype(float), routes.band)
+    return int(count + (leaving[routes.pairs.origin] * (routes.shares > 0)).sum())

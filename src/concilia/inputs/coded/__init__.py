@@ -1,0 +1,1 @@
+"""Tidy tables in the account's codes, and their sums."""

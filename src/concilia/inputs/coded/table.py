@@ -1,0 +1,197 @@
+"""A tidy table with its labels as the account's codes, checked row by row."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from concilia.errors import InputError
+from concilia.estimate.spanish import SPANISH
+from concilia.inputs.faults import Faults
+from concilia.inputs.keys.schema import TableKeys
+from concilia.inputs.regions import UNKNOWN_CODE, UNMATCHED, Regions, regions_of
+from concilia.model.axes import Axes
+from concilia.tables.labels.ages import age_label, parse_age
+from concilia.tables.labels.names import listed
+from concilia.tables.table import KEYS, PLACES, UNKNOWN, Quantity, Table
+
+OPEN = 999
+SEXES = ("female", "male")
+_LARGEST = 1e11  # about all the people who have ever lived
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """``frame`` has the table's own labels as integers (-1 for unknown), ``value``, ``row`` and maybe ``sd``.
+
+    With ``age``, the first age of a group, goes ``last``, which is `OPEN` for an open one. A table is not
+    ``intact`` once rows that could not be placed have been left out, and then only its values are checked.
+    """
+
+    name: str
+    frame: pd.DataFrame
+    quantity: Quantity | None
+    span: int
+    at_end: bool
+    axes: Axes
+    intact: bool = True
+
+    @property
+    def keys(self) -> list[str]:
+        return [key for key in KEYS if key in self.frame]
+
+    @property
+    def series_keys(self) -> list[str]:
+        """The labels of a series over age."""
+        return [key for key in self.keys if key != "age"]
+
+    @property
+    def by_pair(self) -> bool:
+        return "origin" in self.frame and "destination" in self.frame
+
+    @property
+    def known(self) -> pd.Series:
+        """The rows with no unknown label."""
+        return ~self.frame[self.keys].eq(UNKNOWN_CODE).any(axis=1)
+
+    def having(self, frame: pd.DataFrame) -> Coded:
+        return replace(self, frame=frame.reset_index(drop=True))
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.name}: {message}")
+
+    def describe(self, row: Any, *, spanish: bool = False) -> str:
+        """A row's labels, for a message."""
+        parts = []
+        for key in (key for key in KEYS if key in row):
+            code = int(row[key])
+            if key == "year" or code < 0:
+                parts.append(str(code) if key == "year" else f"{key} {UNKNOWN}")
+            elif key == "age":
+                parts.append(f"age {group_label(code, int(row['last']))}")
+            elif key == "sex":
+                parts.append(SPANISH[SEXES[code]] if spanish else SEXES[code])
+            else:
+                parts.append(("to " if key == "destination" else "") + self.axes.regions[code])
+        return ", ".join(parts) or "the total"
+
+
+def group_label(first: int, last: int) -> str:
+    return age_label(first, None if last >= OPEN else last)
+
+
+def grouped(frame: pd.DataFrame, keys: Sequence[str]) -> Any:
+    """``groupby``, in order of appearance, that also takes no keys at all."""
+    return frame.groupby(list(keys) or np.zeros(len(frame), int), sort=False)
+
+
+def overlapped_rows(frame: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
+    """For each row, the ``row`` with the same ``keys`` whose ages run into its own, or NaN."""
+    ordered = frame[frame["age"] >= 0].sort_values([*keys, "age"], kind="stable")
+    before = grouped(ordered, keys)[["last", "row"]].shift()
+    return before["row"].where(ordered["age"] <= before["last"]).reindex(frame.index)
+
+
+def groups_differ(frame: pd.DataFrame, keys: Sequence[str]) -> bool:
+    """Whether rows with the same ``keys`` have age groups that overlap without being the same."""
+    if "age" not in frame:
+        return False
+    return bool(overlapped_rows(frame.drop_duplicates([*keys, "age", "last"]), keys).notna().any())
+
+
+def code_table(
+    table: Table, keys: TableKeys, regions: Regions, axes: Axes, faults: Faults, *, signed: bool = False
+) -> Coded:
+    """The faults of the rows are kept, and the rows mended or left out, so that other faults can be found.
+
+    Only ``signed`` tables may have negative values. In a problem without regions, a table keeps its own.
+    """
+    source = table.frame
+    if source.empty:
+        raise InputError(table.fault(None, "it has no rows. Check the file, and any `where`."))
+    if keys.span and table.span and keys.span != table.span:
+        message = f"its periods are of {table.span} years, but `span` is {keys.span}. Remove `span`."
+        raise InputError(table.fault(None, message))
+    if regions.whole and {"origin", "destination"} & set(table.keys):
+        message = f"it has moves between regions, but {regions.source} has no regions. Remove the table."
+        raise InputError(table.fault(None, message))
+    if regions.whole and "region" in source:
+        regions = regions_of(table, {})
+        axes = replace(axes, regions=regions.names)
+    frame = _codes(table, regions, faults)
+    matched = ~frame[[key for key in PLACES if key in frame]].eq(UNMATCHED).any(axis=1)
+    span, at_end = keys.span or table.span or 1, keys.age_at == "end"
+    coded = Coded(table.name, frame, table.quantity, span, at_end, axes, bool(matched.all()))
+    return _without_repeats(_with_possible_values(coded, faults, signed), faults)
+
+
+def check_labels(table: Table, allowed: Sequence[str]) -> None:
+    if extra := [key for key in table.keys if key not in allowed]:
+        message = f"it has {listed(extra)}, but here a table has any of {listed(allowed)}."
+        raise InputError(table.fault(None, f"{message} Name them in `columns`."))
+
+
+def _codes(table: Table, regions: Regions, faults: Faults) -> pd.DataFrame:
+    source = table.frame
+    frame = source.filter(["year", "value", "sd", "row"]).reset_index(drop=True)
+    for key in (key for key in PLACES if key in source):
+        frame[key] = regions.match(table, key, faults)
+    if "sex" in source:
+        frame["sex"] = pd.Index(SEXES).get_indexer(source["sex"])
+    if "age" in source:
+        rows, labels = pd.factorize(source["age"])
+        ages = [parse_age(label) or (UNKNOWN_CODE, UNKNOWN_CODE) for label in labels]
+        bounds = np.array([(first, OPEN if last is None else last) for first, last in ages])
+        frame[["age", "last"]] = bounds[rows]
+    return frame
+
+
+def _with_possible_values(coded: Coded, faults: Faults, signed: bool) -> Coded:
+    frame, name = coded.frame, coded.name
+    huge, negative = frame["value"].abs() > _LARGEST, (frame["value"] < 0) & (not signed)
+    faults.add_rows(name, frame, huge, lambda row: f"{row['value']:g} is too large. Correct it, or `scale`.")
+    faults.add_rows(
+        name,
+        frame,
+        negative & ~huge,
+        lambda row: (
+            f"{row['value']:g} is negative. Correct it, or leave it blank if it stands for a missing figure. "
+            "Only net migration can be negative."
+        ),
+    )
+    if "sd" in frame:
+        wrong = (frame["sd"] < 0) | (frame["sd"] > _LARGEST)
+        faults.add_rows(name, frame, wrong, "`sd` is negative or too large. Give persons, or 0 for exact.")
+    return coded.having(frame.assign(value=frame["value"].mask(huge | negative, 0.0)))
+
+
+def _without_repeats(coded: Coded, faults: Faults) -> Coded:
+    places = coded.frame[[key for key in PLACES if key in coded.frame]]
+    frame = coded.frame[~places.eq(UNMATCHED).any(axis=1)]
+    # Several kinds of unknown (abroad, not stated) are one label here, and are added up later.
+    placed = frame[places.columns].ge(0).all(axis=1)
+    same = grouped(frame, [key for key in (*coded.keys, "last") if key in frame])
+    repeated = (same.cumcount() > 0) & placed
+    faults.add_rows(
+        coded.name,
+        frame.assign(earlier=same["row"].transform("first")),
+        repeated,
+        lambda row: (
+            f"{coded.describe(row)} is a duplicate of row {int(row['earlier'])}. Remove one, add them up, or "
+            "choose between them with `where`."
+        ),
+    )
+    if "age" in frame:
+        earlier = overlapped_rows(frame[placed & ~repeated], coded.series_keys).reindex(frame.index)
+        faults.add_rows(
+            coded.name,
+            frame.assign(earlier=earlier),
+            earlier.notna(),
+            lambda row: f"{coded.describe(row)} overlaps the ages of row {int(row['earlier'])}. Remove one.",
+        )
+        coded = replace(coded, intact=coded.intact and not earlier.notna().any())
+    return coded.having(frame[~repeated])

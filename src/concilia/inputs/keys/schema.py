@@ -1,0 +1,250 @@
+"""The keys of a problem, from its file or from Python."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import pandas as pd
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from concilia.errors import InputError
+from concilia.inputs.keys.key_faults import key_faults, toml_remedy
+from concilia.tables.table import ReadingKeys
+
+MOST_YEARS = 300
+MOST_REGIONS = 10_000
+PROBLEM_FORMAT = 1
+_MOST_BYTES = 10_000_000
+
+
+def _date(value: object) -> datetime.date:
+    text = str(value).strip()
+    if not (match := re.fullmatch(r"([12]\d{3})(?:[-/.](\d\d?)[-/.](\d\d?)(?:[T ]\d\d:\d\d.*)?)?", text)):
+        raise ValueError(f'"{text}" is not a year or a date. Write it as 2000, or year first as 2000-02-14')
+    try:
+        return datetime.date(int(match[1]), int(match[2] or 1), int(match[3] or 1))
+    except ValueError:
+        raise ValueError(
+            f'"{text}" is not in the calendar. Write year, month and day, as 2000-02-14'
+        ) from None
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number, not true or false")
+    return value
+
+
+def _sheet(value: object) -> object:
+    if isinstance(value, bool) or not isinstance(value, str | int | None):
+        raise ValueError("it must be a sheet's name or its number")
+    return value
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | Path | Mapping | pd.DataFrame) else value
+
+
+Date = Annotated[datetime.date, BeforeValidator(_date)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Number = Annotated[float, BeforeValidator(_not_a_flag), Field(allow_inf_nan=False)]
+Error = Annotated[Number, Field(ge=0, le=1)]
+Event = Literal[
+    "births",
+    "deaths",
+    "immigration",
+    "emigration",
+    "net_international",
+    "moves_in",
+    "moves_out",
+    "moves",
+    "net_internal",
+    "net_migration",
+]
+Label = Literal["year", "region", "origin", "destination", "sex", "age"]
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, arbitrary_types_allowed=True, coerce_numbers_to_str=True
+    )
+
+
+class TableKeys(_Keys):
+    """A table is a ``file``, or in Python its ``data``; either may stand alone for the whole section."""
+
+    file: Path | None = None
+    data: pd.DataFrame | None = None
+    span: Annotated[Whole, Field(ge=1, le=MOST_YEARS)] | None = None
+    age_at: Literal["event", "end"] = "event"
+    sheet: Annotated[str | int | None, BeforeValidator(_sheet)] = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    columns: dict[str, str] = {}
+    where: dict[str, Any] = {}
+    scale: Annotated[Number, Field(gt=0)] = 1.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _alone(cls, value: object) -> object:
+        if isinstance(value, pd.DataFrame | str | Path):
+            value = {"file": value}
+        if isinstance(value, Mapping) and isinstance(value.get("file"), pd.DataFrame) and "data" not in value:
+            return {"data" if key == "file" else key: each for key, each in value.items()}
+        if isinstance(value, Mapping) and isinstance(value.get("file"), str):
+            return {**value, "file": value["file"].replace("\\", "/")}  # written on Windows, run anywhere
+        return value
+
+    @model_validator(mode="after")
+    def _one_source(self) -> TableKeys:
+        if self.file is not None and "\0" in str(self.file):
+            raise ValueError("its `file` is not a file's name. Correct it")
+        if self.file is not None and self.data is not None:
+            raise ValueError("give `file` or `data`, not both")
+        for_a_table = self.model_fields_set & TableKeys.model_fields.keys() - {"file", "data"}
+        if not self.given and (for_a_table or not isinstance(self, FertilityKeys | MovesKeys)):
+            raise ValueError('it needs a table. Add file = "name.csv"')
+        return self
+
+    @property
+    def given(self) -> bool:
+        return self.file is not None or self.data is not None
+
+    @property
+    def reading(self) -> ReadingKeys:
+        return ReadingKeys(self.sheet, self.encoding, self.decimal, self.columns, self.where, self.scale)
+
+
+class CensusKeys(TableKeys):
+    date: Date | None = None
+    error: Error = 0.0
+    compare: bool = False
+
+    @model_validator(mode="after")
+    def _of_one_day(self) -> CensusKeys:
+        if self.span not in (None, 1) or self.age_at == "end":
+            raise ValueError("a census is of one day, so `span` and `age_at` do not apply. Remove them")
+        return self
+
+
+class FertilityKeys(TableKeys):
+    sex_ratio: Annotated[Number, Field(ge=0.5, le=2)] = 1.05
+
+
+class MovesKeys(TableKeys):
+    pattern: TableKeys | None = None
+    half_life: Annotated[Number, Field(gt=0)] | None = None
+
+
+class RegisteredKeys(TableKeys):
+    event: Event
+    error: Error = 0.0
+    by: Annotated[list[Label], BeforeValidator(_as_list)] | None = None
+
+
+class FactorKeys(_Keys):
+    bounds: tuple[Annotated[Number, Field(ge=0)], Annotated[float, Field(ge=0)]] | None = None
+    fixed: bool = False
+    spread: Annotated[Number, Field(gt=0, le=100)] | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> FactorKeys:
+        if self.bounds and self.bounds[0] > self.bounds[1]:
+            raise ValueError("bounds are [low, high], and low is above high. Swap them")
+        if self.fixed and self.bounds and not self.bounds[0] <= 1 <= self.bounds[1]:
+            raise ValueError(
+                "a fixed factor is 1, which its bounds forbid. To hold it at x, give bounds = [x, x]"
+            )
+        return self
+
+
+class FactorsKeys(_Keys):
+    """``moves`` stands for both ``moves_out`` and ``moves_in``."""
+
+    mortality: FactorKeys | None = None
+    fertility: FactorKeys | None = None
+    immigration: FactorKeys | None = None
+    emigration: FactorKeys | None = None
+    moves: FactorKeys | None = None
+    moves_out: FactorKeys | None = None
+    moves_in: FactorKeys | None = None
+
+
+class BackwardKeys(_Keys):
+    prior_weight: Annotated[Number, Field(gt=0)] | None = None
+    smoothness_weight: Annotated[Number, Field(ge=0)] | None = None
+
+
+def _by_event(value: object) -> object:
+    """In Python, ``{"births": frame}`` is short for a list of exact tables."""
+    if isinstance(value, Mapping) and "event" not in value and not {"file", "data"} & value.keys():
+        return [
+            {"event": event, **(each if isinstance(each, Mapping) else {"file": each})}
+            for event, each in value.items()
+        ]
+    return _as_list(value)
+
+
+class ProblemKeys(_Keys):
+    format_version: Annotated[Whole, Field(ge=1, le=PROBLEM_FORMAT)] = 1
+    title: str = ""
+    method: Literal["forward", "backward", "joint"] = "forward"
+    projection: Literal["markov", "components"] = "markov"
+    start: Date
+    years: Annotated[Whole, Field(ge=1, le=MOST_YEARS)]
+    max_age: Annotated[Whole, Field(ge=2, le=130)] = 100
+    census: Annotated[list[CensusKeys], BeforeValidator(_as_list), Field(min_length=1)]
+    mortality: TableKeys | None = None
+    fertility: FertilityKeys = FertilityKeys()
+    moves: MovesKeys = MovesKeys()
+    emigration: TableKeys | None = None
+    immigration: TableKeys | None = None
+    net_migration: TableKeys | None = None
+    registered: Annotated[list[RegisteredKeys], BeforeValidator(_by_event)] = []
+    aliases: dict[str, str] = {}
+    factors: FactorsKeys = FactorsKeys()
+    backward: BackwardKeys = BackwardKeys()
+
+    @property
+    def schedules(self) -> dict[str, TableKeys]:
+        """The schedules that have a table, by section, and the moves' ``pattern``."""
+        sections = ("mortality", "fertility", "moves", "emigration", "immigration", "net_migration")
+        found = {section: getattr(self, section) for section in sections} | {"pattern": self.moves.pattern}
+        return {section: own for section, own in found.items() if own is not None and own.given}
+
+
+def read_problem_file(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if len(content) > _MOST_BYTES or path.suffix.lower() in (".csv", ".xlsx", ".xls", ".ods", ".parquet"):
+        raise InputError(
+            f"{path.name}: this is not a problem file, which is TOML text of up to 10 MB that names the "
+            "tables. To see how a table is read, use `concilia tidy`."
+        )
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")  # Notepad's "ANSI"
+    try:
+        return tomllib.loads("\n".join(text.splitlines()))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path.name}: this is not valid TOML: {error}. {toml_remedy(text, str(error))}"
+        ) from None
+
+
+def parse_keys(keys: Mapping[str, Any], name: str) -> ProblemKeys:
+    """Raises with every fault of the keys at once."""
+    try:
+        return ProblemKeys.model_validate(dict(keys))
+    except ValidationError as error:
+        faults = key_faults(error, ProblemKeys)
+    raise InputError(*dict.fromkeys(f"{name}: {fault}" for fault in faults))

@@ -1,0 +1,194 @@
+"""The fertility schedule: births per woman in cells, by the child's sex."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from concilia.errors import Notes
+from concilia.inputs.coded.sums import summed, whole_sums
+from concilia.inputs.coded.table import OPEN, SEXES, Coded, group_label, grouped, groups_differ
+from concilia.inputs.faults import Faults
+from concilia.inputs.schedules.by_year import (
+    Denominators,
+    People,
+    check_every_series,
+    on_cells,
+    pooled_beyond,
+    rates_by_age,
+    series_of,
+)
+from concilia.inputs.schedules.from_counts import cells_from_counts
+from concilia.methods.graduation import split_rates
+from concilia.methods.model_schedules import model_fertility
+from concilia.model.axes import Axes, Floats, ratio
+from concilia.model.schedules import Series, constant
+
+_AGES = np.arange(101)
+_REPLACEMENT = 2.1
+_PLAUSIBLE_CHILDREN = (0.5, 10)
+
+
+def sex_shares(axes: Axes, sex_ratio: float) -> Floats:
+    return (np.array([1.0, sex_ratio]) / (1 + sex_ratio))[: len(axes.sexes)]
+
+
+def _up_to_max_age(axes: Axes, by_age: Floats) -> Floats:
+    """Values at `_AGES`, as the mean over the open group of those that fall in it."""
+    return split_rates(by_age, _AGES, axes.max_age)
+
+
+def _model(axes: Axes) -> Floats:
+    return axes.by_cell(_up_to_max_age(axes, model_fertility(_AGES)))[None, None]
+
+
+def model_schedule(axes: Axes, shares: Floats, notes: Notes) -> Series:
+    notes.warn(
+        f"There is no [fertility] and no births are registered, so a model schedule of {_REPLACEMENT} "
+        "children per "
+        "woman is assumed. Give rates, even if zero.",
+        f"No hay [fertility] ni nacimientos registrados: se supone un patrón modelo de {_REPLACEMENT} hijos "
+        "por "
+        "mujer. Indique las tasas, aunque sean cero.",
+    )
+    return constant(_REPLACEMENT * _model(axes) * shares[:, None, None])
+
+
+def scheduled_fertility(coded: Coded, shares: Floats, denominators: Denominators, notes: Notes) -> Series:
+    coded, both = _without_sexes(_at_mothers_ages(coded, notes), notes)
+    if coded.quantity == "count":
+        series = _from_counts(coded, shares, 1.0 if both else shares.sum(), denominators, notes)
+    else:
+        series = series_of(
+            coded, lambda rows, year: _from_rates(rows, denominators.of(year), notes) * shares[:, None, None]
+        )
+    if "age" not in coded.keys:
+        notes.assume(
+            f"{coded.name} has no ages: mothers' ages follow a model pattern (Booth's standard), and a rate "
+            "is per woman aged 15-49.",
+            f"{coded.name} no tiene edades: se usa un patrón modelo (el estándar de Booth), y la tasa es por "
+            "mujer de 15-49 años.",
+        )
+    if len(shares) == 1 and not both:
+        _note_girls(coded, shares[0], notes)
+    _warn_if_implausible(coded, series, shares, notes)
+    return series
+
+
+def _without_sexes(coded: Coded, notes: Notes) -> tuple[Coded, bool]:
+    """With only females in it, a table's sex is the mothers'. With both, it is the child's, as this tells."""
+    frame, keep = coded.frame, [key for key in coded.keys if key != "sex"]
+    if "sex" not in frame:
+        return coded, False
+    if not (frame["sex"] == 0).any():
+        raise coded.error("it has only males. Add the girls, or remove the column if these are all births.")
+    if not (frame["value"][frame["sex"] == 1] > 0).any():
+        if len(coded.axes.sexes) == 2:
+            notes.assume(
+                f"{coded.name} has only females: that is taken as the mothers' sex, and its births as of "
+                "both sexes.",
+                f"{coded.name} sólo tiene mujeres: se toma como el sexo de las madres, y sus nacimientos "
+                "como de ambos sexos.",
+            )
+        return summed(coded.having(frame[frame["sex"] == 0]), keep), False
+    notes.assume(
+        f"{coded.name}: its sexes are taken as the child's, and added up; `sex_ratio` splits the births.",
+        f"{coded.name}: sus sexos se toman como los del hijo, y se suman; `sex_ratio` reparte los "
+        "nacimientos.",
+    )
+    coded, axes = replace(coded, axes=replace(coded.axes, sexes=SEXES)), coded.axes
+    faults = Faults()
+    if coded.quantity == "rate":
+        check_every_series(coded, faults)
+    faults.stop_if_any()
+    return replace((whole_sums if coded.quantity == "rate" else summed)(coded, keep), axes=axes), True
+
+
+def _at_mothers_ages(coded: Coded, notes: Notes) -> Coded:
+    """Groups such as "under 15" and "45+" stand for the ages in them at which women have children."""
+    frame = coded.frame
+    if "age" not in frame:
+        return coded
+    first, last = frame["age"], frame["last"]
+    young, old = (
+        (first == 0) & last.between(12, 24),
+        (last == OPEN) & (first >= 35) & (first != coded.axes.max_age),
+    )
+    found = frame.assign(
+        age=first.mask(young, np.minimum(last - 4, 15)), last=last.mask(old, np.maximum(first + 4, 49))
+    )
+    changed = pd.concat([frame, found], axis=1, keys=["was", "is"])[(young | old) & (frame["value"] > 0)]
+    for _, row in changed.drop_duplicates([("was", "age"), ("was", "last")]).iterrows():
+        was, now = (group_label(int(row[key, "age"]), int(row[key, "last"])) for key in ("was", "is"))
+        notes.assume(
+            f"{coded.name}: mothers aged {was} are taken as aged {now}.",
+            f"{coded.name}: las madres de {was} años se toman como de {now}.",
+        )
+    return coded.having(found)
+
+
+def _note_girls(coded: Coded, share: float, notes: Notes) -> None:
+    if coded.quantity == "count":
+        notes.assume(
+            f"{coded.name}: the population has only females, and these births are taken as girls.",
+            f"{coded.name}: la población sólo tiene mujeres, y estos nacimientos se toman como niñas.",
+        )
+    else:
+        notes.assume(
+            f"{coded.name}: its rates are taken as of both sexes' births, of which {share:.1%} are girls.",
+            f"{coded.name}: sus tasas se toman como de nacimientos de ambos sexos, de los que el {share:.1%} "
+            "son niñas.",
+        )
+
+
+def _warn_if_implausible(coded: Coded, series: Series, shares: Floats, notes: Notes) -> None:
+    children = max(each.sum(axis=(1, 2, 3)).max() for each in series.values) / shares.sum()
+    low, high = _PLAUSIBLE_CHILDREN
+    if coded.axes.max_age >= 50 and (children > high or 0 < children < low):
+        notes.warn(
+            f"{coded.name} gives an implausible total fertility of {children:.3g}. Check its units, `scale` "
+            "and `span`.",
+            f"{coded.name} da una fecundidad global inverosímil de {children:.3g}. Revise sus unidades, "
+            "`scale` y `span`.",
+        )
+
+
+def registered_fertility(coded: Coded, shares: Floats, denominators: Denominators) -> Series:
+    """Where only one sex's births are registered, `sex_ratio` gives the other's."""
+    coded = _at_mothers_ages(coded, Notes())
+    if "sex" in (frame := coded.frame):
+        own = shares[frame["sex"]] * frame["value"].notna()
+        labels = [key for key in (*coded.keys, "last") if key in frame and key != "sex"]
+        if not groups_differ(frame, [key for key in labels if key not in ("age", "last")]):
+            covered = grouped(frame.assign(own=own), labels)["own"].transform("sum") / shares.sum()
+            frame = frame.assign(value=(frame["value"].fillna(0) / covered))
+        coded = summed(coded.having(frame), [key for key in coded.keys if key != "sex"])
+    return pooled_beyond(_from_counts(coded, shares, shares.sum(), denominators, None))
+
+
+def _from_counts(
+    coded: Coded, shares: Floats, covered: float, denominators: Denominators, notes: Notes | None
+) -> Series:
+    """The counts are the part ``covered`` of all births."""
+
+    def cells(rows: Coded, year: int | None) -> Floats:
+        women = denominators.of(year, coded.span).cohorts[:, :1].copy()
+        women[..., 0] = 0.0
+        rates = cells_from_counts(rows, women, _model(coded.axes), notes, all_ages=False)
+        return rates * shares[:, None, None] / covered
+
+    return series_of(coded, cells)
+
+
+def _from_rates(coded: Coded, people: People, notes: Notes) -> Floats:
+    """A rate without ages is the general fertility rate."""
+    axes, rates = coded.axes, rates_by_age(coded, notes)
+    if "age" in coded.frame:
+        return on_cells(coded, rates)
+    women = people.person_years[:, 0]
+    fertile = women @ _up_to_max_age(axes, ((_AGES >= 15) & (_AGES < 50)).astype(float))
+    births = women @ _up_to_max_age(axes, model_fertility(_AGES))
+    level = ratio(fertile, births, ratio(fertile.sum(), births.sum(), 35.0))
+    return rates[..., :1, None] * _model(axes) * level[:, None, None, None]

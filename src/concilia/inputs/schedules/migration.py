@@ -1,0 +1,139 @@
+"""Schedules of international migration, and what is assumed where only a net is known."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from concilia.errors import Notes
+from concilia.estimate.spanish import SPANISH
+from concilia.inputs.coded.table import Coded
+from concilia.inputs.schedules.by_year import (
+    Denominators,
+    at_detail,
+    on_cells,
+    rates_by_age,
+    series_of,
+)
+from concilia.inputs.schedules.from_counts import cells_from_counts
+from concilia.methods.model_schedules import rogers_castro
+from concilia.model.axes import Axes, Floats, by_cohort, ratio
+from concilia.model.schedules import Series
+
+#: Of a region's people in a year, each way, where only the net is known.
+ASSUMED_RATE = 0.02
+_PLAUSIBLE_RATE = 0.25
+
+
+def model_pattern(axes: Axes) -> Floats:
+    """Rogers and Castro's fundamental schedule, in cells."""
+    return np.broadcast_to(axes.by_cell(rogers_castro(axes.ages)), (1, *axes.columns))
+
+
+def at_crude_rate(pattern: Floats, cohorts: Floats, rate: float = 1.0, *, by_sex: bool = False) -> Floats:
+    """A pattern scaled so that it takes this part of each region's people in a year, or of each sex there."""
+    over = (2,) if by_sex else (1, 2)
+    events = (by_cohort(pattern) * cohorts).sum(axis=over, keepdims=True)
+    people = cohorts[..., 1:].sum(axis=over, keepdims=True)
+    overall = ratio(people.sum(), events.sum(), 1 / max(by_cohort(pattern).mean(), 1e-300))
+    return pattern * rate * ratio(people, events, overall)[..., None]
+
+
+def assumed_flows(denominators: Denominators, rate: float = ASSUMED_RATE) -> Floats:
+    return at_crude_rate(model_pattern(denominators.axes), denominators.of(None).cohorts, rate)
+
+
+def departures(
+    coded: Coded, denominators: Denominators, pattern: Floats | None, notes: Notes | None
+) -> Series:
+    """Events per person, from counts, rates or probabilities. Without ``notes`` the table is a register.
+
+    A rate without ages holds at every age, unless there is a ``pattern``.
+    """
+    axes = coded.axes
+    shape = model_pattern(axes) if pattern is None else pattern
+
+    def cells(rows: Coded, year: int | None) -> Floats:
+        cohorts = denominators.of(year, coded.span).cohorts
+        if coded.quantity == "count":
+            found = cells_from_counts(rows, cohorts, shape, notes)
+        else:
+            found = _from_rates(rows, cohorts, pattern, notes or Notes())
+        found = np.broadcast_to(found, (len(found), *axes.columns))
+        if notes is not None:
+            _check_level(rows, found, cohorts, notes)
+        return found
+
+    return series_of(coded, cells)
+
+
+def _from_rates(coded: Coded, cohorts: Floats, pattern: Floats | None, notes: Notes) -> Floats:
+    rates = rates_by_age(coded, notes)
+    if coded.quantity == "probability":
+        rates = 1 - (1 - np.minimum(rates, 1)) ** (1 / coded.span)
+    if pattern is None or "age" in coded.frame:
+        return on_cells(coded, rates)
+    return rates[..., :1, None] * at_crude_rate(pattern, cohorts, by_sex="sex" in coded.frame)
+
+
+def _check_level(coded: Coded, cells: Floats, cohorts: Floats, notes: Notes) -> None:
+    people = at_detail(coded, cohorts.sum(axis=-1))
+    crude = ratio(at_detail(coded, (by_cohort(cells) * cohorts).sum(axis=-1)), people)
+    if (crude[people >= 100] > _PLAUSIBLE_RATE).any():
+        notes.warn(
+            f"{coded.name} has an implausible share of a population migrate in a year, over "
+            f"{_PLAUSIBLE_RATE:.0%}. Check its units, `scale` and `span`.",
+            f"{coded.name} hace migrar en un año a más del {_PLAUSIBLE_RATE:.0%} de una población. Revise "
+            "sus unidades, `scale` y `span`.",
+        )
+
+
+def arrivals(coded: Coded, denominators: Denominators, notes: Notes | None) -> Series:
+    """Counts that stay counts. What the table does not tell apart goes by the people who are there."""
+    axes = coded.axes
+
+    def cells(rows: Coded, year: int | None) -> Floats:
+        cohorts = denominators.of(year, coded.span).cohorts
+        if "age" in rows.frame:
+            # A smooth stand-in, so that neither heaping nor empty cells shape the arrivals.
+            level = cohorts.sum(axis=-1, keepdims=True)
+            cohorts = level * 1e-2 / (1 + np.exp((np.arange(axes.max_age + 2) - 80) / 5))
+        cohorts = cohorts + 1e-9
+        rates = cells_from_counts(rows, cohorts, model_pattern(axes), notes, highest=np.inf)
+        return rates * cohorts[:, :, None, :]
+
+    return series_of(coded, cells)
+
+
+def gross_from_net(coded: Coded, denominators: Denominators, notes: Notes) -> dict[str, Series]:
+    """The assumed gross flows, with a net's gains added to one and its losses to the other."""
+    gross, found = assumed_flows(denominators), {}
+    if coded.quantity == "count" and "age" not in coded.keys:
+        note_pattern(coded.name, notes)
+    for name, sign in (("immigration", 1), ("emigration", -1)):
+        part = coded.having(coded.frame.assign(value=(sign * coded.frame["value"]).clip(lower=0)))
+        series = departures(part, denominators, None, notes)
+        found[name] = replace(series, values=tuple(each + gross for each in series.values))
+    return found
+
+
+def note_assumed(flows: list[str], rate: float, notes: Notes) -> None:
+    spanish = " y ".join(f"la {SPANISH[each]} bruta" for each in flows)
+    notes.assume(
+        f"Gross {' and '.join(flows)} {'are' if len(flows) > 1 else 'is'} assumed: a Rogers-Castro schedule "
+        "at "
+        f"{rate:.1%} of each region's people a year. Only the net is known, and its label as international "
+        "is assumed too.",
+        f"Se {'suponen' if len(flows) > 1 else 'supone'} {spanish}: un patrón de Rogers-Castro al {rate:.1%} "
+        "anual "
+        "de la población de cada región. Sólo se conoce el saldo, y su carácter internacional también es "
+        "supuesto.",
+    )
+
+
+def note_pattern(name: str, notes: Notes) -> None:
+    notes.assume(
+        f"{name} has no ages: migrants' ages follow the Rogers-Castro model schedule.",
+        f"{name} no tiene edades: la edad de los migrantes sigue el patrón modelo de Rogers-Castro.",
+    )

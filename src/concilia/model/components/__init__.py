@@ -1,0 +1,1 @@
+"""CONAPO's component method."""

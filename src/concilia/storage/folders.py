@@ -1,0 +1,183 @@
+"""The one writer of result folders, and the way back from them."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pandas as pd
+
+from concilia.errors import InputError
+from concilia.storage.column_kinds import column_kinds
+from concilia.storage.csv_files import csv_text, read_csv, write_csv
+from concilia.storage.manifest import MANIFEST, Manifest, checksum, read_manifest, unchanged
+from concilia.storage.parquet_files import read_parquet, require_pyarrow, write_parquet
+from concilia.storage.swap import SEAL, recover, staging, swap
+from concilia.storage.workbook import read_workbook, write_workbook
+
+__all__ = ["check_destination", "csv_text", "read_folder", "write_folder"]
+
+FORMATS = ("csv", "xlsx", "parquet")
+WORKBOOK = "results.xlsx"
+
+
+def check_destination(out: Path, format: str, *, tables: Iterable[str] = (), kind: str = "") -> None:
+    """Refuse, before a long run, a folder that its results could not be written to.
+
+    Nothing is created. Name the ``tables`` to come, to learn as early of a user's file in their way.
+    """
+    if format not in FORMATS:
+        raise InputError(f'The format "{format}" is unknown. Use csv, xlsx or parquet.')
+    if format == "parquet":
+        require_pyarrow()
+    with _explained(out):
+        nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is a file, and results go in a folder. Name another with --out.")
+        tempfile.TemporaryFile(dir=nearest).close()
+        if nearest == out:
+            recover(out)
+            _refuse_another_kind(out, kind)
+            for name in _ours(out, [*_file_names(tables, format), SEAL]):
+                (out / name).open("r+b").close()  # fails while Excel has it open
+
+
+def write_folder(
+    out: Path,
+    frames: Mapping[str, pd.DataFrame],
+    format: str,
+    extra_files: Mapping[str, bytes],
+    *,
+    kind: str = "",
+) -> None:
+    """Write tables and other files to the folder ``out``, in the place of an earlier run's.
+
+    Either all of them are written, or the folder stays as it was. A file that Concilia did not write,
+    or that was edited since, is never replaced or removed; nor are results of another ``kind``.
+    """
+    check_destination(out, format, tables=frames, kind=kind)
+    frames = {name: _flat(frame) for name, frame in frames.items()}
+    names = [*_file_names(frames, format), *extra_files]
+    with _explained(out), _made(out), staging(out) as stage:
+        _write_tables(stage, frames, format)
+        for name, content in extra_files.items():
+            (stage / name).write_bytes(content)
+        checksums = {name: checksum(stage / name) for name in names}
+        kinds = {name: column_kinds(frame) for name, frame in frames.items()}
+        Manifest(format, checksums, kinds, kind).write(stage)
+        swap(out, _ours(out, names), {**checksums, MANIFEST: checksum(stage / MANIFEST)})
+
+
+def read_folder(folder: Path) -> dict[str, pd.DataFrame]:
+    """The tables that ``write_folder`` wrote, in whichever format: labels as text, blanks as missing.
+
+    A replacement that a killed run left half done is undone first, so read other files after this.
+    """
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Name the folder that a run wrote its results to.")
+    path = folder
+    try:
+        recover(folder)
+        manifest = read_manifest(folder) or _found(folder)
+        if manifest.format == "xlsx":
+            path = folder / WORKBOOK
+            return read_workbook(path, manifest.tables)
+        frames = {}
+        for name, kinds in manifest.tables.items():
+            path = folder / f"{name}.{manifest.format}"
+            frames[name] = (read_csv if manifest.format == "csv" else read_parquet)(path, kinds)
+    except InputError:
+        raise
+    except Exception as error:  # each format's library has errors of its own for a damaged file
+        raise InputError(
+            f"{path}: cannot be read as a result ({error}). If it was moved or edited, run Concilia again."
+        ) from error
+    return frames
+
+
+def _found(folder: Path) -> Manifest:
+    """What a folder holds that was copied without its hidden manifest."""
+    if (folder / SEAL).is_file():
+        if (folder / WORKBOOK).is_file():
+            return Manifest("xlsx")
+        for format in ("parquet", "csv"):
+            if paths := sorted(folder.glob(f"*.{format}")):
+                return Manifest(format, tables={path.stem: {} for path in paths})
+    raise InputError(f"{folder} holds no results: it needs {SEAL} and the tables written with it.")
+
+
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """A named index holds labels, which must not be lost."""
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(named) if named else frame
+
+
+def _file_names(tables: Iterable[str], format: str) -> list[str]:
+    return [WORKBOOK] if format == "xlsx" else [f"{name}.{format}" for name in tables]
+
+
+def _write_tables(stage: Path, frames: Mapping[str, pd.DataFrame], format: str) -> None:
+    if format == "xlsx":
+        write_workbook(stage / WORKBOOK, frames)
+        return
+    for name, frame in frames.items():
+        (write_csv if format == "csv" else write_parquet)(stage / f"{name}.{format}", frame)
+
+
+def _refuse_another_kind(out: Path, kind: str) -> None:
+    manifest = read_manifest(out)
+    if manifest and manifest.kind not in ("", kind) and (out / SEAL).is_file():
+        raise InputError(
+            f"{out} holds the {manifest.kind} of another command, which these results would replace. "
+            "Nothing was written. Name another folder with --out, or empty this one."
+        )
+
+
+def _ours(out: Path, wanted: Iterable[str]) -> list[str]:
+    """The files of an earlier run. Refuses if any other file has a name that is ``wanted``."""
+    manifest = read_manifest(out)
+    ours = [*unchanged(out, manifest.files), MANIFEST] if manifest else []
+    faults = [
+        f"{out / name}: "
+        + ("was changed after Concilia wrote it" if manifest and name in manifest.files else "is in the way")
+        + ", and a result of the same name would replace it. Nothing was written. "
+        "Move or delete it, or name another folder with --out."
+        for name in (*wanted, MANIFEST)
+        if name not in ours and os.path.lexists(out / name)
+    ]
+    if faults:
+        raise InputError(*faults)
+    return ours
+
+
+@contextmanager
+def _made(out: Path) -> Iterator[None]:
+    """Make the folder, and take it away again if nothing could be written to it."""
+    new = [path for path in (out, *out.parents) if not path.exists()]
+    out.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    except BaseException:
+        with suppress(OSError):
+            for path in new:
+                path.rmdir()
+        raise
+
+
+@contextmanager
+def _explained(out: Path) -> Iterator[None]:
+    """Turn the system's refusals into messages with a remedy."""
+    try:
+        yield
+    except OSError as error:
+        path = out / Path(str(error.filename or "")).name
+        if isinstance(error, PermissionError) and os.path.isfile(path):  # noqa: PTH113 (never raises)
+            cause = f"{path}: is open in another program, such as Excel, or is read-only. Close it"
+        else:
+            cause = f"{out}: cannot be written to ({error.strerror or error}). Mend that"
+        raise InputError(
+            f"{cause}, or name another folder with --out. Earlier results are as they were."
+        ) from error

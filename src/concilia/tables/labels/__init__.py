@@ -1,0 +1,1 @@
+"""From words to ages, sexes, years and numbers."""

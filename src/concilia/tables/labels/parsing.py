@@ -1,0 +1,190 @@
+"""Labels as written to labels as Concilia writes them. One that cannot be read becomes empty."""
+
+from __future__ import annotations
+
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from concilia.tables.context import Context
+from concilia.tables.labels.ages import OLDEST, Age, age_from_date, age_label, parse_age
+from concilia.tables.labels.names import fold, listed
+from concilia.tables.labels.periods import is_date, parse_period, period_lengths
+from concilia.tables.labels.vocabulary import (
+    OPEN,
+    TOTAL,
+    is_abroad,
+    is_nation,
+    is_open_class,
+    is_total,
+    is_unknown,
+    sex_of,
+    total_or_unknown,
+)
+from concilia.tables.layout.cells import Labels
+from concilia.tables.table import PLACES, UNKNOWN
+
+REMEDIES = {
+    "year": "Write it as 2010 or 1995-2000",
+    "sex": "Write female, male, unknown or total",
+    "age": "Write it as 0, 1-4, 85+, unknown or total",
+}
+
+_CODE_AND_NAME = re.compile(r"(\d+)(?: ?[-.:] ?| )+([^\W\d].*)")
+_CALL = re.compile(r"^\.{2,}\s*|(?<=\w)(?:\s\w/|\s?\*{1,3}|\s?[¹²³⁴⁵⁶⁷⁸⁹]+/?)$")
+
+
+def read_labels(name: str, written: Labels, header: str, context: Context) -> Labels:
+    texts = [text for text in written.texts if text not in ("", TOTAL)]
+    if name in PLACES:
+        found = _places(texts, context)
+    elif name == "year":
+        found = _years(texts, context)
+    elif name == "sex":
+        found = _sexes(texts, header, context)
+    elif name == "age":
+        found = _ages(texts, context)
+    else:
+        found = {text: TOTAL if is_total(text) or is_nation(text) else text for text in texts}
+    return written.renamed(lambda text: TOTAL if text == TOTAL else found.get(text, ""))
+
+
+def _years(texts: list[str], context: Context) -> dict[str, str]:
+    found = {text: str(period[0]) for text in texts if (period := parse_period(text))}
+    if dates := [text for text in found if is_date(text)]:
+        context.assume(
+            f'a date stands for its year: "{dates[0]}" is {found[dates[0]]}.',
+            f'una fecha vale por su año: "{dates[0]}" es {found[dates[0]]}.',
+        )
+    return found | {text: TOTAL for text in texts if text not in found and is_total(text)}
+
+
+def span_of(kept: list[str], written: list[str], context: Context) -> int | None:
+    """The length of the periods that are kept; all those written help to tell it."""
+    periods = {text: period for text in written if (period := parse_period(text))}
+    lengths = period_lengths(set(periods.values()))
+    examples = {lengths[periods[text]]: text for text in reversed(kept) if text in periods}
+    if len(examples) > 1:
+        raise context.error(
+            f"its periods differ in length: {listed(list(examples.values()))}. "
+            "Keep those of one length, as in where = { year = [...] }."
+        )
+    for length, text in examples.items():
+        if periods[text][0] < periods[text][1]:
+            context.assume(
+                f'"{text}" is a period of length {length} that starts in {periods[text][0]}.',
+                f'"{text}" es un periodo de duración {length} que empieza en {periods[text][0]}.',
+            )
+            return length
+    return None
+
+
+def _sexes(texts: list[str], header: str, context: Context) -> dict[str, str]:
+    found = {text: sex for text in texts if (sex := sex_of(text) or total_or_unknown(text))}
+    letters = {fold(text) for text in texts}
+    # M is "mujeres" beside H or V, and "male" or "masculino" beside F.
+    if letters & {"h", "v"} and "f" not in letters:
+        found |= dict.fromkeys("Mm", "female")
+    elif letters & {"f", "w"} or (fold(header) in ("sex", "gender") and not letters & {"h", "v"}):
+        found |= dict.fromkeys("Mm", "male")
+    if {"1", "2"} <= letters <= {"0", "1", "2", "9", ""} | set(map(fold, found)):
+        context.assume(
+            "sex 1 is male and 2 is female, as in ISO 5218; 9 is unknown, and 0 both.",
+            "el sexo 1 es hombres y el 2 mujeres, como en ISO 5218; 9 es desconocido, y 0 ambos.",
+        )
+        found |= {"0": TOTAL, "1": "male", "2": "female", "9": UNKNOWN}
+    return found
+
+
+def _ages(texts: list[str], context: Context) -> dict[str, str]:
+    ages = {text: age for text in texts if (age := parse_age(text) or parse_age(_CALL.sub("", text)))}
+    dates = {text: age for text in texts if text not in ages and (age := age_from_date(text))}
+    if dates:
+        shown = ", ".join(f'"{text}" = {age_label(*age)}' for text, age in list(dates.items())[:4])
+        context.assume(
+            f"ages that a spreadsheet had turned into dates were restored: {shown}.",
+            f"se restauraron edades que una hoja de cálculo convirtió en fechas: {shown}.",
+        )
+    ages |= dates
+    lasts = {last for _, last in ages.values()}
+    for text, (first, last) in ages.items():  # after 80-84, "over 85" is meant to take in 85
+        if last is None and str(first) not in text and first - 2 in lasts and first - 1 not in lasts:
+            ages[text] = first - 1, None
+    ages = _from_lower_bounds(ages, context)
+    found = {text: age_label(*age) for text, age in ages.items()}
+    for text in texts:
+        if text not in found:
+            found[text] = OPEN if is_open_class(text) else total_or_unknown(text) or ""
+    return found
+
+
+def _from_lower_bounds(ages: dict[str, Age], context: Context) -> dict[str, Age]:
+    """0, 1, 5, 10 and so on are the first ages of groups."""
+    firsts = sorted({first for first, _ in ages.values()})
+    if len(firsts) < 2 or any(
+        last != first and (last or first < firsts[-1]) for first, last in ages.values()
+    ):
+        return ages
+    grouped = [first for first in firsts if first >= 5]
+    young = firsts[: len(firsts) - len(grouped)]
+    if any(first % 5 for first in grouped) or young not in ([], [0], [0, 1], [0, 1, 2, 3, 4]):
+        return ages
+    if len(grouped) < 2 and not (grouped and young in ([0], [0, 1])):
+        return ages
+    widths = [high - low for low, high in pairwise(firsts)]
+    # A width that narrows again is a missing group, which has to stay a gap.
+    widths = np.minimum.accumulate(widths[::-1])[::-1].tolist()
+    lasts: dict[int, int | None] = {
+        first: first + width - 1 for first, width in zip(firsts, widths, strict=False)
+    }
+    groups = [age_label(first, lasts.get(first)) for first in firsts]
+    shown = ", ".join(groups if len(groups) < 7 else [*groups[:3], "...", *groups[-2:]])
+    context.assume(
+        f"each age is the first of a group, and the last group is open: {shown}.",
+        f"cada edad es la primera de un grupo, y el último es abierto: {shown}.",
+    )
+    return {text: (first, lasts.get(first)) for text, (first, _) in ages.items()}
+
+
+def number_open_class(
+    ages: Labels, groups: np.ndarray, has_value: np.ndarray, context: Context
+) -> tuple[Labels, np.ndarray]:
+    """An open class with no number follows the last age with a figure in its group.
+
+    Also returns the cells to keep: not the blank ages that the open class takes in.
+    """
+    bounds = [parse_age(text) for text in ages.texts]
+    after = np.array([age[1] + 1 if age and age[1] is not None else 0 for age in bounds])[ages.codes]
+    is_open = ages.equals(OPEN)
+    starts = np.zeros(groups.max() + 1, int)
+    np.maximum.at(starts, groups[has_value], after[has_value])
+    counted = np.bincount(groups[is_open & has_value], minlength=len(starts)) > 0
+    starts = np.where(counted & (starts > 0), starts, after.max()).clip(max=OLDEST)
+    names = [*ages.texts, "", *(age_label(first, None) for first in range(1, OLDEST + 1))]
+    numbered = Labels.of(np.where(is_open, len(ages.texts) + starts[groups], ages.codes), names)
+    shown = listed(numbered.take(is_open).texts)
+    context.assume(
+        f"the open age class starts after the last age that has a figure: {shown}.",
+        f"el grupo abierto empieza tras la última edad que tiene cifra: {shown}.",
+    )
+    return numbered, after <= starts[groups]
+
+
+def _places(texts: list[str], context: Context) -> dict[str, str]:
+    special = {text: TOTAL for text in texts if is_total(text) or is_nation(text)}
+    special |= {text: UNKNOWN for text in texts if is_unknown(text) or is_abroad(text)}
+    names = {text: " ".join(_CALL.sub("", text).split()) for text in texts if text not in special}
+    if len(set(names.values())) < len({" ".join(text.split()) for text in names}):
+        names = {text: text for text in names}  # the marks tell regions apart
+    coded = {text: found[2] for text, name in names.items() if (found := _CODE_AND_NAME.fullmatch(name))}
+    distinct = len(set(map(fold, coded.values()))) == len(coded)
+    dated = any(re.match("de ", name, re.IGNORECASE) for name in coded.values())  # "9 de Julio"
+    if coded and distinct and not dated and len(coded) >= max(len(names) - 1, min(len(names), 2)):
+        text = next(iter(coded))
+        context.assume(
+            f'codes before names were dropped: "{text}" is "{coded[text]}".',
+            f'se quitaron las claves antes de los nombres: "{text}" es "{coded[text]}".',
+        )
+        names |= coded
+    return names | special

@@ -1,0 +1,159 @@
+"""Headers of the columns of figures: the years, sexes, ages or places across them, and what they measure."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+from concilia.tables.labels.ages import age_from_date, parse_age
+from concilia.tables.labels.names import fold, plain
+from concilia.tables.labels.periods import is_calendar_year
+from concilia.tables.labels.vocabulary import (
+    SEXES,
+    TOTAL,
+    header_role,
+    is_header_name,
+    is_open_class,
+    sex_of,
+    total_or_unknown,
+)
+from concilia.tables.layout.header import carried
+from concilia.tables.table import KEYS, PLACES, UNKNOWN, Column
+
+_YEAR = re.compile(r"(?<!\d)(?:1[7-9]|2[01])\d\d(?: ?[- ] ?(?:1[7-9]|2[01])\d\d)?(?!\d)")
+_TOTAL = re.compile(r"\b(?:both sexes|ambos sexos|all ages|todas las edades|total|totales)\b")
+
+
+@dataclass
+class Heading:
+    """What the header says of one column: ``labels`` by key, and the words left over, its ``measure``."""
+
+    column: Column
+    labels: dict[str, str] = field(default_factory=dict)
+    measure: str = ""
+    is_total: bool = False
+    cells: list[str] = field(default_factory=list)
+
+
+def has_facet(cell: str) -> bool:
+    """Whether a header is a year, a sex or an age, alone or after a word such as "Year"."""
+    return bool(is_calendar_year(cell) or parse_age(cell) or sex_of(cell) or is_open_class(cell))
+
+
+def header_levels(columns: Sequence[Column]) -> list[list[str]]:
+    """The header's rows over these columns, with each merged cell spread over the columns under it."""
+    levels = [list(level) for level in zip(*(column.cells for column in columns), strict=True)]
+    for depth in range(len(levels) - 2, -1, -1):
+        below = list(zip(*levels[depth + 1 :], strict=True))
+        spread = _centred(levels[depth], below) or carried(levels[depth])
+        levels[depth] = [
+            new if any(under) else old for old, new, under in zip(levels[depth], spread, below, strict=True)
+        ]
+    return levels
+
+
+def _centred(level: list[str], below: list[tuple[str, ...]]) -> list[str] | None:
+    """Where the lower labels repeat in rounds, with one text anywhere over each, it heads its round."""
+    rounds: list[dict[tuple[str, ...], str]] = [{}]
+    for cell, under in zip(level, below, strict=True):
+        if under in rounds[-1]:
+            rounds.append({})
+        rounds[-1][under] = cell
+    heads = [set(each.values()) - {""} for each in rounds]
+    alike = len(rounds) > 1 and all(list(each) == list(rounds[0]) for each in rounds)
+    if not alike or any(len(head) != 1 for head in heads):
+        return None
+    return [min(head) for each, head in zip(rounds, heads, strict=True) for _ in each]
+
+
+def read_headings(
+    columns: Sequence[Column], levels: list[list[str]], free: Collection[str], places: dict[int, str]
+) -> list[Heading]:
+    """``free`` are the keys that no column holds, and ``places`` the levels that name places."""
+    headings = [Heading(column) for column in columns]
+    for depth, level in enumerate(levels):
+        if depth in places:
+            found = {cell: ({places[depth]: cell}, "") for cell in level if cell}
+        else:
+            found = _read_level(level, free)
+        kinds = [key for key in reversed(KEYS) if any(key in labels for labels, _ in found.values())]
+        for heading, cell in zip(headings, level, strict=True):
+            labels, rest = found.get(cell, ({}, ""))
+            heading.cells.append(cell)
+            heading.labels |= {key: text for key, text in labels.items() if key in KEYS}
+            missing = [key for key in kinds if key not in labels]
+            if UNKNOWN in labels and missing:
+                heading.labels[missing[0]] = UNKNOWN
+            elif UNKNOWN in labels:
+                rest = cell
+            heading.is_total |= TOTAL in labels
+            heading.measure = f"{heading.measure} {rest}".strip()
+    return headings
+
+
+def _read_level(level: list[str], free: Collection[str]) -> dict[str, tuple[dict[str, str], str]]:
+    distinct = [cell for cell in dict.fromkeys(level) if cell]
+    letters = {word for cell in distinct for word in _spaced(cell).split() if word in ("m", "f", "h")}
+    has_ages = "age" in free and any(map(parse_age, distinct))
+    found = {}
+    for cell in distinct:
+        if has_ages and age_from_date(cell):
+            found[cell] = {"age": cell}, ""
+        else:
+            found[cell] = _read_cell(cell, free, letters if len(letters) > 1 else set())
+    if len(level) == 1 and distinct:  # "Population 2010" or "0" alone is only the name of the value
+        cell, (labels, rest) = found.popitem()
+        is_name = "sex" not in labels and (rest or cell.isdecimal()) and not is_calendar_year(cell)
+        return {cell: ({}, cell) if is_name else (labels, rest)}
+    return found
+
+
+def _spaced(cell: str) -> str:
+    text = plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell[:200]))
+    return " ".join(re.sub(r"(?<=[a-z])(?=\d)|[_,:;()|]|\.(?!\d)|(?<!\d) - | - (?!\d)", " ", text).split())
+
+
+def _read_cell(cell: str, free: Collection[str], letters: set[str]) -> tuple[dict[str, str], str]:
+    """Take apart a header such as "Hombres 0-4" or "pop_2010_female"."""
+    if "year" in free and is_calendar_year(cell):
+        return {"year": cell}, ""
+    if "age" in free and (parse_age(cell) or is_open_class(cell)):
+        return {"age": cell}, ""
+    if special := total_or_unknown(cell):
+        return {special: cell}, ""
+    if header_role(cell) in KEYS and is_header_name(cell):  # "Sex", over the sexes
+        return {}, ""
+    labels, text = {}, _spaced(cell)
+    if "year" in free and len(years := _YEAR.findall(text)) == 1:
+        labels["year"], text = re.sub(r"\D+", "-", years[0]), _YEAR.sub(" ", text)
+    sexes = [word for word in text.split() if (word in SEXES and len(word) > 1) or word in letters]
+    if "sex" in free and len(sexes) == 1:
+        labels["sex"], text = sexes[0], " ".join(word for word in text.split() if word != sexes[0])
+    text, totals = _TOTAL.subn(" ", text)
+    if totals:
+        labels[TOTAL] = cell
+    first, _, after = text.strip().partition(" ")
+    measure, text = (first, after) if header_role(first) in ("count", "rate") else ("", text.strip())
+    if "age" in free and parse_age(text):
+        return {**labels, "age": text}, measure
+    if labels and total_or_unknown(text) == UNKNOWN:
+        return {**labels, UNKNOWN: cell}, measure
+    return (labels, " ".join(f"{measure} {text}".split())) if labels else ({}, cell)
+
+
+def place_level(level: list[str], row_labels: Collection[str], is_side: bool) -> bool:
+    """Whether a level names the places of the rows. Less is asked where these are a side of a move."""
+    heads = {fold(cell) for cell in level if cell and not total_or_unknown(cell)}
+    rows = {fold(text) for text in row_labels if text and not total_or_unknown(text)}
+    shared = len(heads & rows)
+    if is_side and not all(map(parse_age, heads)):
+        return shared > 0 and len(heads) > 1
+    return shared > 1 and shared >= (1 if all(map(parse_age, heads)) else 0.6) * max(len(heads), len(rows))
+
+
+def named_place(texts: Collection[str]) -> str | None:
+    """The key that a header over the columns names, if it is one of places."""
+    roles = {header_role(text) for text in texts if text}
+    alone = len({text for text in texts if text}) == 1
+    return roles.pop() if alone and roles <= set(PLACES) else None

@@ -1,0 +1,142 @@
+"""The cells of any source, before anything is known of their meaning."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from itertools import chain, count, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from concilia.tables.context import Context
+from concilia.tables.labels.ages import age_label
+
+MOST_BYTES = 1_000_000_000
+MOST_CELLS = 200_000_000
+MOST_COLUMNS = 50_000
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+# An apostrophe that only keeps a spreadsheet from taking text for a formula, a number or a date.
+_PROTECTED = re.compile(r"'+[-=+@\t\r]|'[\d.,+-]+$")
+_NUMBERS = (int, float, np.integer, np.floating, Decimal)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Each cell is a position in ``texts``, so that all work is done once for each distinct cell.
+
+    Code 0 is the empty cell. ``numbers`` holds those that the source stored as numbers, and NaN for text.
+    ``header_rows`` is known for DataFrames, whose rows are counted from the first under the header.
+    """
+
+    codes: np.ndarray
+    texts: list[str]
+    numbers: np.ndarray
+    header_rows: int = 0
+    separator: str = ""
+
+    def row(self, index: int) -> list[str]:
+        return [self.texts[code] for code in self.codes[index].tolist()]
+
+    def block(self, rows: np.ndarray, columns: list[int]) -> np.ndarray:
+        return self.codes[rows[:, None], np.array(columns, int)]
+
+    def row_number(self, index: Any) -> Any:
+        return index + 1 - self.header_rows
+
+
+def check_bytes(size: int, context: Context) -> None:
+    if size > MOST_BYTES:
+        raise context.error(
+            f"it holds more than the limit of {MOST_BYTES / 1e6:,.0f} MB. Keep only the rows that you need."
+        )
+
+
+def check_size(rows: int, columns: int, context: Context) -> None:
+    if columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
+        raise context.error(
+            f"it reaches over {rows:,} rows and {columns:,} columns; the limits are {MOST_COLUMNS:,} columns "
+            f"and {MOST_CELLS:,} cells. Delete stray cells far from the table, or split it."
+        )
+
+
+def grid_of_rows(rows: Iterable[Sequence[object]], context: Context) -> Grid:
+    """Rows may differ in length. They are taken a few at a time, and only their codes are kept."""
+    known: defaultdict[object, int] = defaultdict(count(1).__next__, {"": 0})
+    pieces, lengths = [np.zeros(0, np.int32)], list[int]()
+    remaining, width = iter(rows), 1
+    while batch := list(islice(remaining, 256)):
+        sizes = list(map(len, batch))
+        lengths += sizes
+        width = max(width, *sizes)
+        check_size(len(lengths), width, context)
+        pieces.append(np.fromiter(map(known.__getitem__, chain.from_iterable(batch)), np.int32, sum(sizes)))
+    codes = np.zeros((len(lengths), width), np.int32)
+    codes[np.arange(width) < np.array(lengths, int)[:, None]] = np.concatenate(pieces)
+    return _grid(codes, list(known))
+
+
+def grid_of_frame(frame: pd.DataFrame, context: Context) -> Grid:
+    """Index levels become columns, unless they only number the rows or repeat a column."""
+    depth = frame.columns.nlevels
+    columns: list[tuple[list[object], Any]] = []
+    for level, name in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level)
+        numbering = name is None and frame.index.nlevels == 1 and values.dtype.kind in "iu"
+        if not numbering and (name is None or name not in frame.columns):
+            columns.append(([*(frame.columns.names if not columns else [""] * depth), name], values))
+    for position, header in enumerate(frame.columns):
+        columns.append(([*(header if depth > 1 else [header]), ""], frame.iloc[:, position]))
+    check_size(len(frame), len(columns), context)
+    codes = np.zeros((depth + 1 + len(frame), max(len(columns), 1)), np.int32)
+    cells: list[object] = [""]
+    for position, (headers, values) in enumerate(columns):
+        try:
+            found, distinct = pd.factorize(values)
+        except TypeError:  # cells that hold lists
+            found, distinct = pd.factorize(values.map(str))
+        codes[: depth + 1, position] = len(cells) + np.arange(depth + 1)
+        cells += ["" if re.match(r"Unnamed: \d", str(header)) else header for header in headers]
+        codes[depth + 1 :, position] = np.where(found < 0, 0, found + len(cells))
+        cells += distinct.tolist()
+    return replace(_grid(codes, cells), header_rows=depth + 1)
+
+
+def _grid(codes: np.ndarray, cells: list[Any]) -> Grid:
+    texts = [cell if type(cell) is str and cell.isascii() and cell[:1].isalnum() and cell[-1].isalnum()
+             else text_of(cell) for cell in cells]  # fmt: skip
+    numbers = np.array([math.nan if type(cell) is str else _number(cell) for cell in cells])
+    empty = np.array([not text for text in texts])
+    if empty[1:].any():
+        codes[empty[codes]] = 0
+    return Grid(codes, texts, numbers)
+
+
+def _number(cell: object) -> float:
+    number = float(cell) if isinstance(cell, _NUMBERS) and not isinstance(cell, bool) else math.nan
+    return number if abs(number) < 1e300 else math.nan
+
+
+def text_of(cell: object) -> str:
+    """A cell as its user would type it."""
+    if isinstance(cell, float | np.floating):
+        whole = float(cell).is_integer() and abs(float(cell)) < 1e15
+        return str(int(cell)) if whole else "" if math.isnan(cell) else str(cell)
+    if isinstance(cell, str):
+        text = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+        text = text[1:] if _PROTECTED.match(text) else text
+        return (text[2:-1] if text.startswith('="') and text.endswith('"') else text).strip()
+    if cell is None or cell is pd.NA or cell is pd.NaT:
+        return ""
+    if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
+        return cell.date().isoformat()
+    if isinstance(cell, pd.Interval) and cell.closed == "left" and _number(cell.left) % 1 == 0:
+        return age_label(int(cell.left), None if math.isinf(cell.right) else math.ceil(cell.right) - 1)
+    return str(cell)

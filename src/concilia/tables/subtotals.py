@@ -1,0 +1,155 @@
+"""Checking totals against their parts, and removing them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from concilia.tables.context import Context
+from concilia.tables.labels.ages import OLDEST, parse_age
+from concilia.tables.labels.vocabulary import TOTAL
+from concilia.tables.layout.cells import Cells
+
+_SHOWN = 3
+
+
+@dataclass
+class Audit:
+    """Compares totals with their parts. ``unit`` is the last digit printed, which may be ``rounded``."""
+
+    additive: bool
+    unit: float
+    rounded: bool
+    checked: int = 0
+    wrong: int = 0
+    lost: int = 0
+    worst: list[tuple[float, str, float]] = field(default_factory=list)
+    first_lost: tuple[float, str, str] | None = None
+
+    def tolerance(self, totals: np.ndarray, parts: np.ndarray | int) -> np.ndarray:
+        return self.rounded * self.unit * (parts + 1) / 2 + 1e-9 * np.abs(totals)
+
+    def compare(
+        self, cells: Cells, totals: np.ndarray, parts: np.ndarray, groups: np.ndarray, key: str
+    ) -> None:
+        """Each of ``totals`` should be the sum of the ``parts`` of its group. Both are positions."""
+        totals, parts = (each[~np.isnan(cells.value[each])] for each in (totals, parts))
+        size = groups.max() + 1
+        sums = np.bincount(groups[parts], cells.value[parts], size)[groups[totals]]
+        counts = np.bincount(groups[parts], minlength=size)[groups[totals]]
+        printed = cells.value[totals]
+        lost = totals[(counts == 0) & (printed != 0)]
+        if len(lost) and not self.first_lost:
+            self.first_lost = cells.value[lost[0]], cells.describe(lost[0]), key
+        self.lost += len(lost)
+        self.checked += len(totals) - len(lost)
+        if self.additive:
+            wrong = np.flatnonzero((counts > 0) & (np.abs(printed - sums) > self.tolerance(printed, counts)))
+            self.wrong += len(wrong)
+            largest = wrong[np.argsort(-printed[wrong], kind="stable")[:_SHOWN]]
+            self.worst += [(printed[at], cells.describe(totals[at]), sums[at]) for at in largest]
+
+    def tell(self, context: Context) -> None:
+        if self.checked:
+            agree = self.additive and not self.wrong
+            context.assume(
+                f"totals and subtotals ({self.checked:,}) were left out"
+                + ("; all match their parts." if agree else "."),
+                f"se omitieron los totales y subtotales ({self.checked:,})"
+                + ("; todos coinciden con sus partes." if agree else "."),
+            )
+        if self.wrong:
+            worst = [(at, _figure(a), _figure(b)) for a, at, b in sorted(self.worst, reverse=True)[:_SHOWN]]
+            context.warn(
+                f"totals differ from their parts ({self.wrong:,} of {self.checked:,}); the parts are used. "
+                + " ".join(f"Row {place} prints {a} and its parts sum to {b}." for place, a, b in worst),
+                f"hay totales distintos de sus partes ({self.wrong:,} de {self.checked:,}); valen estas. "
+                + " ".join(f"La fila {place} dice {a} y sus partes suman {b}." for place, a, b in worst),
+            )
+        if self.first_lost:
+            value, place, key = self.first_lost
+            shown, remedy = _figure(value), f'where = {{ {key} = "Total" }}'
+            context.warn(
+                f"totals whose parts are blank or absent ({self.lost:,}) were left out, such as {shown} "
+                f"in row {place}. To read the totals instead, give {remedy}.",
+                f"se omitieron totales cuyas partes faltan ({self.lost:,}), como {shown} en la fila "
+                f"{place}. Para leer los totales, indique {remedy}.",
+            )
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.6f}".rstrip("0").rstrip(".")
+
+
+def start_audit(cells: Cells, quantity: str | None, in_thousands: bool) -> Audit:
+    values = cells.value[~np.isnan(cells.value)]
+    sample = np.abs(values[:: max(len(values) // 2000, 1)]).clip(max=1e15)
+    digits = next((d for d in range(9) if np.allclose(sample, sample.round(d), rtol=1e-13, atol=0)), 9)
+    additive = quantity == "count" or (quantity is None and not _totals_are_averages(cells))
+    return Audit(additive, 10.0**-digits, digits > 0 or in_thousands)
+
+
+def _totals_are_averages(cells: Cells) -> bool:
+    """Where the source does not say what it holds, totals that lie below a part show rates."""
+    if (cells.value < 0).any():
+        return False
+    below = seen = 0
+    for name, labels in cells.labels.items():
+        if TOTAL in labels.texts:
+            groups, totals = cells.groups(name), labels.equals(TOTAL)
+            largest = np.full(groups.max() + 1, np.nan)
+            np.fmax.at(largest, groups[~totals], cells.value[~totals])
+            gaps = cells.value[totals] - largest[groups[totals]]
+            below, seen = below + (gaps < 0).sum(), seen + (np.abs(gaps) > 0).sum()
+    return below > seen / 2 and bool((cells.value % 1 > 0).any())
+
+
+def remove_totals(cells: Cells, audit: Audit, context: Context) -> Cells:
+    """Every total is compared with the finest cells, which are those that the result holds."""
+    names = [name for name, labels in cells.labels.items() if TOTAL in labels.texts]
+    if not names:
+        return cells
+    patterns = np.sum([cells.labels[name].equals(TOTAL) << bit for bit, name in enumerate(names)], axis=0)
+    parts = np.flatnonzero(patterns == 0)
+    if not len(parts):
+        raise context.error(
+            f"every figure is a total over {' or '.join(names)}, so they are not crossed. "
+            f'Keep one breakdown, as in where = {{ {names[0]} = "Total" }}.'
+        )
+    for pattern in np.unique(patterns[patterns > 0]).tolist():
+        over = [name for bit, name in enumerate(names) if pattern >> bit & 1]
+        audit.compare(cells, np.flatnonzero(patterns == pattern), parts, cells.groups(*over), over[0])
+    return cells.take(patterns == 0)
+
+
+def remove_age_subtotals(cells: Cells, audit: Audit) -> Cells:
+    """Remove a group such as 0-4 where its ages are there too; where these are all blank, remove them.
+
+    This is settled apart for each year, region and sex, since censuses close at different ages.
+    """
+    ages = cells.labels["age"]
+    bounds = [parse_age(text) or (-1, -1) for text in ages.texts]
+    first = np.array([age[0] for age in bounds])
+    last = np.array([OLDEST + 1 if age[1] is None else age[1] for age in bounds])
+    width = last - first + 1
+    keep, blank, groups = np.ones(len(cells), bool), np.isnan(cells.value), None
+    for wide in np.argsort(width, kind="stable")[(width == 1).sum() :].tolist():
+        inside = (first >= first[wide]) & (last <= last[wide]) & (width < width[wide])
+        if not inside.any():
+            continue
+        groups = cells.groups("age") if groups is None else groups
+        size = groups.max() + 1
+        own, parts = np.flatnonzero(ages.codes == wide), np.flatnonzero(inside[ages.codes] & keep)
+        given = parts[~blank[parts]]
+        counts = np.bincount(groups[given], minlength=size)[groups[own]]
+        sums = np.bincount(groups[given], cells.value[given], size)[groups[own]]
+        whole = np.zeros(len(own), bool)
+        for each in (parts, given):
+            whole |= np.bincount(groups[each], width[ages.codes[each]], size)[groups[own]] == width[wide]
+        whole |= audit.additive & (counts > 1) & (sums == cells.value[own])  # ages without events are absent
+        stands = (counts == 0) & ~blank[own]
+        keep[parts[np.isin(groups[parts], groups[own[stands]])]] = False
+        keep[own[whole & ~stands]] = False
+        audit.compare(cells, own[whole & ~stands], given, groups, "age")
+    return cells.take(keep)
