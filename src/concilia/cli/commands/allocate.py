@@ -9,6 +9,7 @@ import typer
 
 from concilia.cli import options
 from concilia.cli.console import deliver, say
+from concilia.cli.reading_options import reads_a_table
 from concilia.errors import InputError
 from concilia.tables.table import ReadingKeys
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 _MOST_SHOWN = 10
 
 
-@options.reads_a_table
+@reads_a_table
 def command(
     population: Annotated[
         Path, typer.Argument(help="Counts by region, or a solved account's result folder.")

@@ -10,6 +10,7 @@ import typer
 
 from concilia.cli import options
 from concilia.cli.console import deliver
+from concilia.cli.reading_options import reads_a_table
 from concilia.errors import InputError
 from concilia.tables.table import ReadingKeys
 
@@ -21,7 +22,7 @@ class Component(StrEnum):
     emigration = "emigration"
 
 
-@options.reads_a_table
+@reads_a_table
 def command(
     source: Annotated[Path, typer.Argument(help="A table of rates by year, or a solved account's folder.")],
     years: Annotated[int, typer.Option(min=1, help="Years to forecast after the last observed one.")],

@@ -9,6 +9,7 @@ import typer
 
 from concilia.cli import options
 from concilia.cli.console import deliver
+from concilia.cli.reading_options import reads_a_table
 from concilia.tables.table import ReadingKeys
 
 Rate = Annotated[
@@ -26,7 +27,7 @@ def _number_or_file(text: str | None) -> float | Path | None:
         return Path(text)
 
 
-@options.reads_a_table
+@reads_a_table
 def command(
     censuses: Annotated[Path, typer.Argument(help="Counts by region at two dates.")],
     out: options.Out,

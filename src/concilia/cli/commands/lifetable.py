@@ -10,6 +10,7 @@ import typer
 
 from concilia.cli import options
 from concilia.cli.console import deliver
+from concilia.cli.reading_options import reads_a_table
 from concilia.tables.table import ReadingKeys
 
 
@@ -18,7 +19,7 @@ class Rule(StrEnum):
     conapo = "conapo"
 
 
-@options.reads_a_table
+@reads_a_table
 def command(
     mortality: Annotated[Path, typer.Argument(help="Death rates, probabilities of dying or deaths, by age.")],
     out: options.Out,

@@ -10,6 +10,7 @@ import typer
 
 from concilia.cli import options
 from concilia.cli.console import deliver
+from concilia.cli.reading_options import reads_a_table
 from concilia.errors import InputError
 from concilia.tables.table import ReadingKeys
 
@@ -23,7 +24,7 @@ class Method(StrEnum):
     recursion = "recursion"
 
 
-@options.reads_a_table
+@reads_a_table
 def command(
     moves: Annotated[
         Path, typer.Argument(help="Table by origin, destination and age, or the folder of a solved account.")

@@ -9,12 +9,13 @@ import typer
 
 from concilia.cli import options
 from concilia.cli.console import deliver
+from concilia.cli.reading_options import reads_a_table
 from concilia.cli.sum_options import AgeGroups, By, grouping
 from concilia.errors import InputError
 from concilia.tables.table import ReadingKeys
 
 
-@options.reads_a_table
+@reads_a_table
 def command(
     result: Annotated[Path, typer.Argument(help="A solved account's result folder, or a problem file.")],
     out: options.Out,

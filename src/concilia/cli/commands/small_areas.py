@@ -9,10 +9,11 @@ import typer
 
 from concilia.cli import options
 from concilia.cli.console import deliver
+from concilia.cli.reading_options import reads_a_table
 from concilia.tables.table import ReadingKeys
 
 
-@options.reads_a_table
+@reads_a_table
 def command(
     censuses: Annotated[Path, typer.Argument(help="Counts by year and region, at two or more dates.")],
     totals: Annotated[

@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
-from concilia.cli import options
 from concilia.cli.console import say_notes
+from concilia.cli.reading_options import reads_a_table
 from concilia.tables.table import ReadingKeys
 
 
-@options.reads_a_table
+@reads_a_table
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, text, Excel, ods or Parquet file.")],
     *,
