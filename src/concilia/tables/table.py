@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from concilia.errors import Notes
+from concilia.messages import Message, _, joined
 from concilia.tables.labels.names import fold
 
 if TYPE_CHECKING:
@@ -74,10 +75,12 @@ class Table:
     def keys(self) -> tuple[str, ...]:
         return tuple(name for name in self.frame.columns if name not in ("value", "sd", "row"))
 
-    def fault(self, row: int | None, message: str) -> str:
+    def fault(self, row: int | None, message: str) -> Message:
         """Put the file and the row before a message."""
         return located(self.name, row, message)
 
 
-def located(name: str, row: int | None, message: str) -> str:
-    return f"{name}: {message}" if row is None else f"{name}, row {row}: {message}"
+def located(name: str, row: int | None, message: str) -> Message:
+    if row is None:
+        return joined(": ", [name, message])
+    return _("{name}, row {row}: {message}", name=name, row=row, message=message)

@@ -6,6 +6,8 @@ import difflib
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from concilia.messages import Message, _, joined
+
 _PLAIN = str.maketrans(
     {"ø": "o", "ł": "l", "đ": "d", "ı": "i", "’": "'", "´": "'", **dict.fromkeys("‐‑‒–—−", "-")}
 )
@@ -45,9 +47,16 @@ def nearest(text: str, candidates: Iterable[str]) -> str | None:
     return folded[close[0]] if close else None
 
 
-def listed(texts: Sequence[object], most: int = 12) -> str:
+def listed(texts: Sequence[object], most: int = 12) -> Message:
     """Names in quotes for a message, cut short where they are many or long."""
-    shown = ", ".join(
-        f'"{text}"' if len(text) <= 70 else f'"{text[:70]}..."' for text in map(str, texts[:most])
-    )
-    return shown if len(texts) <= most else f"{shown}, ... ({len(texts):,} in all)"
+    shown = joined(", ", map(_quoted, texts[:most]))
+    if len(texts) <= most:
+        return shown
+    return _("{names}, ... ({count:,} in all)", names=shown, count=len(texts))
+
+
+def _quoted(name: object) -> str:
+    if isinstance(name, Message):
+        return joined("", ['"', name, '"'])
+    text = str(name)
+    return f'"{text}"' if len(text) <= 70 else f'"{text[:70]}..."'
