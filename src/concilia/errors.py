@@ -5,13 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from concilia.messages import translated
+from concilia.messages import Message, joined
 
 
 class ConciliaError(Exception):
     """Base of every error that Concilia raises on purpose."""
 
     exit_code = 1
+
+    def _message(self) -> Message:
+        """The whole text, which can still be translated."""
+        return joined("\n", self.args)
+
+    def __str__(self) -> str:
+        return str(self._message())
 
 
 class InputError(ConciliaError, ValueError):
@@ -22,9 +29,6 @@ class InputError(ConciliaError, ValueError):
     def __init__(self, *faults: str) -> None:
         super().__init__(*faults)
         self.faults = faults
-
-    def __str__(self) -> str:
-        return "\n".join(self.faults)
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,8 @@ class ContradictionError(ConciliaError):
         super().__init__(message, tuple(conflicts))
         self.conflicts = tuple(conflicts)
 
-    def __str__(self) -> str:
-        return "\n".join([self.args[0], *(conflict.message for conflict in self.conflicts)])
+    def _message(self) -> Message:
+        return joined("\n", [self.args[0], *(conflict.message for conflict in self.conflicts)])
 
 
 class SolverError(ConciliaError):
@@ -66,29 +70,29 @@ class Note(str):
 
     spanish: str
 
-    def __new__(cls, english: str, spanish: str | None = None) -> Note:
+    def __new__(cls, english: str, spanish: str = "") -> Note:
         note = super().__new__(cls, english)
-        note.spanish = translated(english, "es") if spanish is None else spanish
+        note.spanish = spanish
         return note
 
 
 @dataclass
 class Notes:
-    """Collects the assumptions and warnings of a run, each once, in order."""
+    """Collects the assumptions and warnings of a run, each once, in order, and still translatable."""
 
-    assumptions: list[Note] = field(default_factory=list)
-    warnings: list[Note] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
-    def assume(self, english: str, spanish: str | None = None) -> None:
-        if english not in self.assumptions:
-            self.assumptions.append(Note(english, spanish))
+    def assume(self, message: str, spanish: str | None = None) -> None:
+        if message not in self.assumptions:
+            self.assumptions.append(message if spanish is None else Note(message, spanish))
 
-    def warn(self, english: str, spanish: str | None = None) -> None:
-        if english not in self.warnings:
-            self.warnings.append(Note(english, spanish))
+    def warn(self, message: str, spanish: str | None = None) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message if spanish is None else Note(message, spanish))
 
     def extend(self, other: Notes) -> None:
-        for note in other.assumptions:
-            self.assume(str(note), note.spanish)
-        for note in other.warnings:
-            self.warn(str(note), note.spanish)
+        for message in other.assumptions:
+            self.assume(message)
+        for message in other.warnings:
+            self.warn(message)

@@ -22,6 +22,7 @@ from concilia.estimate.running import censuses_used, check_overlaps, estimate
 from concilia.estimate.study import Progress
 from concilia.inputs.assembly import assemble
 from concilia.inputs.keys.schema import parse_keys, read_problem_file
+from concilia.messages import translated
 from concilia.version import __version__
 
 
@@ -169,7 +170,7 @@ class Problem:
             "assumptions": study.notes.assumptions,
             "warnings": study.notes.warnings,
             "passes": [asdict(each) for each in solved.estimate.passes],
-            "spanish": {str(note): note.spanish for note in notes},
+            "spanish": {str(note): getattr(note, "spanish", translated(note, "es")) for note in notes},
         }
         return dict(json.loads(json.dumps(run)))  # just as a stored result has it
 

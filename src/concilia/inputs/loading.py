@@ -6,7 +6,8 @@ from collections import Counter
 from pathlib import Path
 
 from concilia.errors import Notes
-from concilia.inputs.keys.schema import ProblemKeys, RegisteredKeys, TableKeys
+from concilia.inputs.keys.schema import ProblemKeys, RegisteredKeys
+from concilia.inputs.keys.table_keys import TableKeys
 from concilia.tables.reading import read
 from concilia.tables.table import Table
 

@@ -12,7 +12,8 @@ from concilia.inputs.coded.sums import as_one_region, in_own_sexes, with_open_en
 from concilia.inputs.coded.table import Coded, check_labels, code_table
 from concilia.inputs.coded.unknowns import spread_unknown
 from concilia.inputs.faults import Faults
-from concilia.inputs.keys.schema import CensusKeys, ProblemKeys, RegisteredKeys, TableKeys
+from concilia.inputs.keys.schema import CensusKeys, ProblemKeys, RegisteredKeys
+from concilia.inputs.keys.table_keys import TableKeys
 from concilia.inputs.loading import Loader
 from concilia.inputs.quality import census_quality
 from concilia.inputs.regions import Regions, regions_of

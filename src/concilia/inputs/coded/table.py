@@ -12,7 +12,7 @@ import pandas as pd
 from concilia.errors import InputError
 from concilia.estimate.spanish import SPANISH
 from concilia.inputs.faults import Faults
-from concilia.inputs.keys.schema import TableKeys
+from concilia.inputs.keys.table_keys import TableKeys
 from concilia.inputs.regions import UNKNOWN_CODE, UNMATCHED, Regions, regions_of
 from concilia.model.axes import Axes
 from concilia.tables.labels.ages import age_label, parse_age

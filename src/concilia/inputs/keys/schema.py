@@ -7,16 +7,15 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import pandas as pd
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from concilia.errors import InputError
 from concilia.inputs.keys.key_faults import key_faults, toml_remedy
-from concilia.tables.table import ReadingKeys
+from concilia.inputs.keys.table_keys import MOST_YEARS, Keys, Number, TableKeys, Whole
 
-MOST_YEARS = 300
 MOST_REGIONS = 10_000
 PROBLEM_FORMAT = 1
 _MOST_BYTES = 10_000_000
@@ -34,25 +33,11 @@ def _date(value: object) -> datetime.date:
         ) from None
 
 
-def _not_a_flag(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("it must be a number, not true or false")
-    return value
-
-
-def _sheet(value: object) -> object:
-    if isinstance(value, bool) or not isinstance(value, str | int | None):
-        raise ValueError("it must be a sheet's name or its number")
-    return value
-
-
 def _as_list(value: object) -> object:
     return [value] if isinstance(value, str | Path | Mapping | pd.DataFrame) else value
 
 
 Date = Annotated[datetime.date, BeforeValidator(_date)]
-Whole = Annotated[int, BeforeValidator(_not_a_flag)]
-Number = Annotated[float, BeforeValidator(_not_a_flag), Field(allow_inf_nan=False)]
 Error = Annotated[Number, Field(ge=0, le=1)]
 Event = Literal[
     "births",
@@ -69,57 +54,6 @@ Event = Literal[
 Label = Literal["year", "region", "origin", "destination", "sex", "age"]
 
 
-class _Keys(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, arbitrary_types_allowed=True, coerce_numbers_to_str=True
-    )
-
-
-class TableKeys(_Keys):
-    """A table is a ``file``, or in Python its ``data``; either may stand alone for the whole section."""
-
-    file: Path | None = None
-    data: pd.DataFrame | None = None
-    span: Annotated[Whole, Field(ge=1, le=MOST_YEARS)] | None = None
-    age_at: Literal["event", "end"] = "event"
-    sheet: Annotated[str | int | None, BeforeValidator(_sheet)] = None
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    columns: dict[str, str] = {}
-    where: dict[str, Any] = {}
-    scale: Annotated[Number, Field(gt=0)] = 1.0
-
-    @model_validator(mode="before")
-    @classmethod
-    def _alone(cls, value: object) -> object:
-        if isinstance(value, pd.DataFrame | str | Path):
-            value = {"file": value}
-        if isinstance(value, Mapping) and isinstance(value.get("file"), pd.DataFrame) and "data" not in value:
-            return {"data" if key == "file" else key: each for key, each in value.items()}
-        if isinstance(value, Mapping) and isinstance(value.get("file"), str):
-            return {**value, "file": value["file"].replace("\\", "/")}  # written on Windows, run anywhere
-        return value
-
-    @model_validator(mode="after")
-    def _one_source(self) -> TableKeys:
-        if self.file is not None and "\0" in str(self.file):
-            raise ValueError("its `file` is not a file's name. Correct it")
-        if self.file is not None and self.data is not None:
-            raise ValueError("give `file` or `data`, not both")
-        for_a_table = self.model_fields_set & TableKeys.model_fields.keys() - {"file", "data"}
-        if not self.given and (for_a_table or not isinstance(self, FertilityKeys | MovesKeys)):
-            raise ValueError('it needs a table. Add file = "name.csv"')
-        return self
-
-    @property
-    def given(self) -> bool:
-        return self.file is not None or self.data is not None
-
-    @property
-    def reading(self) -> ReadingKeys:
-        return ReadingKeys(self.sheet, self.encoding, self.decimal, self.columns, self.where, self.scale)
-
-
 class CensusKeys(TableKeys):
     date: Date | None = None
     error: Error = 0.0
@@ -133,10 +67,14 @@ class CensusKeys(TableKeys):
 
 
 class FertilityKeys(TableKeys):
+    needs_table: ClassVar[bool] = False
+
     sex_ratio: Annotated[Number, Field(ge=0.5, le=2)] = 1.05
 
 
 class MovesKeys(TableKeys):
+    needs_table: ClassVar[bool] = False
+
     pattern: TableKeys | None = None
     half_life: Annotated[Number, Field(gt=0)] | None = None
 
@@ -147,7 +85,7 @@ class RegisteredKeys(TableKeys):
     by: Annotated[list[Label], BeforeValidator(_as_list)] | None = None
 
 
-class FactorKeys(_Keys):
+class FactorKeys(Keys):
     bounds: tuple[Annotated[Number, Field(ge=0)], Annotated[float, Field(ge=0)]] | None = None
     fixed: bool = False
     spread: Annotated[Number, Field(gt=0, le=100)] | None = None
@@ -163,7 +101,7 @@ class FactorKeys(_Keys):
         return self
 
 
-class FactorsKeys(_Keys):
+class FactorsKeys(Keys):
     """``moves`` stands for both ``moves_out`` and ``moves_in``."""
 
     mortality: FactorKeys | None = None
@@ -175,7 +113,7 @@ class FactorsKeys(_Keys):
     moves_in: FactorKeys | None = None
 
 
-class BackwardKeys(_Keys):
+class BackwardKeys(Keys):
     prior_weight: Annotated[Number, Field(gt=0)] | None = None
     smoothness_weight: Annotated[Number, Field(ge=0)] | None = None
 
@@ -190,7 +128,7 @@ def _by_event(value: object) -> object:
     return _as_list(value)
 
 
-class ProblemKeys(_Keys):
+class ProblemKeys(Keys):
     format_version: Annotated[Whole, Field(ge=1, le=PROBLEM_FORMAT)] = 1
     title: str = ""
     method: Literal["forward", "backward", "joint"] = "forward"
@@ -205,8 +143,8 @@ class ProblemKeys(_Keys):
     emigration: TableKeys | None = None
     immigration: TableKeys | None = None
     net_migration: TableKeys | None = None
-    registered: Annotated[list[RegisteredKeys], BeforeValidator(_by_event)] = []
-    aliases: dict[str, str] = {}
+    registered: Annotated[list[RegisteredKeys], BeforeValidator(_by_event)] = Field(default_factory=list)
+    aliases: dict[str, str] = Field(default_factory=dict)
     factors: FactorsKeys = FactorsKeys()
     backward: BackwardKeys = BackwardKeys()
 
