@@ -238,7 +238,7 @@ def test_the_reference_has_exactly_the_public_functions_and_their_arguments():
 
 
 def return_type(function):
-    return eval(function.__annotations__["return"], function.__globals__)
+    return eval(function.__annotations__["return"], inspect.unwrap(function).__globals__)
 
 
 @pytest.mark.parametrize("name", ["Problem", "Result", "YearModel", "Matrices", "Outputs"])
@@ -264,7 +264,8 @@ def test_the_reference_has_exactly_the_commands_and_their_options():
         for row in table
         if row[0].startswith(" `concilia")
     }
-    assert listed == {
+    assert "--lang" in section("api.md", "Commands")  # which every command has
+    assert {name: flags | {"--lang"} for name, flags in listed.items()} == {
         name: {flag for each in command.params for flag in (*each.opts, *each.secondary_opts) if "--" in flag}
         for name, command in typer.main.get_command(build_app()).commands.items()
     }

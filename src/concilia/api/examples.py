@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from concilia.errors import InputError
+from concilia.messages import _, joined, pgettext
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -56,14 +57,20 @@ def copy_example(name: str, folder: Path) -> Example:
     contents = {folder / _inside(path): path.read_bytes() for path in _needs(BUNDLE / example.source)}
     try:
         if faults := _obstacles(contents):
-            raise InputError(*faults, "Nothing was copied. Move what is in the way, or name another folder.")
+            raise InputError(
+                *faults, _("Nothing was copied. Move what is in the way, or name another folder.")
+            )
         for target, content in contents.items():
             if not target.exists():
                 target.parent.mkdir(parents=True, exist_ok=True)
                 target.write_bytes(content)
     except OSError as error:
         raise InputError(
-            f"{folder}: cannot be written to ({error.strerror}). Name another folder."
+            _(
+                "{folder}: cannot be written to ({strerror}). Name another folder.",
+                folder=folder,
+                strerror=error.strerror,
+            )
         ) from error
     return example
 
@@ -74,8 +81,18 @@ def _named(name: str) -> Example:
         return examples[name]
     typed = Path(name).stem.lower()
     near = [each for each in examples if typed in each] or difflib.get_close_matches(typed, examples, n=1)
-    hint = " Did you mean " + " or ".join(f'"{each}"' for each in near) + "?" if near else ""
-    raise InputError(f'There is no example "{name}".{hint} To list them all, run: concilia example')
+    if not near:
+        raise InputError(
+            _('There is no example "{name}". To list them all, run: concilia example', name=name)
+        )
+    others = joined(pgettext("between names", " or "), [f'"{each}"' for each in near])
+    raise InputError(
+        _(
+            'There is no example "{name}". Did you mean {others}? To list them all, run: concilia example',
+            name=name,
+            others=others,
+        )
+    )
 
 
 def _needs(source: Path) -> list[Path]:
@@ -97,12 +114,12 @@ def _needs(source: Path) -> list[Path]:
 def _obstacles(contents: dict[Path, bytes]) -> list[str]:
     parents = sorted({parent for target in contents for parent in target.parents})
     faults = [
-        f"{parent} is a file, where the example needs a folder."
+        _("{parent} is a file, where the example needs a folder.", parent=parent)
         for parent in parents
         if os.path.lexists(parent) and not parent.is_dir()
     ]
     return faults + [
-        f"{target} is already there, and differs from the example's."
+        _("{target} is already there, and differs from the example's.", target=target)
         for target, content in contents.items()
         if os.path.lexists(target) and not (target.is_file() and target.read_bytes() == content)
     ]

@@ -13,6 +13,7 @@ from concilia.api.frames import COLUMNS, METHOD_OF, Solved, as_text, empty_frame
 from concilia.api.output import run_file
 from concilia.api.presentation import Presentation
 from concilia.errors import InputError
+from concilia.messages import _
 from concilia.storage.folders import write_folder
 
 if TYPE_CHECKING:
@@ -64,6 +65,11 @@ class Result(Presentation):
     def __init__(self, run: Mapping[str, Any], source: Solved | Mapping[str, pd.DataFrame]) -> None:
         self.run = dict(run)
         self._source = source
+        if isinstance(source, Solved):  # the same sentences, as messages that can still be translated
+            notes = source.study.notes
+            messages = {message: message for message in (*notes.assumptions, *notes.warnings)}
+            for kind in ("assumptions", "warnings"):
+                self.run[kind] = [messages.get(note, note) for note in run[kind]]
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -83,12 +89,16 @@ class Result(Presentation):
         """Bustos's ``M``, ``L_T`` and ``D`` for a calendar year, as labelled sparse matrices."""
         from concilia.api.matrices import labelled_matrices
 
-        solved = self._solved("matrices")
+        solved = self._solved(_("A stored result does not hold its matrices. Solve the problem again."))
         axes, estimate = solved.study.axes, solved.estimate
         if not 0 <= (index := year - axes.first_year) < axes.years:
             raise InputError(
-                f"The account has no year {year}. Choose from {axes.first_year} to "
-                f"{axes.first_year + axes.years - 1}."
+                _(
+                    "The account has no year {year}. Choose from {first_year} to {last_year}.",
+                    year=year,
+                    first_year=axes.first_year,
+                    last_year=axes.first_year + axes.years - 1,
+                )
             )
         return labelled_matrices(
             axes, estimate.account.years[index].opening, estimate.rates[index], estimate.factors[index]
@@ -135,11 +145,15 @@ class Result(Presentation):
     def _flows_by_age(self) -> pd.DataFrame:
         if not isinstance(self._source, Solved) and self._has_stored_detail():
             return self._source["flows"]
-        return self._solved("flows by age (unless it was written with --flows-by-age)").flows(by_age=True)
+        refusal = _(
+            "A stored result does not hold its flows by age (unless it was written with --flows-by-age). "
+            "Solve the problem again."
+        )
+        return self._solved(refusal).flows(by_age=True)
 
-    def _solved(self, wanted: str) -> Solved:
+    def _solved(self, refusal: str) -> Solved:
         if not isinstance(self._source, Solved):
-            raise InputError(f"A stored result does not hold its {wanted}. Solve the problem again.")
+            raise InputError(refusal)
         return self._source
 
 

@@ -7,16 +7,17 @@ from typing import Annotated, Any
 import typer
 
 from concilia.errors import InputError
+from concilia.messages import _
 
 By = Annotated[
     list[str] | None,
     typer.Option(
-        "--by", metavar="NAMES", help="Any of region, sex and age, as in region,sex; year for none."
+        "--by", metavar="NAMES", help=_("Any of region, sex and age, as in region,sex; year for none.")
     ),
 ]
 AgeGroups = Annotated[
     str | None,
-    typer.Option("--age-groups", metavar="AGES", help="The first age of each group, as in 0,15,65."),
+    typer.Option("--age-groups", metavar="AGES", help=_("The first age of each group, as in 0,15,65.")),
 ]
 
 
@@ -25,7 +26,14 @@ def numbers(option: str, text: str, kind: type, example: str) -> list[Any]:
     try:
         return [kind(each) for each in text.replace(",", " ").split()]
     except ValueError:
-        raise InputError(f'{option} "{text}": write numbers with commas between, as in {example}.') from None
+        raise InputError(
+            _(
+                '{option} "{text}": write numbers with commas between, as in {example}.',
+                option=option,
+                text=text,
+                example=example,
+            )
+        ) from None
 
 
 def grouping(by: list[str] | None, age_groups: str | None) -> dict[str, Any]:

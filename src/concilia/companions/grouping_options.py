@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from numbers import Integral
 
 from concilia.companions.population_sums import Grouping
-from concilia.companions.regional_figures import check_choices
+from concilia.companions.regional_figures import check_choice
 from concilia.errors import InputError
+from concilia.messages import _, pgettext
 from concilia.model.axes import Axes
 from concilia.tables.labels.ages import age_label
 
@@ -18,7 +19,7 @@ def grouping_of(
     """Results are always by year, so ``by`` may name it. Groups of ages imply ``age``."""
     names = {by} if isinstance(by, str) else set(by)
     for name in sorted(names - {"year"}, key=str):
-        check_choices({"grouping": (name, ("region", "sex", "age"))})
+        check_choice(pgettext("option", "grouping"), name, ("region", "sex", "age"))
     if age_groups is not None:
         names.add("age")
         firsts = _first_ages(age_groups, axes.max_age)
@@ -35,7 +36,11 @@ def _first_ages(age_groups: Sequence[int], max_age: int) -> tuple[int, ...]:
     whole = ages and all(isinstance(age, Integral) for age in ages)
     if not whole or ages != sorted(set(ages)) or ages[0] != 0 or ages[-1] > max_age:
         raise InputError(
-            f"The age groups are {age_groups!r}. Give the first age of each, in rising order from 0 to at "
-            f"most {max_age}, as in 0, 15, 65."
+            _(
+                "The age groups are {age_groups!r}. Give the first age of each, in rising order from 0 to "
+                "at most {max_age}, as in 0, 15, 65.",
+                age_groups=age_groups,
+                max_age=max_age,
+            )
         )
     return tuple(map(int, ages))

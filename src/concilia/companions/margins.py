@@ -11,6 +11,7 @@ import pandas as pd
 from concilia.api.output import Output
 from concilia.companions.regional_figures import checked_frame, positions, read_named
 from concilia.errors import InputError, Notes
+from concilia.messages import _, joined, pgettext
 from concilia.methods.proportional_fitting import Array, fit_proportionally
 from concilia.tables.reading import Source
 from concilia.tables.table import Table
@@ -57,24 +58,27 @@ def fit_margins(
     [18.0, 12.0, 6.0, 4.0]
     """
     if not isinstance(margins, list | tuple):
-        raise InputError("Give the margins as a list of tables, even if there is only one.")
+        raise InputError(_("Give the margins as a list of tables, even if there is only one."))
     notes = Notes()
-    table = read_named(table, "the seed", labels)
+    table = read_named(table, _("the seed"), labels)
     frame = checked_frame(table, notes)
     if not table.keys:
-        raise InputError(table.fault(None, "no label column was found. Name them in labels."))
+        raise InputError(table.fault(None, _("no label column was found. Name them in labels.")))
     coded = {key: pd.factorize(frame[key]) for key in table.keys}
     axes = {key: list(names) for key, (_, names) in coded.items()}
     cells = tuple(codes for codes, _ in coded.values())
     start = np.zeros([len(names) for names in axes.values()])
     start[cells] = frame["value"]
 
-    totals = [read_named(each, f"margin {number}", labels) for number, each in enumerate(margins, 1)]
+    totals = [
+        read_named(each, _("margin {number}", number=number), labels)
+        for number, each in enumerate(margins, 1)
+    ]
     fitted = fit_proportionally(
         start,
         [_margin(each, table.name, axes, start, notes) for each in totals],
         tolerance=tolerance,
-        names=[f"{each.name} (by {' and '.join(each.keys) or 'nothing'})" for each in totals],
+        names=[_name_of(each) for each in totals],
         labels=[[f'{key} "{name}"' for name in names] for key, names in axes.items()],
     )
     return FittedTable(
@@ -84,12 +88,26 @@ def fit_margins(
     )
 
 
+def _name_of(margin: Table) -> str:
+    if not margin.keys:
+        return _("{margin} (by nothing)", margin=margin.name)
+    labels = joined(pgettext("between names", " and "), margin.keys)
+    return _("{name} (by {labels})", name=margin.name, labels=labels)
+
+
 def _margin(
     table: Table, seed_name: str, axes: dict[str, list[str]], seed: Array, notes: Notes
 ) -> tuple[list[int], Array]:
     if stray := [key for key in table.keys if key not in axes]:
         raise InputError(
-            table.fault(None, f"it is by {stray[0]}, but {seed_name} is not. Sum over it first.")
+            table.fault(
+                None,
+                _(
+                    "it is by {label}, but {seed_name} is not. Sum over it first.",
+                    label=stray[0],
+                    seed_name=seed_name,
+                ),
+            )
         )
     frame = checked_frame(table, notes)
     if not table.keys:
@@ -104,5 +122,7 @@ def _margin(
     filled = seed.any(axis=tuple(axis for axis, key in enumerate(axes) if key not in keys))
     if len(absent := np.argwhere(np.isnan(totals) & filled)):
         place = ", ".join(f'{key} "{axes[key][at]}"' for key, at in zip(keys, absent[0], strict=True))
-        raise InputError(table.fault(None, f"there is no total for {place}. Add it, with 0 if it is empty."))
+        raise InputError(
+            table.fault(None, _("there is no total for {place}. Add it, with 0 if it is empty.", place=place))
+        )
     return [list(axes).index(key) for key in keys], np.nan_to_num(totals)

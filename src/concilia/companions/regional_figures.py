@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Protocol, runtime_checkable
@@ -12,11 +12,12 @@ import pandas as pd
 
 from concilia.errors import InputError, Notes
 from concilia.inputs.faults import refuse_rows
+from concilia.messages import _, joined, pgettext
 from concilia.tables.labels.names import fold, listed, nearest
 from concilia.tables.reading import Source, read
 from concilia.tables.table import UNKNOWN, Table
 
-_SUMMED = ("sex", "age")
+_SUMMED = {"sex": pgettext("label", "sex"), "age": pgettext("label", "age")}
 
 
 @runtime_checkable
@@ -48,29 +49,32 @@ def checked_frame(table: Table, notes: Notes, *, positive: bool = False) -> pd.D
     notes.extend(table.notes)
     frame = table.frame.copy()
     if frame.empty:
-        raise InputError(table.fault(None, "there are no rows of figures. Check the file and the filter."))
+        raise InputError(table.fault(None, _("there are no rows of figures. Check the file and the filter.")))
     for label in table.keys:
         if label != "year":
-            refuse_rows(table.name, frame, frame[label].isna(), f"the {label} is blank. Fill it in.")
+            refuse_rows(
+                table.name, frame, frame[label].isna(), _("the {label} is blank. Fill it in.", label=label)
+            )
             spellings: dict[str, str] = {}
             frame[label] = frame[label].map(
                 {name: spellings.setdefault(fold(name), name) for name in frame[label].unique()}
             )
     values = frame["value"]
     refuse_rows(
-        table.name, frame, ~np.isfinite(values), "the figure is blank. Fill it in, or remove the row."
+        table.name, frame, ~np.isfinite(values), _("the figure is blank. Fill it in, or remove the row.")
     )
-    refuse_rows(table.name, frame, values < 0, "the figure is negative. Correct it.")
+    refuse_rows(table.name, frame, values < 0, _("the figure is negative. Correct it."))
     if positive:
         refuse_rows(
-            table.name, frame, values == 0, "the figure is zero, so it has no rate of growth. Correct it."
+            table.name, frame, values == 0, _("the figure is zero, so it has no rate of growth. Correct it.")
         )
     repeated = frame.duplicated(list(table.keys)) if table.keys else np.arange(len(frame)) > 0
+    labels = ", ".join(table.keys) or pgettext("the same", "labels")
     refuse_rows(
         table.name,
         frame,
         repeated,
-        f"an earlier row has the same {', '.join(table.keys) or 'labels'}. Remove one, or tell them apart.",
+        _("an earlier row has the same {labels}. Remove one, or tell them apart.", labels=labels),
     )
     return frame
 
@@ -79,7 +83,9 @@ def figures_by(table: Table, labels: Sequence[str], notes: Notes, *, positive: b
     """The table's figures by ``labels``, in the order of its rows, summed over sex and age."""
     if missing := [label for label in labels if label not in table.keys]:
         raise InputError(
-            table.fault(None, f"no column holds the {missing[0]}. Add one, or name it with --columns.")
+            table.fault(
+                None, _("no column holds the {label}. Add one, or name it with --columns.", label=missing[0])
+            )
         )
     summed = [label for label in _SUMMED if label in table.keys]
     frame = checked_frame(table, notes, positive=positive and not summed)
@@ -87,15 +93,23 @@ def figures_by(table: Table, labels: Sequence[str], notes: Notes, *, positive: b
         if label not in (*labels, *summed) and frame[label].nunique() > 1:
             found = listed(list(frame[label].unique()))
             raise InputError(
-                table.fault(None, f"the column {label} holds {found}. Keep the rows of one, as with --where.")
+                table.fault(
+                    None,
+                    _(
+                        "the column {label} holds {found}. Keep the rows of one, as with --where.",
+                        label=label,
+                        found=found,
+                    ),
+                )
             )
     if summed:
         _check_complete(table, frame, labels, summed)
-        notes.assume(f"{table.name} was summed over {' and '.join(summed)}.")
+        labels_summed = joined(pgettext("between names", " and "), map(_SUMMED.get, summed))
+        notes.assume(_("{name} was summed over {labels}.", name=table.name, labels=labels_summed))
     figures = frame.groupby(list(labels), sort=False).agg(value=("value", "sum"), row=("row", "first"))
     if positive:
         refuse_rows(
-            table.name, figures, figures["value"] == 0, "this region's figures sum to zero. Correct them."
+            table.name, figures, figures["value"] == 0, _("this region's figures sum to zero. Correct them.")
         )
     return figures["value"]
 
@@ -106,18 +120,24 @@ def _check_complete(table: Table, frame: pd.DataFrame, labels: Sequence[str], su
     cells = known.groupby(list(labels))["row"].transform("size")
     dates = [known[label] for label in ("year", "date") if label in labels]
     most = cells.groupby(dates).transform("max") if dates else cells.max()
+    either = joined(pgettext("between names", " or "), map(_SUMMED.get, summed))
     refuse_rows(
         table.name,
         known,
         (cells < most) & ~known.duplicated(list(labels)),
-        f"this region lacks a row of {' or '.join(summed)} that others have. Add it, with 0 if it is empty.",
+        _(
+            "this region lacks a row of {either} that others have. Add it, with 0 if it is empty.",
+            either=either,
+        ),
     )
 
 
 def counts_by(table: Table, labels: Sequence[str], notes: Notes, *, positive: bool = False) -> pd.Series:
     """As `figures_by`, for people: those of unknown region are spread in proportion."""
     if table.quantity not in (None, "count"):
-        raise InputError(table.fault(None, f"it holds a {table.quantity}, but counts are needed."))
+        raise InputError(
+            table.fault(None, _("it holds a {quantity}, but counts are needed.", quantity=table.quantity))
+        )
     counts = figures_by(table, labels, notes, positive=positive)
     places = [label for label in labels if label not in ("year", "date")]
     for depth in reversed(range(len(places))):
@@ -130,11 +150,17 @@ def counts_by(table: Table, labels: Sequence[str], notes: Notes, *, positive: bo
         whole, known = (each.groupby(groups).transform("sum") for each in (counts, counts * ~unknown))
         spread = unknown & (known > 0)
         if depth == 0 and (unknown & ~spread & (counts > 0)).any():
-            raise InputError(table.fault(None, f"at some date every {places[0]} is unknown. Name them."))
+            raise InputError(
+                table.fault(None, _("at some date every {place} is unknown. Name them.", place=places[0]))
+            )
         if counts[spread].sum():
             notes.assume(
-                f"{table.name}: {counts[spread].sum():,.0f} people of unknown {places[depth]} "
-                "were spread in proportion."
+                _(
+                    "{name}: {count:,.0f} people of unknown {place} were spread in proportion.",
+                    name=table.name,
+                    count=counts[spread].sum(),
+                    place=places[depth],
+                )
             )
         counts = (counts * (whole / known).where(known > 0, 1))[~spread if depth else ~unknown]
     return counts
@@ -152,10 +178,20 @@ def positions(
     used = set(keys)
     spare = [str(found[place]) for key, place in places.items() if key not in used]
     like = nearest(str(absent[0]), spare)
-    hint = (
-        f'If "{absent[0]}" is "{like}", spell them alike.' if like else "Add the rows, or spell them alike."
+    first = absent[0]
+    fault = _(
+        "{found_in} lacks the {label} {absent}, which {wanted_in} has.",
+        found_in=found_in,
+        label=label,
+        absent=listed(absent),
+        wanted_in=wanted_in,
     )
-    raise InputError(f"{found_in} lacks the {label} {listed(absent)}, which {wanted_in} has. {hint}")
+    remedy = (
+        _('If "{first}" is "{like}", spell them alike.', first=first, like=like)
+        if like
+        else _("Add the rows, or spell them alike.")
+    )
+    raise InputError(joined(" ", [fault, remedy]))
 
 
 def same_regions(figures: pd.Series, name: str, regions: Sequence[str], regions_in: str) -> pd.Series:
@@ -165,8 +201,13 @@ def same_regions(figures: pd.Series, name: str, regions: Sequence[str], regions_
     return ordered.set_axis(list(regions))
 
 
-def check_choices(options: Mapping[str, tuple[str, Sequence[str]]]) -> None:
-    """Each option, by name, holds its value and the values it may take."""
-    for name, (value, choices) in options.items():
-        if value not in choices:
-            raise InputError(f'The {name} "{value}" is not known. Choose among {listed(choices)}.')
+def check_choice(option: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(
+            _(
+                'The {option} "{value}" is not known. Choose among {choices}.',
+                option=option,
+                value=value,
+                choices=listed(choices),
+            )
+        )

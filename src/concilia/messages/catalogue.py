@@ -1,18 +1,29 @@
-"""The gettext catalogues beside this module, named after their languages."""
+"""The gettext catalogues beside this module, named after their languages.
+
+Babel writes them (`make messages`). They are read here, since every solve needs one, and Babel's reader
+takes twenty times as long. Nothing is compiled, so a new language is one more ``.po`` file.
+"""
 
 from __future__ import annotations
 
 import gettext
-from collections.abc import Callable
+import json
+import re
+from collections.abc import Callable, Iterator
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 
 Forms = dict[tuple[str | None, str], tuple[str, ...]]
 
+FOLDER = Path(__file__).parent
+
+_FIELD = re.compile(r'^(msg\w+)\S*[ \t]+((?:".*"\s*)+)', re.MULTILINE)
+_FUZZY = re.compile(r"^#,.*\bfuzzy\b", re.MULTILINE)
+_LINE_BREAK = re.compile(r'"\s*\n\s*"')
+
 
 def languages() -> tuple[str, ...]:
-    names = (each.name for each in files(__package__).iterdir())
-    return ("en", *sorted({name.partition(".")[0] for name in names if name.endswith(".po")}))
+    return ("en", *sorted({path.name.partition(".")[0] for path in FOLDER.glob("*.po")}))
 
 
 def template_in(lang: str, template: str, context: str | None, count: float | None) -> str | None:
@@ -25,18 +36,22 @@ def template_in(lang: str, template: str, context: str | None, count: float | No
 
 @cache
 def _catalogue(lang: str) -> tuple[Forms, Callable[[int], int]]:
-    from babel.messages.pofile import read_po
-
     forms: Forms = {}
-    rule = "n != 1"
-    for path in sorted(files(__package__).iterdir(), key=lambda each: each.name):
-        if path.name.startswith(f"{lang}.") and path.name.endswith(".po"):
-            with path.open("rb") as file:
-                catalogue = read_po(file, locale=lang)
-            rule = catalogue.plural_expr
-            for entry in catalogue:
-                template = entry.id if isinstance(entry.id, str) else entry.id[0]
-                strings = (entry.string,) if isinstance(entry.string, str) else tuple(entry.string or ("",))
-                if template:
-                    forms[entry.context, template] = strings
-    return forms, gettext.c2py(rule)
+    for path in sorted(FOLDER.glob(f"{lang}.*po")):
+        forms.update(entries(path.read_text(encoding="utf-8")))
+    [header] = forms.pop((None, ""), ("",))
+    rule = re.search(r"\bplural=([^;\n]+)", header)
+    return forms, gettext.c2py(rule[1] if rule else "n != 1")
+
+
+def entries(text: str) -> Iterator[tuple[tuple[str | None, str], tuple[str, ...]]]:
+    """Each context and template of a ``.po`` file with its translations, but for those marked as doubtful."""
+    for block in re.split(r"\n\s*\n", text):
+        # A string of gettext, once its lines are joined, is one of JSON.
+        fields = [
+            (keyword, json.loads(_LINE_BREAK.sub("", lines), strict=False))
+            for keyword, lines in _FIELD.findall(block)
+        ]
+        named = dict(fields)
+        if "msgid" in named and not (named["msgid"] and _FUZZY.search(block)):
+            yield (named.get("msgctxt"), named["msgid"]), tuple(own for key, own in fields if key == "msgstr")

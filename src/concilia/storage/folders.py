@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from concilia.errors import InputError
+from concilia.messages import _
 from concilia.storage.column_kinds import column_kinds
 from concilia.storage.csv_files import csv_text, read_csv, write_csv
 from concilia.storage.manifest import MANIFEST, Manifest, checksum, read_manifest, unchanged
@@ -30,13 +31,18 @@ def check_destination(out: Path, format: str, *, tables: Iterable[str] = (), kin
     Nothing is created. Name the ``tables`` to come, to learn as early of a user's file in their way.
     """
     if format not in FORMATS:
-        raise InputError(f'The format "{format}" is unknown. Use csv, xlsx or parquet.')
+        raise InputError(_('The format "{format}" is unknown. Use csv, xlsx or parquet.', format=format))
     if format == "parquet":
         require_pyarrow()
     with _explained(out):
         nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
         if not nearest.is_dir():
-            raise InputError(f"{nearest} is a file, and results go in a folder. Name another with --out.")
+            raise InputError(
+                _(
+                    "{nearest} is a file, and results go in a folder. Name another with --out.",
+                    nearest=nearest,
+                )
+            )
         tempfile.TemporaryFile(dir=nearest).close()
         if nearest == out:
             recover(out)
@@ -77,7 +83,9 @@ def read_folder(folder: Path) -> dict[str, pd.DataFrame]:
     A replacement that a killed run left half done is undone first, so read other files after this.
     """
     if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder. Name the folder that a run wrote its results to.")
+        raise InputError(
+            _("{folder} is not a folder. Name the folder that a run wrote its results to.", folder=folder)
+        )
     path = folder
     try:
         recover(folder)
@@ -93,7 +101,12 @@ def read_folder(folder: Path) -> dict[str, pd.DataFrame]:
         raise
     except Exception as error:  # each format's library has errors of its own for a damaged file
         raise InputError(
-            f"{path}: cannot be read as a result ({error}). If it was moved or edited, run Concilia again."
+            _(
+                "{path}: cannot be read as a result ({error}). If it was moved or edited, run Concilia "
+                "again.",
+                path=path,
+                error=error,
+            )
         ) from error
     return frames
 
@@ -106,7 +119,13 @@ def _found(folder: Path) -> Manifest:
         for format in ("parquet", "csv"):
             if paths := sorted(folder.glob(f"*.{format}")):
                 return Manifest(format, tables={path.stem: {} for path in paths})
-    raise InputError(f"{folder} holds no results: it needs {SEAL} and the tables written with it.")
+    raise InputError(
+        _(
+            "{folder} holds no results: it needs {seal} and the tables written with it.",
+            folder=folder,
+            seal=SEAL,
+        )
+    )
 
 
 def _flat(frame: pd.DataFrame) -> pd.DataFrame:
@@ -131,8 +150,12 @@ def _refuse_another_kind(out: Path, kind: str) -> None:
     manifest = read_manifest(out)
     if manifest and manifest.kind not in ("", kind) and (out / SEAL).is_file():
         raise InputError(
-            f"{out} holds the {manifest.kind} of another command, which these results would replace. "
-            "Nothing was written. Name another folder with --out, or empty this one."
+            _(
+                "{out} holds the {kind} of another command, which these results would replace. Nothing was "
+                "written. Name another folder with --out, or empty this one.",
+                out=out,
+                kind=manifest.kind,
+            )
         )
 
 
@@ -141,16 +164,27 @@ def _ours(out: Path, wanted: Iterable[str]) -> list[str]:
     manifest = read_manifest(out)
     ours = [*unchanged(out, manifest.files), MANIFEST] if manifest else []
     faults = [
-        f"{out / name}: "
-        + ("was changed after Concilia wrote it" if manifest and name in manifest.files else "is in the way")
-        + ", and a result of the same name would replace it. Nothing was written. "
-        "Move or delete it, or name another folder with --out."
+        _in_the_way(out / name, changed=manifest is not None and name in manifest.files)
         for name in (*wanted, MANIFEST)
         if name not in ours and os.path.lexists(out / name)
     ]
     if faults:
         raise InputError(*faults)
     return ours
+
+
+def _in_the_way(path: Path, *, changed: bool) -> str:
+    if changed:
+        return _(
+            "{path}: was changed after Concilia wrote it, and a result of the same name would replace it. "
+            "Nothing was written. Move or delete it, or name another folder with --out.",
+            path=path,
+        )
+    return _(
+        "{path}: is in the way, and a result of the same name would replace it. Nothing was written. Move "
+        "or delete it, or name another folder with --out.",
+        path=path,
+    )
 
 
 @contextmanager
@@ -175,9 +209,19 @@ def _explained(out: Path) -> Iterator[None]:
     except OSError as error:
         path = out / Path(str(error.filename or "")).name
         if isinstance(error, PermissionError) and os.path.isfile(path):  # noqa: PTH113 (never raises)
-            cause = f"{path}: is open in another program, such as Excel, or is read-only. Close it"
-        else:
-            cause = f"{out}: cannot be written to ({error.strerror or error}). Mend that"
+            raise InputError(
+                _(
+                    "{path}: is open in another program, such as Excel, or is read-only. Close it, or name "
+                    "another folder with --out. Earlier results are as they were.",
+                    path=path,
+                )
+            ) from error
+        cause = error.strerror or str(error)
         raise InputError(
-            f"{cause}, or name another folder with --out. Earlier results are as they were."
+            _(
+                "{out}: cannot be written to ({cause}). Mend that, or name another folder with --out. "
+                "Earlier results are as they were.",
+                out=out,
+                cause=cause,
+            )
         ) from error

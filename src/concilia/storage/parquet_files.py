@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from concilia.errors import InputError
+from concilia.messages import _
 from concilia.storage.column_kinds import Kinds, blocks, column_kinds, labels, restore
 
 _GROUP_ROWS = 1_000_000
@@ -18,8 +19,10 @@ _ARROW_TYPES = {"number": "float64", "integer": "int64", "boolean": "bool"}
 def require_pyarrow() -> None:
     if find_spec("pyarrow") is None:
         raise InputError(
-            "Parquet needs the extra concilia[parquet], which is not installed. "
-            "Run: pip install pyarrow. Or use the format csv or xlsx."
+            _(
+                "Parquet needs the extra concilia[parquet], which is not installed. Run: pip install "
+                "pyarrow. Or use the format csv or xlsx."
+            )
         )
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from concilia.errors import InputError
+from concilia.messages import _
 from concilia.storage.column_kinds import Kinds, blocks, column_kinds, labels, numbers, restore
 
 SHEET_ROWS = 1_048_575  # a sheet's limit, less the header
@@ -87,8 +88,13 @@ def _values(column: pd.Series, kind: str) -> list[float] | list[str]:
 def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
     if len(text) > _CELL_LETTERS:
         raise InputError(
-            f'Sheet "{sheet.name}", row {row + 1}: the text "{text[:30]}..." is longer than a '
-            "workbook's cell can hold. Shorten it, or use the format csv."
+            _(
+                'Sheet "{sheet}", row {row}: the text "{text}..." is longer than a workbook\'s cell can '
+                "hold. Shorten it, or use the format csv.",
+                sheet=sheet.name,
+                row=row + 1,
+                text=text[:30],
+            )
         )
     if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for its own markup
         sheet.write_rich_string(row, column, text[0], text[1], text[2:])

@@ -11,6 +11,7 @@ from concilia.cli import options
 from concilia.cli.console import deliver, say
 from concilia.cli.reading_options import reads_a_table
 from concilia.errors import InputError
+from concilia.messages import _, pgettext
 from concilia.tables.table import ReadingKeys
 
 if TYPE_CHECKING:
@@ -22,21 +23,23 @@ _MOST_SHOWN = 10
 @reads_a_table
 def command(
     population: Annotated[
-        Path, typer.Argument(help="Counts by region, or a solved account's result folder.")
+        Path, typer.Argument(help=_("Counts by region, or a solved account's result folder."))
     ],
     out: options.Out,
-    seats: Annotated[int | None, typer.Option(min=1, help="Share this many seats.")] = None,
-    minimum: Annotated[int, typer.Option(min=0, help="The fewest seats that a region may have.")] = 0,
-    fund: Annotated[float | None, typer.Option(help="Share this fund, by the revenue formula.")] = None,
-    gdp: Annotated[Path | None, typer.Option(help="Product by year and region, for --fund.")] = None,
-    taxes: Annotated[Path | None, typer.Option(help="Own taxes by year and region, for --fund.")] = None,
-    base: Annotated[Path | None, typer.Option(help="Each region's amount in the base year.")] = None,
-    fiscal_year: Annotated[int | None, typer.Option(help="The year of the fund.")] = None,
+    seats: Annotated[int | None, typer.Option(min=1, help=_("Share this many seats."))] = None,
+    minimum: Annotated[int, typer.Option(min=0, help=_("The fewest seats that a region may have."))] = 0,
+    fund: Annotated[float | None, typer.Option(help=_("Share this fund, by the revenue formula."))] = None,
+    gdp: Annotated[Path | None, typer.Option(help=_("Product by year and region, for --fund."))] = None,
+    taxes: Annotated[Path | None, typer.Option(help=_("Own taxes by year and region, for --fund."))] = None,
+    base: Annotated[Path | None, typer.Option(help=_("Each region's amount in the base year."))] = None,
+    fiscal_year: Annotated[int | None, typer.Option(help=_("The year of the fund."))] = None,
     year: Annotated[
-        int | None, typer.Option(help="The year of the populations, if there are several.")
+        int | None, typer.Option(help=_("The year of the populations, if there are several."))
     ] = None,
-    compare: Annotated[Path | None, typer.Option(help="Other populations: who would gain or lose?")] = None,
-    compare_year: Annotated[int | None, typer.Option(help="The year of the other populations.")] = None,
+    compare: Annotated[
+        Path | None, typer.Option(help=_("Other populations: who would gain or lose?"))
+    ] = None,
+    compare_year: Annotated[int | None, typer.Option(help=_("The year of the other populations."))] = None,
     format: options.Format = options.FileFormat.csv,
     *,
     keys: ReadingKeys,
@@ -46,7 +49,12 @@ def command(
     from concilia.tables.reading import read
 
     if population.is_dir() and keys != ReadingKeys():
-        raise InputError(f"{population} is a result folder, and takes no reading options. Leave them out.")
+        raise InputError(
+            _(
+                "{population} is a result folder, and takes no reading options. Leave them out.",
+                population=population,
+            )
+        )
     source = population if population.is_dir() else read(population, keys)
     sets: dict[str, Any] = {"year": year, "compare": compare, "compare_year": compare_year}
     if seats is not None and all(each is None for each in (fund, gdp, taxes, base, fiscal_year)):
@@ -61,16 +69,22 @@ def command(
         _say_changes(shared.revenue, "+,.2f")
     else:
         raise InputError(
-            "Give either --seats (and --minimum), or --fund with --gdp and --taxes (and --base)."
+            _("Give either --seats (and --minimum), or --fund with --gdp and --taxes (and --base).")
         )
 
 
 def _say_changes(frame: pd.DataFrame, style: str) -> None:
     if "change" not in frame:
         return
-    for title, sign in (("Gain", 1), ("Lose", -1)):
-        changes = frame.set_index("region")["change"]
-        moved = changes[sign * changes > 0.005].sort_values(ascending=sign < 0, kind="stable")
-        shown = [f"{region} {change:{style}}" for region, change in moved.head(_MOST_SHOWN).items()]
-        more = f"; and {len(moved) - _MOST_SHOWN} more" if len(moved) > _MOST_SHOWN else ""
-        say(f"{title} with the compared figures: {'; '.join(shown) or 'none'}{more}")
+    changes = frame.set_index("region")["change"]
+    gains, losses = (_largest(changes, sign, style) for sign in (1, -1))
+    say(_("Gain with the compared figures: {gains}", gains=gains))
+    say(_("Lose with the compared figures: {losses}", losses=losses))
+
+
+def _largest(changes: pd.Series, sign: int, style: str) -> str:
+    moved = changes[sign * changes > 0.005].sort_values(ascending=sign < 0, kind="stable")
+    shown = "; ".join(f"{region} {change:{style}}" for region, change in moved.head(_MOST_SHOWN).items())
+    if len(moved) > _MOST_SHOWN:
+        return _("{regions}; and {count} more", regions=shown, count=len(moved) - _MOST_SHOWN)
+    return shown or pgettext("regions", "none")

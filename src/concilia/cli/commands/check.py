@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from concilia.cli.console import say_notes
+from concilia.cli.console import answer, say_notes
 from concilia.cli.options import ProblemFile
+from concilia.messages import N_, _, joined
 
 _QUALITY = {
-    "unknown_age": "unknown age {:.2%}",
-    "whipple": "Whipple index {:.3f}",
-    "myers": "Myers index {:.2f}",
-    "sex_ratio": "sex ratio {:.3f} males per female",
-    "sex_ratio_under_5": "under five {:.3f}",
+    "unknown_age": N_("unknown age {value:.2%}"),
+    "whipple": N_("Whipple index {value:.3f}"),
+    "myers": N_("Myers index {value:.2f}"),
+    "sex_ratio": N_("sex ratio {value:.3f} males per female"),
+    "sex_ratio_under_5": N_("under five {value:.3f}"),
 }
 
 
@@ -20,10 +21,17 @@ def command(problem: ProblemFile) -> None:
 
     found = load(problem).check()
     for row in found.censuses.to_dict("records"):
-        known = [form.format(row[name]) for name, form in _QUALITY.items() if row[name] == row[name]]
-        print(f"Census {row['census']} ({row['date']}): {row['count']:,.0f} people")
-        print(f"  {'; '.join(known) or 'a total only'}")
+        known = [_(form, value=row[name]) for name, form in _QUALITY.items() if row[name] == row[name]]
+        answer(
+            _(
+                "Census {census} ({date}): {count:,.0f} people",
+                census=row["census"],
+                date=row["date"],
+                count=row["count"],
+            )
+        )
+        answer(joined("", ["  ", joined("; ", known) or _("a total only")]))
     for note in found.assumptions:
-        print(f"Assumed: {note}")
+        answer(_("Assumed: {note}", note=note))
     say_notes((), found.warnings)
-    print("No faults found.")
+    answer(_("No faults found."))

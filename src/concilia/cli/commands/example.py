@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from concilia.cli.console import say
+from concilia.cli.console import answer, say
 from concilia.errors import InputError
+from concilia.messages import _, joined
 
 if TYPE_CHECKING:
     from concilia.api.examples import Example
 
 
 def command(
-    name: Annotated[str | None, typer.Argument(metavar="NAME", help="The example to copy.")] = None,
-    folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="Folder to copy it to.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help=_("The example to copy."))] = None,
+    folder: Annotated[Path | None, typer.Argument(metavar="DIR", help=_("Folder to copy it to."))] = None,
 ) -> None:
     """List the bundled examples, or copy one with its data."""
     from concilia.api.examples import copy_example, list_examples
@@ -28,13 +29,16 @@ def command(
         examples = list_examples()
         width = max((len(example.name) for example in examples), default=0)
         for example in examples:
-            print(f"{example.name:<{width}}  {example.title}", flush=True)
-        say("\nTo copy one with its data, run: concilia example NAME DIR")
+            answer(joined("  ", [example.name.ljust(width), _(example.title)]))
+        say("")
+        say(_("To copy one with its data, run: concilia example NAME DIR"))
     elif folder is None:
-        raise InputError(f"Name a folder to copy the example to, as in: concilia example {name} demo")
+        raise InputError(
+            _("Name a folder to copy the example to, as in: concilia example {name} demo", name=name)
+        )
     else:
         example = copy_example(name, folder)
-        say(f"Copied {name} to {folder}. To run it:")
+        say(_("Copied {name} to {folder}. To run it:", name=name, folder=folder))
         print("\n".join(_next_commands(example, folder)))
 
 

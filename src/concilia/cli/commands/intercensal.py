@@ -10,12 +10,13 @@ import typer
 from concilia.cli import options
 from concilia.cli.console import deliver
 from concilia.cli.reading_options import reads_a_table
+from concilia.messages import _
 from concilia.tables.table import ReadingKeys
 
 Rate = Annotated[
-    str | None, typer.Option(metavar="RATE|FILE", help="Mean crude rate per person, or a table by region.")
+    str | None, typer.Option(metavar="RATE|FILE", help=_("Mean crude rate per person, or a table by region."))
 ]
-Change = Annotated[float, typer.Option(help="How much the rate moves from the first count to the second.")]
+Change = Annotated[float, typer.Option(help=_("How much the rate moves from the first count to the second."))]
 
 
 def _number_or_file(text: str | None) -> float | Path | None:
@@ -29,13 +30,13 @@ def _number_or_file(text: str | None) -> float | Path | None:
 
 @reads_a_table
 def command(
-    censuses: Annotated[Path, typer.Argument(help="Counts by region at two dates.")],
+    censuses: Annotated[Path, typer.Argument(help=_("Counts by region at two dates."))],
     out: options.Out,
     path: Annotated[
-        Literal["geometric", "linear", "logistic"], typer.Option(help="The shape of the path.")
+        Literal["geometric", "linear", "logistic"], typer.Option(help=_("The shape of the path."))
     ] = "geometric",
     logistic: Annotated[
-        tuple[float, float] | None, typer.Option(metavar="A B", help="Of k1 + k2 / (1 + exp(A + B t)).")
+        tuple[float, float] | None, typer.Option(metavar="A B", help=_("Of k1 + k2 / (1 + exp(A + B t))."))
     ] = None,
     birth_rate: Rate = None,
     death_rate: Rate = None,
@@ -43,10 +44,10 @@ def command(
     death_rate_change: Change = 0.0,
     dates: Annotated[
         tuple[str, str] | None,
-        typer.Option(metavar="FIRST LAST", help="The days of the counts, if the table has only years."),
+        typer.Option(metavar="FIRST LAST", help=_("The days of the counts, if the table has only years.")),
     ] = None,
     at: Annotated[
-        list[str] | None, typer.Option(metavar="DATE", help="Also give the population on this day.")
+        list[str] | None, typer.Option(metavar="DATE", help=_("Also give the population on this day."))
     ] = None,
     format: options.Format = options.FileFormat.csv,
     *,

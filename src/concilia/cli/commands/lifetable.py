@@ -11,6 +11,7 @@ import typer
 from concilia.cli import options
 from concilia.cli.console import deliver
 from concilia.cli.reading_options import reads_a_table
+from concilia.messages import _
 from concilia.tables.table import ReadingKeys
 
 
@@ -21,12 +22,14 @@ class Rule(StrEnum):
 
 @reads_a_table
 def command(
-    mortality: Annotated[Path, typer.Argument(help="Death rates, probabilities of dying or deaths, by age.")],
+    mortality: Annotated[
+        Path, typer.Argument(help=_("Death rates, probabilities of dying or deaths, by age."))
+    ],
     out: options.Out,
-    population: Annotated[Path | None, typer.Option(help="Mid-period population, for deaths.")] = None,
-    span: Annotated[int | None, typer.Option(min=1, help="Years that the deaths cover.")] = None,
-    rule: Annotated[Rule, typer.Option(help="Where deaths fall within an age group.")] = Rule.midpoint,
-    radix: Annotated[float, typer.Option(help="Survivors at the first age.")] = 100_000,
+    population: Annotated[Path | None, typer.Option(help=_("Mid-period population, for deaths."))] = None,
+    span: Annotated[int | None, typer.Option(min=1, help=_("Years that the deaths cover."))] = None,
+    rule: Annotated[Rule, typer.Option(help=_("Where deaths fall within an age group."))] = Rule.midpoint,
+    radix: Annotated[float, typer.Option(help=_("Survivors at the first age."))] = 100_000,
     format: options.Format = options.FileFormat.csv,
     *,
     keys: ReadingKeys,

@@ -12,6 +12,7 @@ from concilia.cli import options
 from concilia.cli.console import deliver
 from concilia.cli.reading_options import reads_a_table
 from concilia.errors import InputError
+from concilia.messages import _
 from concilia.tables.table import ReadingKeys
 
 
@@ -27,24 +28,29 @@ class Method(StrEnum):
 @reads_a_table
 def command(
     moves: Annotated[
-        Path, typer.Argument(help="Table by origin, destination and age, or the folder of a solved account.")
+        Path,
+        typer.Argument(help=_("Table by origin, destination and age, or the folder of a solved account.")),
     ],
     out: options.Out,
-    mortality: Annotated[Path | None, typer.Option(help="Mortality by age, and by state as region.")] = None,
-    population: Annotated[Path | None, typer.Option(help="Mid-period population, for counts.")] = None,
+    mortality: Annotated[
+        Path | None, typer.Option(help=_("Mortality by age, and by state as region."))
+    ] = None,
+    population: Annotated[Path | None, typer.Option(help=_("Mid-period population, for counts."))] = None,
     method: Annotated[
         Method,
-        typer.Option(help="The first three take a register's moves; the others, a census's transitions."),
+        typer.Option(help=_("The first three take a register's moves; the others, a census's transitions.")),
     ] = Method.chiang,
-    span: Annotated[int | None, typer.Option(min=1, help="Years that the moves cover.")] = None,
+    span: Annotated[int | None, typer.Option(min=1, help=_("Years that the moves cover."))] = None,
     smooth: Annotated[
-        bool, typer.Option("--smooth", help="Fit Rogers-Castro schedules to the moves.")
+        bool, typer.Option("--smooth", help=_("Fit Rogers-Castro schedules to the moves."))
     ] = False,
     radix: Annotated[
         list[str] | None,
-        typer.Option(metavar="STATE=COUNT", help="Who starts where; 100000 in each by default."),
+        typer.Option(metavar="STATE=COUNT", help=_("Who starts where; 100000 in each by default.")),
     ] = None,
-    year: Annotated[int | None, typer.Option(help="Year of a solved account; its last by default.")] = None,
+    year: Annotated[
+        int | None, typer.Option(help=_("Year of a solved account; its last by default."))
+    ] = None,
     format: options.Format = options.FileFormat.csv,
     *,
     keys: ReadingKeys,
@@ -59,7 +65,10 @@ def command(
 
         if keys != ReadingKeys():
             raise InputError(
-                f"{moves} is a solved account, which takes no reading options. Use --year to choose."
+                _(
+                    "{moves} is a solved account, which takes no reading options. Use --year to choose.",
+                    moves=moves,
+                )
             )
         source = read_result(moves)
     else:
@@ -83,5 +92,11 @@ def _radix(items: list[str] | None) -> dict[str, float] | None:
         try:
             persons[state] = float(count)
         except ValueError:
-            raise InputError(f'--radix "{state}={count}": write the count in digits, as in 100000.') from None
+            raise InputError(
+                _(
+                    '--radix "{state}={count}": write the count in digits, as in 100000.',
+                    state=state,
+                    count=count,
+                )
+            ) from None
     return persons or None

@@ -9,6 +9,7 @@ import typer
 from concilia.cli import options
 from concilia.cli.console import deliver, progress_bar
 from concilia.cli.sum_options import AgeGroups, By, grouping, numbers
+from concilia.messages import _
 
 
 def command(
@@ -19,15 +20,15 @@ def command(
     by: By = None,
     age_groups: AgeGroups = None,
     quantiles: Annotated[
-        str | None, typer.Option(metavar="LEVELS", help="By default 0.05,0.25,0.5,0.75,0.95.")
+        str | None, typer.Option(metavar="LEVELS", help=_("By default 0.05,0.25,0.5,0.75,0.95."))
     ] = None,
     start: Annotated[
-        int | None, typer.Option(help="The first year left to chance; by default, the first unregistered.")
+        int | None, typer.Option(help=_("The first year left to chance; by default, the first unregistered."))
     ] = None,
     forecast: Annotated[
-        bool, typer.Option("--forecast", help="Let rates vary too, as they did in the reconciled years.")
+        bool, typer.Option("--forecast", help=_("Let rates vary too, as they did in the reconciled years."))
     ] = False,
-    workers: Annotated[int | None, typer.Option(min=1, help="Threads; by default, one a core.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help=_("Threads; by default, one a core."))] = None,
     format: options.Format = options.FileFormat.csv,
 ) -> None:
     """Solve a problem, and draw many futures of it."""

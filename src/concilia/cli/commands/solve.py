@@ -2,31 +2,26 @@
 
 from __future__ import annotations
 
-from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 from concilia.cli.console import progress_bar, say, say_notes
+from concilia.cli.language import language
 from concilia.cli.options import Draws, FileFormat, Format, Out, ProblemFile, Seed
-
-
-class Language(StrEnum):
-    en = "en"
-    es = "es"
+from concilia.messages import _
 
 
 def command(
     problem: ProblemFile,
     out: Out,
     format: Format = FileFormat.csv,
-    report: Annotated[bool, typer.Option("--report/--no-report", help="Write report.html.")] = True,
-    lang: Annotated[
-        Language, typer.Option("--lang", help="Language of the report and summary.")
-    ] = Language.en,
+    report: Annotated[bool, typer.Option("--report/--no-report", help=_("Write report.html."))] = True,
     draws: Draws = 0,
     seed: Seed = 0,
-    flows_by_age: Annotated[bool, typer.Option("--flows-by-age", help="Give flows by sex and age.")] = False,
+    flows_by_age: Annotated[
+        bool, typer.Option("--flows-by-age", help=_("Give flows by sex and age."))
+    ] = False,
 ) -> None:
     """Reconcile a problem into one balanced account."""
     from concilia.api.problem import load
@@ -39,8 +34,8 @@ def command(
             out, format.value, tables=table_names(loaded.keys.get("method", "forward")), kind=ACCOUNT
         )
         result = loaded.solve(draws=draws, seed=seed, progress=progress)
-        progress("Writing", 0, 1)
-        result.write(out, format=format.value, report=report, lang=lang.value, flows_by_age=flows_by_age)
+        progress(_("Writing"), 0, 1)
+        result.write(out, format=format.value, report=report, lang=language(), flows_by_age=flows_by_age)
     say_notes(result.assumptions, result.warnings)
-    print(result.summary(lang=lang.value))
-    say(f"Results are in {out}")
+    print(result.summary(lang=language()))
+    say(_("Results are in {out}", out=out))

@@ -23,6 +23,7 @@ from concilia.companions.regional_figures import (
     same_regions,
 )
 from concilia.errors import InputError, Notes
+from concilia.messages import _
 from concilia.tables.labels.names import listed
 from concilia.tables.reading import Source
 from concilia.tables.table import UNKNOWN, Table
@@ -83,7 +84,7 @@ def allocate_seats(
     [7, 2, 1]
     """
     if seats % 1 or minimum % 1:
-        raise InputError("The seats and the minimum must be whole numbers.")
+        raise InputError(_("The seats and the minimum must be whole numbers."))
     notes = Notes()
     sets = _populations(population, year, compare, compare_year, notes)
     columns = {"region": sets[0].index}
@@ -97,14 +98,23 @@ def allocate_seats(
         }
         columns |= {prefix + name: values for name, values in figures.items()}
         if result.tied.any():
+            left = seats - result.seats.sum()
             notes.warn(
-                f"{counts.name}: {listed(list(counts.index[result.tied]))} tie for the last "
-                f"{seats - result.seats.sum():.0f} of the {seats} seats, left unassigned. "
-                "Settle the tie by the rule that your law gives."
+                _(
+                    "{counts}: {names} tie for the last {left:.0f} of the {seats} seats, left unassigned. "
+                    "Settle the tie by the rule that your law gives.",
+                    counts=counts.name,
+                    names=listed(list(counts.index[result.tied])),
+                    left=left,
+                    seats=seats,
+                )
             )
     if minimum:
         notes.assume(
-            f"Regions whose quota is under {minimum} get that many seats; the others share the rest."
+            _(
+                "Regions whose quota is under {minimum} get that many seats; the others share the rest.",
+                minimum=minimum,
+            )
         )
     frame = pd.DataFrame(columns)
     if len(sets) > 1:
@@ -160,7 +170,12 @@ def share_revenue(
     )
     if fiscal_year is None:
         fiscal_year = 1 + min(int(each.index.unique("year").max()) for each in (product, collected))
-        notes.assume(f"The fiscal year is {fiscal_year}, the one after the last with both product and taxes.")
+        notes.assume(
+            _(
+                "The fiscal year is {fiscal_year}, the one after the last with both product and taxes.",
+                fiscal_year=fiscal_year,
+            )
+        )
     history = (
         _years_before(product, fiscal_year, 2, sets[0]),
         _years_before(collected, fiscal_year, 4, sets[0]),
@@ -192,7 +207,9 @@ def _populations(
         return [first]
     other = table if compare is None else read_population(compare, "compare")
     if compare is None and "year" not in table.keys:
-        raise InputError(table.fault(None, "it has no years to compare. Give a second table with --compare."))
+        raise InputError(
+            table.fault(None, _("it has no years to compare. Give a second table with --compare."))
+        )
     if compare_year is None and "year" in other.keys and other.frame["year"].nunique() > 1:
         compare_year = year
     second = _one_year(other, compare_year, "--compare-year", notes)
@@ -205,38 +222,65 @@ def _one_year(table: Table, year: int | None, option: str, notes: Notes) -> pd.S
         years = sorted(frame["year"].unique())
         if year not in years and (year is not None or len(years) > 1):
             raise InputError(
-                table.fault(None, f"it has the years {listed(years)}. Choose one with {option}.")
+                table.fault(
+                    None,
+                    _(
+                        "it has the years {years}. Choose one with {option}.",
+                        years=listed(years),
+                        option=option,
+                    ),
+                )
             )
         if year is not None:
-            frame, name = frame[frame["year"] == year], f"{name} in {year}"
+            frame, name = frame[frame["year"] == year], _in_year(name, year)
     if "region" in table.keys and (unknown := frame["region"] == UNKNOWN).any():
         # Spreading them would change no share, and its rounding could hide a tie.
-        notes.assume(f"{name}: {frame['value'][unknown].sum():,.0f} people of unknown region were left out.")
+        notes.assume(
+            _(
+                "{name}: {count:,.0f} people of unknown region were left out.",
+                name=name,
+                count=frame["value"][unknown].sum(),
+            )
+        )
         frame = frame[~unknown]
     counts = counts_by(replace(table, frame=frame), ["region"], notes)
     if not counts.any():
-        raise InputError(f"{name}: every population is zero, so there is nothing to share by.")
+        raise InputError(_("{name}: every population is zero, so there is nothing to share by.", name=name))
     return counts.rename(name)
+
+
+def _in_year(name: str, year: int) -> str:
+    return _("{name} in {year}", name=name, year=year)
 
 
 def _years_before(figures: pd.Series, fiscal_year: int, many: int, population: pd.Series) -> Array:
     years = range(fiscal_year - many, fiscal_year)
     if absent := [year for year in years if year not in figures.index.unique("year")]:
         raise InputError(
-            f"{figures.name} lacks {listed(absent)}: the fiscal year {fiscal_year} needs {years[0]} to "
-            f"{years[-1]}. Add them, or choose another fiscal year."
+            _(
+                "{figures} lacks {absent}: the fiscal year {fiscal_year} needs {first} to {last}. Add them, "
+                "or choose another fiscal year.",
+                figures=figures.name,
+                absent=listed(absent),
+                fiscal_year=fiscal_year,
+                first=years[0],
+                last=years[-1],
+            )
         )
     regions = list(population.index)
     return np.column_stack(
-        [same_regions(figures[year], f"{figures.name} in {year}", regions, population.name) for year in years]
+        [
+            same_regions(figures[year], _in_year(figures.name, year), regions, population.name)
+            for year in years
+        ]
     )
 
 
 def _base(base: Source | None, fund: float, population: pd.Series, notes: Notes) -> Array:
     if not 0 <= fund < np.inf:
-        raise InputError(f"The fund is {fund}. It must be an amount of zero or more.")
+        raise InputError(_("The fund is {fund}. It must be an amount of zero or more.", fund=fund))
     if base is None:
-        notes.assume("No amounts of a base year were given, so the formula shares the whole fund.")
+        notes.assume(_("No amounts of a base year were given, so the formula shares the whole fund."))
         return np.zeros(len(population))
     table = read_named(base, "base")
     kept = same_regions(
@@ -244,7 +288,12 @@ def _base(base: Source | None, fund: float, population: pd.Series, notes: Notes)
     )
     if fund < kept.sum() * (1 - 1e-12):
         raise InputError(
-            f"The fund, {fund:,.2f}, is less than the {kept.sum():,.2f} of {table.name}, and the formula "
-            "shares only growth. Give the whole fund, in the same units."
+            _(
+                "The fund, {fund:,.2f}, is less than the {count:,.2f} of {name}, and the formula shares "
+                "only growth. Give the whole fund, in the same units.",
+                fund=fund,
+                count=kept.sum(),
+                name=table.name,
+            )
         )
     return np.asarray(kept, dtype=float)

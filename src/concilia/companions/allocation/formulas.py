@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from concilia.errors import InputError
+from concilia.messages import _
 
 Array = NDArray[np.float64]
 
@@ -35,11 +36,17 @@ def largest_remainder(population: Array, seats: int, minimum: int = 0) -> Apport
     [7, 2, 1]
     """
     if seats < 1 or minimum < 0:
-        raise InputError("The seats must be 1 or more, and the minimum 0 or more.")
+        raise InputError(_("The seats must be 1 or more, and the minimum 0 or more."))
     if minimum * len(population) > seats:
         raise InputError(
-            f"{len(population)} regions with a minimum of {minimum} need {minimum * len(population)} seats, "
-            f"but there are {seats}. Lower the minimum, or add seats."
+            _(
+                "{count} regions with a minimum of {minimum} need {needed} seats, but there are {seats}. "
+                "Lower the minimum, or add seats.",
+                count=len(population),
+                minimum=minimum,
+                needed=minimum * len(population),
+                seats=seats,
+            )
         )
     # Twelve digits hold any population, and shed the binary noise that would hide a tie.
     quotas = _quotas([Fraction(f"{count:.12g}") for count in population], seats, minimum)

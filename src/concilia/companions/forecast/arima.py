@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from concilia.errors import InputError, SolverError
+from concilia.messages import _
 
 Floats = NDArray[np.float64]
 Order = tuple[int, int, int]
@@ -89,19 +90,30 @@ def fit_arima(index: Floats, years: Floats, order: Order, *, drift: bool) -> Ari
         return walk
     if (np.diff(years) != 1).any():
         raise InputError(
-            f"The order {order} needs rates for every year, and these have gaps. "
-            "Leave the order out, or give 0,1,0."
+            _(
+                "The order {order} needs rates for every year, and these have gaps. Leave the order out, or "
+                "give 0,1,0.",
+                order=order,
+            )
         )
     if len(index) < (needed := sum(order) + 4):
         raise InputError(
-            f"The order {order} needs {needed} observed years, and there are {len(index)}. "
-            "Give a lower order, or leave it out."
+            _(
+                "The order {order} needs {needed} observed years, and there are {count}. Give a lower "
+                "order, or leave it out.",
+                order=order,
+                needed=needed,
+                count=len(index),
+            )
         )
     if order[1] == 1 and _is_exact(walk, index):
         return walk
     if (model := _estimated(index, order, drift and order[1] == 1)) is None:
         raise SolverError(
-            f"The fit of an ARIMA{order} did not converge. Give another order, or leave it out."
+            _(
+                "The fit of an ARIMA{order} did not converge. Give another order, or leave it out.",
+                order=order,
+            )
         )
     return model
 
@@ -142,6 +154,7 @@ def _is_tame(model: Arima, index: Floats) -> bool:
 
 
 def _stationary(index: Floats) -> bool:
+    """Whether the KPSS test of a constant level passes at 10%."""
     from statsmodels.tsa.stattools import kpss
 
     with warnings.catch_warnings():

@@ -15,12 +15,19 @@ from concilia.companions.forecast.lee_carter import LeeCarter
 from concilia.companions.forecast.observed_rates import History, highest_rate
 from concilia.companions.life_tables.life_cells import describe
 from concilia.errors import InputError, Notes
+from concilia.messages import N_, _, joined, pgettext
 from concilia.model.axes import Ints
 
 #: The tables of rates. Each one's place also picks its stream of random numbers.
 NAMES = ("mortality", "fertility", "immigration", "emigration", "rates")
 
-_SPANISH = dict(zip(NAMES, ("Mortalidad", "Fecundidad", "Inmigración", "Emigración", "Tasas"), strict=True))
+_TITLES = {
+    "mortality": pgettext("forecast of", "Mortality"),
+    "fertility": pgettext("forecast of", "Fertility"),
+    "immigration": pgettext("forecast of", "Immigration"),
+    "emigration": pgettext("forecast of", "Emigration"),
+    "rates": pgettext("forecast of", "Rates"),
+}
 _MOST_PATH_ROWS = 20_000_000
 _STEEP_RISE, _STEEP_FALL, _WIDE = 2.0, 0.05, 10.0
 
@@ -43,8 +50,13 @@ def forecast_tables(fitted: Mapping[str, Fitted], years: int, draws: int, seed: 
     rows = draws * years * sum(each.model.start.size for each in fitted.values())
     if rows > _MOST_PATH_ROWS:
         raise InputError(
-            f"{draws:,} sample paths would take {rows:,} rows, and the limit is {_MOST_PATH_ROWS:,}. Ask for "
-            "fewer, or for one component. The intervals need none."
+            _(
+                "{draws:,} sample paths would take {rows:,} rows, and the limit is {limit:,}. Ask for "
+                "fewer, or for one component. The intervals need none.",
+                draws=draws,
+                rows=rows,
+                limit=_MOST_PATH_ROWS,
+            )
         )
     tables = {name: _rates(each, years) for name, each in fitted.items()}
     tables["models"] = _stacked({name: _models(each.model) for name, each in fitted.items()})
@@ -105,8 +117,8 @@ def _paths(name: str, fitted: Fitted, years: int, draws: int, seed: int) -> pd.D
     return _grid(levels, rate=ratios * fitted.model.median(years))
 
 
-def _about(name: str, english: str, spanish: str) -> tuple[str, str]:
-    return f"{name.capitalize()}: {english}", f"{_SPANISH[name]}: {spanish}"
+def _about(name: str, message: str) -> str:
+    return joined(": ", [_TITLES[name], message])
 
 
 def note_fit(
@@ -122,28 +134,48 @@ def note_fit(
     """Say what the fit took for granted; ``rank``, ``drift`` and ``orders`` are what the user asked for."""
     if (count := len(history.surface.years)) < SHORT:
         notes.warn(
-            f"The series is short, {count} observations: only simple models are chosen, and the intervals "
-            "know nothing of changes larger than those observed.",
-            f"La serie es corta, {count} observaciones: sólo se eligen modelos sencillos, y los intervalos "
-            "ignoran cambios mayores que los observados.",
+            _(
+                "The series is short, {count} observations: only simple models are chosen, and the "
+                "intervals know nothing of changes larger than those observed.",
+                count=count,
+            ),
         )
     if history.surface.pooled and len(model.start) > 1:
         notes.assume(
-            "Each region's rates start from its own, and their medians change as those of the whole.",
-            "Las tasas de cada región parten de las propias, y sus medianas cambian como las del conjunto.",
+            _("Each region's rates start from its own, and their medians change as those of the whole."),
         )
     if model.steadied:
-        counts = f"{model.steadied:,}", f"{model.start.size:,}"
-        english = "{} of {} starting rates have few events, and draw on earlier years and neighbouring ages."
-        spanish = "{} de {} tasas iniciales tienen pocos eventos, y se apoyan en otros años y edades."
-        notes.assume(*_about(name, english.format(*counts), spanish.format(*counts)))
+        steadied, rates = model.steadied, model.start.size
+        notes.assume(
+            _about(
+                name,
+                _(
+                    "{steadied:,} of {rates:,} starting rates have few events, and draw on earlier years "
+                    "and neighbouring ages.",
+                    steadied=steadied,
+                    rates=rates,
+                ),
+            )
+        )
     if not model.indices.any():
-        english = "the rates never changed, so they are held; the intervals say nothing of future change."
-        spanish = "las tasas nunca cambiaron y se mantienen; los intervalos nada dicen de cambios futuros."
-        notes.warn(*_about(name, english, spanish))
+        notes.warn(
+            _about(
+                name,
+                _("the rates never changed, so they are held; the intervals say nothing of future change."),
+            )
+        )
         return
     if rank is not None and len(model.models) < rank:
-        notes.warn(f"{name.capitalize()}: the rank is {len(model.models)}, not {rank}: nothing more varies.")
+        notes.warn(
+            _about(
+                name,
+                _(
+                    "the rank is {count}, not {rank}: nothing more varies.",
+                    count=len(model.models),
+                    rank=rank,
+                ),
+            )
+        )
     if drift is None and not (orders and orders[0][1] != 1):
         _note_drift(name, model, notes)
 
@@ -151,17 +183,19 @@ def note_fit(
 def _note_drift(name: str, model: LeeCarter, notes: Notes) -> None:
     if name == "rates":
         notes.assume(
-            "The rates' component is not named: as in mortality, a fall goes on and a rise does not."
+            _("The rates' component is not named: as in mortality, a fall goes on and a rise does not.")
         )
     if name not in ("mortality", "rates"):
         notes.assume(
-            "Trends in fertility and migration are not carried on for good. To do so, set `drift`.",
-            "Las tendencias de fecundidad y migración no se prolongan sin fin. Para ello, use `drift`.",
+            _("Trends in fertility and migration are not carried on for good. To do so, set `drift`."),
         )
     elif not model.models[0].drift:
-        english = "the observed years end no lower than they began, and no rise is carried on. See `drift`."
-        spanish = "los años observados no terminan por debajo de su inicio, y no se prolonga el alza."
-        notes.warn(*_about(name, english, spanish))
+        notes.warn(
+            _about(
+                name,
+                _("the observed years end no lower than they began, and no rise is carried on. See `drift`."),
+            )
+        )
 
 
 def note_forecast(name: str, fitted: Fitted, years: int, notes: Notes) -> None:
@@ -170,24 +204,24 @@ def note_forecast(name: str, fitted: Fitted, years: int, notes: Notes) -> None:
     with np.errstate(over="ignore", invalid="ignore"):
         median = model.median(years)
     if not np.isfinite(median).all():
-        raise InputError(
-            f"{name.capitalize()}: the forecast grows without bound. Leave out `order` and `drift`."
-        )
+        raise InputError(_about(name, _("the forecast grows without bound. Leave out `order` and `drift`.")))
     alive = model.start > 0
     change = median[-1] / np.where(alive, model.start, 1.0)
     checks = {
-        "more than double": alive & (change > _STEEP_RISE),
-        "fall below a twentieth": alive & (change < _STEEP_FALL),
-        "are too high for a schedule": median.max(axis=0) > highest_rate(name),
+        N_("by {year}, {count:,} median rates more than double (first: {cell})."): change > _STEEP_RISE,
+        N_("by {year}, {count:,} median rates fall below a twentieth (first: {cell})."): alive
+        & (change < _STEEP_FALL),
+        N_("by {year}, {count:,} median rates are too high for a schedule (first: {cell})."): (
+            median.max(axis=0) > highest_rate(name)
+        ),
     }
-    for what, chosen in checks.items():
+    for template, chosen in checks.items():
         if chosen.any():
             at = dict(zip(("region", "sex", "age"), np.argwhere(chosen)[0], strict=True))
             cell = {key: own[at[key]] for key, own in fitted.labels.items()}
             age = cell.pop("age", None)
-            notes.warn(
-                f"{name.capitalize()}: by {year}, {chosen.sum():,} median rates {what} (first: "
-                f"{describe(cell, age)}). Check them, and try without unusual years or `drift`."
-            )
+            finding = _(template, year=year, count=chosen.sum(), cell=describe(cell, age))
+            remedy = _("Check them, and try without unusual years or `drift`.")
+            notes.warn(_about(name, joined(" ", [finding, remedy])))
     if alive.any() and np.median(model.spread(years)[-1][alive]) > _WIDE:
-        notes.warn(f"{name.capitalize()}: by {year} most intervals reach over ten times the median.")
+        notes.warn(_about(name, _("by {year} most intervals reach over ten times the median.", year=year)))

@@ -27,6 +27,7 @@ from concilia.companions.forecast.lee_carter import LeeCarter, fit_lee_carter
 from concilia.companions.forecast.observed_rates import History, account_history, table_history
 from concilia.companions.life_tables.death_rates import read_named
 from concilia.errors import InputError, Notes
+from concilia.messages import _
 from concilia.tables.labels.names import listed
 from concilia.tables.reading import Source
 
@@ -152,18 +153,32 @@ def _fit(
     notes: Notes,
 ) -> dict[str, Fitted]:
     if component is not None and component not in COMPONENTS:
-        raise InputError(f'The component "{component}" cannot be forecast. Use one of {listed(COMPONENTS)}.')
+        raise InputError(
+            _(
+                'The component "{component}" cannot be forecast. Use one of {components}.',
+                component=component,
+                components=listed(COMPONENTS),
+            )
+        )
     if drift not in (None, True, False):
-        raise InputError(f"`drift` is {drift!r}. Give True or False, or leave it out.")
+        raise InputError(_("`drift` is {drift!r}. Give True or False, or leave it out.", drift=drift))
     if rank is not None:
         check_whole("rank", rank, 1)
     orders = _orders(order)
     if len(orders) > 1:
         if rank not in (None, len(orders)):
-            raise InputError(f"There are {len(orders)} orders for {rank} terms. Give one, or one for each.")
+            raise InputError(
+                _(
+                    "There are {count} orders for {rank} terms. Give one, or one for each.",
+                    count=len(orders),
+                    rank=rank,
+                )
+            )
         rank = len(orders)
     if drift and orders and orders[0][1] != 1:
-        raise InputError(f"A drift needs one difference, and the order is {orders[0]}. Change either.")
+        raise InputError(
+            _("A drift needs one difference, and the order is {order}. Change either.", order=orders[0])
+        )
     fitted = {}
     for name, history in _histories(source, component, notes).items():
         own = False if drift is None and name not in ("mortality", "rates") else drift
@@ -193,6 +208,9 @@ def _orders(order: Any) -> list[Order]:
         given = np.empty(0)
     if given.shape[1:] != (3,) or given.dtype.kind not in "iu" or given.min() < 0 or given[:, 1].max() > 2:
         raise InputError(
-            f"`order` is {order!r}. Give whole numbers (p, d, q), with d up to 2, as in (0, 1, 1)."
+            _(
+                "`order` is {order!r}. Give whole numbers (p, d, q), with d up to 2, as in (0, 1, 1).",
+                order=order,
+            )
         )
     return [(p, d, q) for p, d, q in given.tolist()]

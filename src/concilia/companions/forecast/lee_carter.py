@@ -28,6 +28,7 @@ from concilia.companions.forecast.sparse_rates import (
     starting_rates,
 )
 from concilia.errors import InputError
+from concilia.messages import _
 
 #: No path or bound lies further than this factor from the median. Three observations give tails so
 #: heavy that a draw could overflow.
@@ -129,7 +130,13 @@ class LeeCarter:
 
     def _steps(self, horizon: int) -> np.ndarray:
         if not 0 < horizon <= REACH - self.lead:
-            raise InputError(f"A forecast reaches 1 to {REACH - self.lead} years ahead, not {horizon}.")
+            raise InputError(
+                _(
+                    "A forecast reaches 1 to {most} years ahead, not {horizon}.",
+                    most=REACH - self.lead,
+                    horizon=horizon,
+                )
+            )
         return self.lead + np.arange(1, horizon + 1)
 
     def _covariance(self, horizon: int) -> Floats:

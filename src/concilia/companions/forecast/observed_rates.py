@@ -13,6 +13,7 @@ from concilia.companions.forecast.sparse_rates import Surface, implied_exposure
 from concilia.companions.life_tables import life_cells as cells
 from concilia.companions.life_tables.death_rates import with_quantity
 from concilia.errors import InputError, Notes
+from concilia.messages import _, joined
 from concilia.tables.labels.ages import parse_age
 from concilia.tables.table import Table
 
@@ -47,11 +48,14 @@ def account_history(rates: pd.DataFrame, component: str) -> History:
     """One component of a result's ``rates``. Fertility is the women's, and has no sex."""
     if component == "fertility":
         rates = rates[rates["sex"] == "female"].drop(columns="sex")
-    levels = _levels(rates, "The account")
+    levels = _levels(rates, _("The account"))
     values, exposure = (_array(rates, levels, name) for name in (component, "exposure"))
     if not ((values >= 0) & (exposure >= 0) & np.isfinite(values + exposure)).all():
         raise InputError(
-            f"The account's rates have blank, absent or negative {component} or exposure. Solve it again."
+            _(
+                "The account's rates have blank, absent or negative {component} or exposure. Solve it again.",
+                component=component,
+            )
         )
     values[values * exposure < _NO_EVENT] = 0.0
     return _history(levels, values, exposure, True, component)
@@ -71,7 +75,13 @@ def table_history(table: Table, component: str, notes: Notes) -> History:
     exposure, sparse = implied_exposure(rates)
     history = _history(levels, np.nan_to_num(rates), exposure, sparse, component)
     if table.span and table.span > 1:
-        notes.assume(f"{table.name}: each rate stands at the middle of its {table.span} years.")
+        notes.assume(
+            _(
+                "{name}: each rate stands at the middle of its {years} years.",
+                name=table.name,
+                years=table.span,
+            )
+        )
     return replace(history, span=table.span or 1)
 
 
@@ -79,15 +89,16 @@ def _checked(table: Table, component: str, notes: Notes) -> Table:
     table = cells.clean(with_quantity(table, "rate", notes), _AXES, notes)
     if table.quantity != "rate":
         remedy = (
-            "Divide by the population, or solve an account and forecast its result."
+            _("Divide by the population, or solve an account and forecast its result.")
             if table.quantity == "count"
-            else "`concilia lifetable` turns probabilities of dying into rates."
+            else _("`concilia lifetable` turns probabilities of dying into rates.")
         )
-        raise InputError(
-            table.fault(None, f"it holds a {table.quantity}, and a forecast takes rates. {remedy}")
-        )
+        fault = _("it holds a {quantity}, and a forecast takes rates.", quantity=table.quantity)
+        raise InputError(table.fault(None, joined(" ", [fault, remedy])))
     if "year" not in table.keys:
-        raise InputError(table.fault(None, "it has no years. Name the column, as in columns year=PERIODO."))
+        raise InputError(
+            table.fault(None, _("it has no years. Name the column, as in columns year=PERIODO."))
+        )
     values = table.frame["value"]
     too_high = values > highest_rate(component)
     # A cell with next to nobody in it can have any rate; many such cells mean another unit.
@@ -95,12 +106,18 @@ def _checked(table: Table, component: str, notes: Notes) -> Table:
         cells.refuse(
             table,
             values.index == values.idxmax(),
-            f"a rate of {values.max():g} is impossible. If the table is per thousand, set scale to 0.001.",
+            _(
+                "a rate of {rate:g} is impossible. If the table is per thousand, set scale to 0.001.",
+                rate=values.max(),
+            ),
         )
     if too_high.any():
         row = table.frame["row"][too_high].iloc[0]
         notes.warn(
-            table.fault(row, f"{too_high.sum():,} rates, from this on, are implausibly high. Check them.")
+            table.fault(
+                row,
+                _("{count:,} rates, from this on, are implausibly high. Check them.", count=too_high.sum()),
+            )
         )
     if "age" in table.keys:
         groups = (
@@ -109,8 +126,9 @@ def _checked(table: Table, component: str, notes: Notes) -> Table:
         cells.refuse(
             replace(table, frame=groups),
             groups["first"] < groups["end"].shift(),
-            lambda row: (
-                f"age {row['age']} overlaps another group. Give every year and series the same groups."
+            lambda row: _(
+                "age {age} overlaps another group. Give every year and series the same groups.",
+                age=row["age"],
             ),
         )
     return table
@@ -127,8 +145,13 @@ def _levels(frame: pd.DataFrame, name: str) -> dict[str, list]:
     levels.get("age", []).sort(key=_first_age)
     if (count := len(levels["year"])) < _FEWEST_YEARS:
         raise InputError(
-            f"{name}: a forecast needs rates for {_FEWEST_YEARS} years or more, and it has {count}. "
-            "Add years; or use the rates as a schedule, which holds the last of them."
+            _(
+                "{name}: a forecast needs rates for {fewest} years or more, and it has {count}. Add years; "
+                "or use the rates as a schedule, which holds the last of them.",
+                name=name,
+                fewest=_FEWEST_YEARS,
+                count=count,
+            )
         )
     return levels
 
@@ -147,14 +170,25 @@ def _check_blanks(table: Table, levels: dict[str, list], rates: Floats, notes: N
     keys = [key for key in levels if key != "age"]
     series = [dict(zip(keys, each, strict=True)) for each in product(*(levels[key] for key in keys))]
     empty = np.flatnonzero(blank.all(axis=-1))
-    remedy = "has no rates. Add them, or leave that year or series out of the whole table."
-    cells.raise_faults(
-        [table.fault(None, f"{cells.describe(series[n])} {remedy}") for n in empty], len(empty)
-    )
+    faults = [
+        table.fault(
+            None,
+            _(
+                "{cell} has no rates. Add them, or leave that year or series out of the whole table.",
+                cell=cells.describe(series[n]),
+            ),
+        )
+        for n in empty
+    ]
+    cells.raise_faults(faults, len(empty))
     number, age = np.argwhere(blank.reshape(len(series), -1))[0]
     notes.warn(
-        f"{table.name}: {blank.sum():,} blank or absent rates (first: "
-        f"{cells.describe(series[number], levels['age'][age])}) are taken as unknown, not as zero."
+        _(
+            "{name}: {count:,} blank or absent rates (first: {cell}) are taken as unknown, not as zero.",
+            name=table.name,
+            count=blank.sum(),
+            cell=cells.describe(series[number], levels["age"][age]),
+        )
     )
 
 

@@ -21,8 +21,9 @@ from concilia.companions.intercensal.paths import (
     periods_of,
     years_between,
 )
-from concilia.companions.regional_figures import check_choices, counts_by, figures_by, positions, read_named
+from concilia.companions.regional_figures import check_choice, counts_by, figures_by, positions, read_named
 from concilia.errors import InputError, Notes
+from concilia.messages import _, pgettext
 from concilia.tables.labels.names import listed
 from concilia.tables.reading import Source
 from concilia.tables.table import Table
@@ -88,7 +89,7 @@ def intercensal(
     >>> intercensal(censuses).population["count"].round().tolist()
     [100.0, 110.0, 121.0]
     """
-    check_choices({"path": (path, ("geometric", "linear", "logistic"))})
+    check_choice(pgettext("option", "path"), path, ("geometric", "linear", "logistic"))
     notes = Notes()
     table = read_named(censuses, "censuses", ["date"])
     counts = _two_counts(table, dates, notes)
@@ -105,7 +106,7 @@ def intercensal(
     periods = periods_of(population, times)
     rates = {"growth": periods.growth_rate}
     if (birth_rate is None) != (death_rate is None):
-        raise InputError("Net migration needs both a birth rate and a death rate. Give both, or neither.")
+        raise InputError(_("Net migration needs both a birth rate and a death rate. Give both, or neither."))
     for event, given, change in (
         ("birth", birth_rate, birth_rate_change),
         ("death", death_rate, death_rate_change),
@@ -137,15 +138,26 @@ def _day(value: Day, where: str) -> datetime.date:
         return datetime.datetime.fromisoformat(text).date()
     except ValueError:
         raise InputError(
-            f'{where}: "{text}" is not a date written as year-month-day. Write it as in 1990-03-12, '
-            "or give both days with --dates."
+            _(
+                '{where}: "{text}" is not a date written as year-month-day. Write it as in 1990-03-12, or '
+                "give both days with --dates.",
+                where=where,
+                text=text,
+            )
         ) from None
 
 
 def _inside(at: Sequence[Day], start: datetime.date, end: datetime.date) -> list[datetime.date]:
     days = [_day(each, "at") for each in ([at] if isinstance(at, Day) else at)]
     if outside := [day for day in days if not start <= day <= end]:
-        raise InputError(f"The path runs from {start} to {end}, and does not reach {listed(outside)}.")
+        raise InputError(
+            _(
+                "The path runs from {start} to {end}, and does not reach {outside}.",
+                start=start,
+                end=end,
+                outside=listed(outside),
+            )
+        )
     return days
 
 
@@ -161,33 +173,50 @@ def _two_counts(table: Table, dates: tuple[Day, Day] | None, notes: Notes) -> pd
     if len(labels) != 2:
         raise InputError(
             table.fault(
-                None, f"a path needs two dates, and it has {listed(labels)}. Keep two, as with --where."
+                None,
+                _(
+                    "a path needs two dates, and it has {labels}. Keep two, as with --where.",
+                    labels=listed(labels),
+                ),
             )
         )
     regions = list(counts.index.unique("region"))
     wide = {}
     for label in labels:
         found = counts[label]
-        order = positions(regions, "the other count", list(found.index), f"{table.name}, at {label},")
+        order = positions(
+            regions,
+            _("the other count"),
+            list(found.index),
+            _("{name}, at {date},", name=table.name, date=label),
+        )
         wide[_day_of(table, when, label, dates, notes)] = found.to_numpy()[order]
     if len(wide) < 2:
-        raise InputError(table.fault(None, f"{listed(labels)} are the same day. Correct one of them."))
+        raise InputError(
+            table.fault(None, _("{labels} are the same day. Correct one of them.", labels=listed(labels)))
+        )
     return pd.DataFrame(wide, regions).sort_index(axis=1)
 
 
 def _day_of(
     table: Table, when: str, label: str | int, dates: tuple[Day, Day] | None, notes: Notes
 ) -> datetime.date:
-    where = f"{table.name}, row {table.frame.loc[table.frame[when] == label, 'row'].iloc[0]}"
+    row = table.frame.loc[table.frame[when] == label, "row"].iloc[0]
+    where = _("{name}, row {row}", name=table.name, row=row)
     if dates is None:
         if str(label).isdigit() and len(str(label)) == 4:
-            notes.warn("A count dated only by its year was put on 1 January. Give the days with --dates.")
+            notes.warn(_("A count dated only by its year was put on 1 January. Give the days with --dates."))
         return _day(label, where)
     days = [_day(each, "dates") for each in dates]
     matching = [day for day in days if str(day.year) in re.findall(r"\d{4}", str(label))]
     if len(matching) != 1:
         raise InputError(
-            f'{where}: exactly one of the dates {listed(days)} must be in the year of "{label}".'
+            _(
+                '{where}: exactly one of the dates {days} must be in the year of "{label}".',
+                where=where,
+                days=listed(days),
+                label=label,
+            )
         )
     return matching[0]
 
@@ -195,14 +224,22 @@ def _day_of(
 def _curve(path: str, logistic: tuple[float, float] | None, span: float, notes: Notes) -> tuple[float, float]:
     if logistic is None:
         if path == "logistic":
-            notes.assume(f"The logistic curve turns half way between the counts: a = 3, b = {-6 / span:.6g}.")
+            notes.assume(
+                _(
+                    "The logistic curve turns half way between the counts: a = 3, b = {slope:.6g}.",
+                    slope=-6 / span,
+                )
+            )
         return 3.0, -6 / span
     if path != "logistic":
         raise InputError(
-            f'The parameters of a logistic curve were given, but the path is "{path}". Choose one.'
+            _(
+                'The parameters of a logistic curve were given, but the path is "{path}". Choose one.',
+                path=path,
+            )
         )
     if len(logistic) != 2 or not np.isfinite(logistic).all() or logistic[1] == 0:
-        raise InputError("A logistic curve needs two numbers, a and b, and b cannot be zero.")
+        raise InputError(_("A logistic curve needs two numbers, a and b, and b cannot be zero."))
     return logistic
 
 
@@ -216,10 +253,10 @@ def _rates(
     notes: Notes,
 ) -> Array:
     """The crude rate by region and period; blank where none is given."""
-    name = f"The {event} rate"
+    name = _("The birth rate") if event == "birth" else _("The death rate")
     if given is None:
         if change:
-            raise InputError(f"{name} has a change, but no level. Give the rate too.")
+            raise InputError(_("{name} has a change, but no level. Give the rate too.", name=name))
         return np.full((len(regions), len(times) - 1), np.nan)
     if isinstance(given, Real | float | int):
         mean = np.full(len(regions), float(given))
@@ -227,18 +264,29 @@ def _rates(
         table = read_named(given, f"{event}_rate")
         name = table.name
         if {"sex", "age"} & set(table.keys) or table.quantity == "count":
-            raise InputError(table.fault(None, "it must hold one crude rate for each region, and no more."))
+            raise InputError(
+                table.fault(None, _("it must hold one crude rate for each region, and no more."))
+            )
         figures = figures_by(table, ["region"], notes)
         mean = figures.to_numpy()[positions(regions, censuses, list(figures.index), name)]
     proper = (mean - abs(change) / 2 >= 0) & (mean + abs(change) / 2 <= _HIGHEST_RATE)
     if not proper.all():
         place = int(proper.argmin())
         raise InputError(
-            f'{name} gives "{regions[place]}" {mean[place]:g}, with a change of {change:g}. It must stay '
-            f"between 0 and {_HIGHEST_RATE}: write both per person, as 0.027 for 27 per thousand."
+            _(
+                '{name} gives "{region}" {rate:g}, with a change of {change:g}. It must stay between 0 and '
+                "{highest_rate}: write both per person, as 0.027 for 27 per thousand.",
+                name=name,
+                region=regions[place],
+                rate=mean[place],
+                change=change,
+                highest_rate=_HIGHEST_RATE,
+            )
         )
     notes.assume(
-        "Births and deaths are the crude rates times the population at the start of each year. "
-        "Net migration is the rest of the growth, so it includes any difference in the censuses' coverage."
+        _(
+            "Births and deaths are the crude rates times the population at the start of each year. Net "
+            "migration is the rest of the growth, so it includes any difference in the censuses' coverage."
+        )
     )
     return crude_rates(mean, change, times)

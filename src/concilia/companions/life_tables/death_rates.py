@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from concilia.companions.life_tables import life_cells as cells
 from concilia.companions.life_tables.life_cells import Ages
 from concilia.errors import InputError, Notes
+from concilia.messages import _, joined
 from concilia.methods.life_table import Rule, rates_from_probabilities
 from concilia.methods.old_ages import Floats, refit_oldest
 from concilia.tables.labels.names import listed
@@ -34,7 +35,7 @@ class AgeSeries:
     def female(self) -> Floats:
         if "sex" not in self.labels:
             return np.full(len(self.labels), 0.5)
-        return (self.labels["sex"] == "female").to_numpy(dtype=float)
+        return self.labels["sex"].map({"female": 1.0, "male": 0.0}).astype(float).fillna(0.5).to_numpy()
 
     def cells(self, chosen: NDArray[np.bool_], most: int = 10) -> list[str]:
         """The names of the first chosen cells."""
@@ -42,7 +43,9 @@ class AgeSeries:
         return [cells.describe(labels[series], ages[age]) for series, age in np.argwhere(chosen)[:most]]
 
     def refuse(self, bad: NDArray[np.bool_], message: str) -> None:
-        cells.raise_faults([f"{self.name} ({cell}): {message}" for cell in self.cells(bad)], int(bad.sum()))
+        cells.raise_faults(
+            [joined("", [self.name, " (", cell, "): ", message]) for cell in self.cells(bad)], int(bad.sum())
+        )
 
     def grouped(self, ages: Ages) -> Floats:
         """The sums over wider groups, whose bounds are among this table's."""
@@ -55,10 +58,13 @@ def read_named(source: Source, name: str, span: int | None = None) -> Table:
     if span is None:
         return table
     if not (span >= 1 and float(span).is_integer()):
-        raise InputError(f"The span is {span}. Give a whole number of years, 1 or more.")
+        raise InputError(_("The span is {span}. Give a whole number of years, 1 or more.", span=span))
     if table.span not in (None, span):
         raise InputError(
-            table.fault(None, f"its periods last {table.span} years, not {span}. Leave span out.")
+            table.fault(
+                None,
+                _("its periods last {years} years, not {span}. Leave span out.", years=table.span, span=span),
+            )
         )
     return replace(table, span=int(span))
 
@@ -67,7 +73,13 @@ def with_quantity(table: Table, quantity: str, notes: Notes) -> Table:
     """Take a table that does not name its values to hold ``quantity``."""
     if table.quantity is not None:
         return table
-    notes.assume(f"{table.name} does not say what its values are: each is taken as a {quantity}.")
+    notes.assume(
+        _(
+            "{name} does not say what its values are: each is taken as a {quantity}.",
+            name=table.name,
+            quantity=quantity,
+        )
+    )
     return replace(table, quantity=quantity)  # type: ignore[arg-type]
 
 
@@ -90,23 +102,36 @@ def population_at_risk(
     """The population of each series in ``labels``, summed over any region or sex that they do not tell."""
     if population is None:
         raise InputError(
-            events.fault(None, "it holds counts. Give the population at risk too, or give rates.")
+            events.fault(None, _("it holds counts. Give the population at risk too, or give rates."))
         )
     if population.quantity not in ("count", None):
         raise InputError(
-            population.fault(None, f"a population is a count, but this has a {population.quantity}.")
+            population.fault(
+                None, _("a population is a count, but this has a {quantity}.", quantity=population.quantity)
+            )
         )
     people = age_series(replace(population, quantity="count"), notes)
     own = _same_years(people, events, labels, notes)
     if lacking := [key for key in labels if key not in own]:
-        raise InputError(f"{people.name} has no {listed(lacking)}, which {events.name} has. Add it.")
+        raise InputError(
+            _(
+                "{people} has no {lacking}, which {events} has. Add it.",
+                people=people.name,
+                lacking=listed(lacking),
+                events=events.name,
+            )
+        )
     if "region" in labels:
         names = list(own["region"].unique())
         regions = replace(events, frame=labels.assign(row=None))
         labels = cells.match_names(regions, "region", names, people.name).frame.drop(columns="row")
     elif "region" in own or ("sex" in own and "sex" not in labels):
         notes.assume(
-            f"{people.name} is summed over the regions or sexes that {events.name} does not tell apart."
+            _(
+                "{people} is summed over the regions or sexes that {events} does not tell apart.",
+                people=people.name,
+                events=events.name,
+            )
         )
     series = cells.positions(own, labels)
     sums = np.zeros((len(labels), len(people.ages)))
@@ -116,7 +141,8 @@ def population_at_risk(
     sums[np.bincount(series[series >= 0], minlength=len(labels)) < max(parts, 1)] = np.nan  # summed short
     found = AgeSeries(people.name, labels, people.ages, sums)
     found.refuse(
-        np.isnan(sums), f"the population is blank or absent, and {events.name} needs it. Fill it in."
+        np.isnan(sums),
+        _("the population is blank or absent, and {events} needs it. Fill it in.", events=events.name),
     )
     return found
 
@@ -126,11 +152,24 @@ def _same_years(people: AgeSeries, events: Table, labels: pd.DataFrame, notes: N
     own = people.labels
     ours, theirs = (list(each["year"].unique()) if "year" in each else [] for each in (own, labels))
     if len(ours) > 1 and not theirs:
-        raise InputError(f"{people.name} has several years, and {events.name} has none. Keep one of them.")
+        raise InputError(
+            _(
+                "{people} has several years, and {events} has none. Keep one of them.",
+                people=people.name,
+                events=events.name,
+            )
+        )
     if len(ours) > 1 or len(theirs) != 1:
         return own
     if ours and ours != theirs:
-        notes.warn(f"{events.name} is for {theirs[0]}, and is divided by the population of {ours[0]}.")
+        notes.warn(
+            _(
+                "{events} is for {year}, and is divided by the population of {other_year}.",
+                events=events.name,
+                year=theirs[0],
+                other_year=ours[0],
+            )
+        )
     return own.assign(year=theirs[0])
 
 
@@ -148,20 +187,30 @@ def death_rates(
     else:
         young = given.ages < 60
         given.refuse(
-            (given.values > 1) & young, "the rate is above 1. If it is per thousand, set scale to 0.001."
+            (given.values > 1) & young, _("the rate is above 1. If it is per thousand, set scale to 0.001.")
         )
     if "sex" not in given.labels and given.ages[0] == 0:
         notes.assume(
-            f"{given.name} has no sex: children's ages at death are the mean of the two sexes' rules."
+            _(
+                "{name} has no sex: children's ages at death are the mean of the two sexes' rules.",
+                name=given.name,
+            )
         )
 
     rates, changed = refit_oldest(given.values, given.ages)
-    given.refuse(np.isnan(rates), "the value is blank or absent. Fill it in, or use wider age groups.")
-    given.refuse((rates == 0) & (given.ages == given.ages[-1]), "no one dies at any age. Give its mortality.")
+    given.refuse(np.isnan(rates), _("the value is blank or absent. Fill it in, or use wider age groups."))
+    given.refuse(
+        (rates == 0) & (given.ages == given.ages[-1]), _("no one dies at any age. Give its mortality.")
+    )
     if changed.any():
         notes.warn(
-            f"{given.name}: zero or blank mortality at the oldest ages was refitted from the ages below "
-            f"(cells: {changed.sum():,}; the first is {given.cells(changed)[0]})."
+            _(
+                "{name}: zero or blank mortality at the oldest ages was refitted from the ages below "
+                "(cells: {count:,}; the first is {cell}).",
+                name=given.name,
+                count=changed.sum(),
+                cell=given.cells(changed)[0],
+            )
         )
     return replace(given, values=rates)
 
@@ -170,31 +219,49 @@ def _divide(deaths: AgeSeries, people: AgeSeries, notes: Notes) -> AgeSeries:
     ages = np.intersect1d(deaths.ages, people.ages)
     if len(ages) == 0 or ages[0] != deaths.ages[0]:
         raise InputError(
-            f"{people.name} has no group that starts at age {deaths.ages[0]}, as {deaths.name} has."
+            _(
+                "{people} has no group that starts at age {age}, as {deaths} has.",
+                people=people.name,
+                age=deaths.ages[0],
+                deaths=deaths.name,
+            )
         )
     if len(ages) < len(deaths.ages):
         notes.warn(
-            f"{deaths.name} was summed to the age groups it shares with {people.name}, up to {ages[-1]}+."
+            _(
+                "{deaths} was summed to the age groups it shares with {people}, up to {age}+.",
+                deaths=deaths.name,
+                people=people.name,
+                age=ages[-1],
+            )
         )
     exposure = people.grouped(ages)
     rates = np.divide(deaths.grouped(ages), exposure, out=np.full_like(exposure, np.nan), where=exposure > 0)
     found = replace(deaths, ages=ages, values=rates)
     unfilled = np.isnan(refit_oldest(rates, ages)[0])
     replace(found, name=people.name).refuse(
-        (exposure == 0) & unfilled, "no one is at risk, so there is no rate. Use wider age groups."
+        (exposure == 0) & unfilled, _("no one is at risk, so there is no rate. Use wider age groups.")
     )
     return found
 
 
 def _from_probabilities(given: AgeSeries, rule: Rule, notes: Notes) -> AgeSeries:
     closed = given.ages < given.ages[-1]
-    given.refuse((given.values == 1) & closed, "a probability of 1 ends the table. Make this the open group.")
+    given.refuse(
+        (given.values == 1) & closed, _("a probability of 1 ends the table. Make this the open group.")
+    )
     if (given.values[:, -1] < 1).any():
         notes.assume(
-            f"{given.name}: the open group's probability covers as many years as the group before it."
+            _(
+                "{name}: the open group's probability covers as many years as the group before it.",
+                name=given.name,
+            )
         )
     if not (given.values[:, -1] < 1).all():
         notes.assume(
-            f"{given.name}: the open group's rate is extrapolated from the ages below, by Kannisto's curve."
+            _(
+                "{name}: the open group's rate is extrapolated from the ages below, by Kannisto's curve.",
+                name=given.name,
+            )
         )
     return replace(given, values=rates_from_probabilities(given.values, given.ages, given.female, rule=rule))

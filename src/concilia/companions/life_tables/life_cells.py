@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from concilia.errors import InputError, Notes
 from concilia.inputs.faults import Faults, refuse_rows
+from concilia.messages import _, joined
 from concilia.tables.labels.ages import age_label, parse_age
 from concilia.tables.labels.names import fold, listed, nearest
 from concilia.tables.table import UNKNOWN, Table
@@ -35,7 +36,8 @@ def raise_faults(texts: list[str], count: int) -> None:
 
 def describe(labels: Mapping[str, object], age: str | None = None) -> str:
     """Name a cell in a message, as in ``2000, Colima, female, age 5-9``."""
-    return ", ".join([*map(str, labels.values()), *([f"age {age}"] if age else [])]) or "the table"
+    ages = [_("age {age}", age=age)] if age else []
+    return joined(", ", [*labels.values(), *ages]) or _("the table")
 
 
 def age_labels(ages: Ages) -> list[str]:
@@ -49,31 +51,48 @@ def clean(table: Table, allowed: tuple[str, ...], notes: Notes) -> Table:
     notes.extend(table.notes)
     frame = table.frame
     if frame.empty:
-        raise InputError(table.fault(None, "it has no rows. Check the file, and any filter on it."))
+        raise InputError(table.fault(None, _("it has no rows. Check the file, and any filter on it.")))
     if extra := [key for key in table.keys if key not in allowed]:
-        raise InputError(table.fault(None, f"it has {listed(extra)}, but only {listed(allowed)} fit here."))
+        raise InputError(
+            table.fault(
+                None,
+                _(
+                    "it has {extra}, but only {allowed} fit here.",
+                    extra=listed(extra),
+                    allowed=listed(allowed),
+                ),
+            )
+        )
     refuse(
         table,
         (frame["value"] < 0) | np.isinf(frame["value"]),
-        "the value is negative or infinite. Correct it.",
+        _("the value is negative or infinite. Correct it."),
     )
     if table.quantity == "probability":
         refuse(
-            table, frame["value"] > 1, "a probability is above 1. If it is per thousand, set scale to 0.001."
+            table,
+            frame["value"] > 1,
+            _("a probability is above 1. If it is per thousand, set scale to 0.001."),
         )
     repeated = frame.duplicated(list(table.keys)) if table.keys else np.arange(len(frame)) > 0
-    refuse(table, repeated, "an earlier row has the same labels. Remove one, or add them up.")
-    return _spread_unknown(table, notes)
+    refuse(table, repeated, _("an earlier row has the same labels. Remove one, or add them up."))
+    return _prorate_within_series(table, notes)
 
 
-def _spread_unknown(table: Table, notes: Notes) -> Table:
+def _prorate_within_series(table: Table, notes: Notes) -> Table:
+    """Unknown counts go to the known cells that share their known labels, by their size, or are refused.
+
+    An account's inputs have a laxer rule, `spread_unknown`: where those cells are all zero it borrows the
+    pattern of the rest of the table, and it leaves out rates of unknown age. An account must place every
+    person, and its schedules are only a first guess. Here the age pattern is the result, so none is made up.
+    """
     frame, keys = table.frame, [key for key in table.keys if key != "year"]
     unknown = frame[keys].eq(UNKNOWN)
     vague = unknown.any(axis=1)
     if not vague.any():
         return table
     if table.quantity != "count":
-        refuse(table, vague, "only counts can have an unknown age, sex or region. Remove the row.")
+        refuse(table, vague, _("only counts can have an unknown age, sex or region. Remove the row."))
     known = frame[~vague].assign(everyone=0)
     added = np.zeros(len(known))
     holding = vague & (frame["value"] > 0)
@@ -84,20 +103,26 @@ def _spread_unknown(table: Table, notes: Notes) -> Table:
         refuse(
             replace(table, frame=rows),
             ~(rows["base"] > 0),
-            "there are no known cells to spread this count over.",
+            _("there are no known cells to spread this count over."),
         )
         share = (rows.set_index(by)["value"] / rows["base"].to_numpy()).rename("share")
         added += known.join(share, on=by)["share"].fillna(0).to_numpy()
     if holding.any():
         amount = frame["value"][holding].sum()
-        notes.assume(f"{table.name}: {amount:,.0f} of unknown age, sex or region were spread in proportion.")
+        notes.assume(
+            _(
+                "{name}: {amount:,.0f} of unknown age, sex or region were spread in proportion.",
+                name=table.name,
+                amount=amount,
+            )
+        )
     return replace(table, frame=known.assign(value=known["value"] * (1 + added)).drop(columns="everyone"))
 
 
 def with_age_bounds(table: Table, notes: Notes) -> Table:
     """Replace ``age`` by ``first`` and ``end``, the exact ages between which each row lies."""
     if "age" not in table.keys:
-        raise InputError(table.fault(None, "it has no ages. Name the age column, as in columns age=EDAD."))
+        raise InputError(table.fault(None, _("it has no ages. Name the age column, as in columns age=EDAD.")))
     parsed = {label: parse_age(label) or (0, 0) for label in table.frame["age"].unique()}
     first = {label: age[0] for label, age in parsed.items()}
     end = {label: NO_END if age[1] is None else age[1] + 1 for label, age in parsed.items()}
@@ -107,7 +132,13 @@ def with_age_bounds(table: Table, notes: Notes) -> Table:
     if bare and len(steps) > 1 and set(steps) == {5} and starts[-1] % 5 == 0:
         following = dict(zip(starts, [*starts[1:], NO_END], strict=True))
         end = {label: following[start] for label, start in first.items()}
-        notes.assume(f"{table.name}: each age is the start of a group, and {starts[-1]} of the open one.")
+        notes.assume(
+            _(
+                "{name}: each age is the start of a group, and {age} of the open one.",
+                name=table.name,
+                age=starts[-1],
+            )
+        )
     labels = table.frame["age"]
     return replace(table, frame=table.frame.assign(first=labels.map(first), end=labels.map(end)))
 
@@ -119,14 +150,23 @@ def age_grid(table: Table, notes: Notes) -> Ages:
     refuse(
         replace(table, frame=groups),
         groups["reached"].notna() & (groups["reached"] != groups["first"]),
-        lambda row: (
-            f"age {row['age']} does not start where age {row['before']} ends. "
-            "Give every series the same groups, with no gap or overlap."
+        lambda row: _(
+            "age {age} does not start where age {before} ends. Give every series the same groups, with no "
+            "gap or overlap.",
+            age=row["age"],
+            before=row["before"],
         ),
     )
     last = groups.iloc[-1]
     if last["end"] != NO_END:
-        notes.warn(f"{table.name}: the last age, {last['age']}, is taken as the open group {last['first']}+.")
+        notes.warn(
+            _(
+                "{name}: the last age, {age}, is taken as the open group {first}+.",
+                name=table.name,
+                age=last["age"],
+                first=last["first"],
+            )
+        )
     return groups["first"].to_numpy(dtype=int)
 
 
@@ -140,8 +180,18 @@ def match_names(table: Table, column: str, names: list[str], other: str) -> Tabl
 
     def message(row: Any) -> str:
         close = nearest(row[column], names)
-        remedy = f'If it is "{close}", spell both alike.' if close else "Add it there, or remove it here."
-        return f'{column} "{row[column]}" is not in {other}. {remedy}'
+        remedy = (
+            _('If it is "{close}", spell both alike.', close=close)
+            if close
+            else _("Add it there, or remove it here.")
+        )
+        return joined(
+            " ",
+            [
+                _('{column} "{label}" is not in {other}.', column=column, label=row[column], other=other),
+                remedy,
+            ],
+        )
 
     refuse(table, matched.isna() & ~given.duplicated(), message)
     return replace(table, frame=table.frame.assign(**{column: matched}))

@@ -12,6 +12,7 @@ from concilia.api.output import Output
 from concilia.companions.life_tables.death_rates import death_rates, read_named
 from concilia.companions.life_tables.life_cells import age_labels
 from concilia.errors import InputError, Notes
+from concilia.messages import _
 from concilia.methods.life_table import Rule, build_life_table, entropy
 from concilia.tables.reading import Source
 
@@ -71,25 +72,37 @@ def life_table(
     [17.27, 10.0]
     """
     if rule not in ("midpoint", "conapo"):
-        raise InputError(f'The rule "{rule}" is not known. Use "midpoint" or "conapo".')
+        raise InputError(_('The rule "{rule}" is not known. Use "midpoint" or "conapo".', rule=rule))
     if not (math.isfinite(radix) and radix > 0):
-        raise InputError(f"The radix is {radix}. Give a positive number, such as 100000.")
+        raise InputError(_("The radix is {radix}. Give a positive number, such as 100000.", radix=radix))
     notes = Notes()
     deaths = read_named(mortality, "mortality", span)
     people = None if population is None else read_named(population, "population")
     if people is not None and deaths.quantity in ("rate", "probability"):
-        notes.warn(f"{people.name} is not used: {deaths.name} holds a {deaths.quantity}, not deaths.")
+        notes.warn(
+            _(
+                "{people} is not used: {deaths} holds a {quantity}, not deaths.",
+                people=people.name,
+                deaths=deaths.name,
+                quantity=deaths.quantity,
+            )
+        )
     rates = death_rates(deaths, people, notes, rule)
     table = build_life_table(rates.values, rates.ages, rates.female, rule=rule)
 
-    notes.assume(f"The open group, {rates.ages[-1]}+, lives 1 / rate years on average.")
+    notes.assume(_("The open group, {age}+, lives 1 / rate years on average.", age=rates.ages[-1]))
     if rates.ages[0] == 0 and (rates.ages[1:2] > 1).any():
-        notes.assume("Age 0 is not given apart: it takes 80% of the risk of dying before age 5.")
+        notes.assume(_("Age 0 is not given apart: it takes 80% of the risk of dying before age 5."))
     lifespan = rates.ages[0] + table.expectancy[:, :1]
     if (odd := (lifespan < _HUMAN_LIFE[0]) | (lifespan > _HUMAN_LIFE[1])).any():
         notes.warn(
-            f"The mean age at death is {lifespan[odd][0]:,.1f} ({rates.cells(odd)[0]}; "
-            f"such series: {odd.sum()}). Check the scale of the figures, and the rate of the open group."
+            _(
+                "The mean age at death is {age:,.1f} ({cell}; such series: {count}). Check the scale of the "
+                "figures, and the rate of the open group.",
+                age=lifespan[odd][0],
+                cell=rates.cells(odd)[0],
+                count=odd.sum(),
+            )
         )
     columns = {
         "rate": table.rates,

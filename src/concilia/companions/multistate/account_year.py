@@ -10,10 +10,11 @@ import pandas as pd
 from concilia.companions.life_tables.life_cells import positions
 from concilia.companions.multistate.move_matrices import check_size
 from concilia.errors import InputError, Notes
+from concilia.messages import _
 from concilia.tables.labels.ages import parse_age
 from concilia.tables.table import Table
 
-_NAME = "the account"
+_NAME = _("the account")
 
 
 def account_tables(account: Any, year: int | None, notes: Notes) -> tuple[Table, Table]:
@@ -21,20 +22,25 @@ def account_tables(account: Any, year: int | None, notes: Notes) -> tuple[Table,
     years = sorted(account.rates["year"].unique())
     if year is None:
         year = int(years[-1])
-        notes.assume(f"The table is that of {year}, the account's last year.")
+        notes.assume(_("The table is that of {year}, the account's last year.", year=year))
     if year not in years:
         raise InputError(
-            f"The account has no rates for {year}. Choose a year from {years[0]} to {years[-1]}."
+            _(
+                "The account has no rates for {year}. Choose a year from {first} to {last}.",
+                year=year,
+                first=years[0],
+                last=years[-1],
+            )
         )
     rates = _of_year(account.rates, year)
     states, ages = list(rates["region"].unique()), sorted(rates["age"].unique(), key=_first_age)
     check_size(_NAME, len(states), len(ages))
-    notes.assume("International migration is left out: people leave the table only by dying.")
+    notes.assume(_("International migration is left out: people leave the table only by dying."))
 
     flows = _of_year(_finest_flows(account), year)
     if "age" not in flows and len(states) > 1:
         notes.assume(
-            "The account's flows have no sex or age: those who leave a region all share its destinations."
+            _("The account's flows have no sex or age: those who leave a region all share its destinations.")
         )
     moves = []
     for sex, own in rates.groupby("sex", sort=False):
@@ -42,7 +48,10 @@ def account_tables(account: Any, year: int | None, notes: Notes) -> tuple[Table,
         shares = _destination_shares(flows[flows["sex"] == sex] if "sex" in flows else flows, ages, states)
         if (stranded := (leaving > 0).any() & ~shares.any(axis=(0, 2))).any():
             raise InputError(
-                f'People leave "{stranded.idxmax()}" in the account\'s rates, but not in its flows.'
+                _(
+                    'People leave "{region}" in the account\'s rates, but not in its flows.',
+                    region=stranded.idxmax(),
+                )
             )
         index = pd.MultiIndex.from_product([ages, states, states], names=["age", "origin", "destination"])
         values = (leaving.to_numpy()[..., None] * shares).ravel()
@@ -66,7 +75,9 @@ def _of_year(frame: pd.DataFrame, year: int) -> pd.DataFrame:
 def _first_age(label: str) -> int:
     age = parse_age(label)
     if age is None:
-        raise InputError(f'The account\'s rates have the age "{label}". Give them as they were written.')
+        raise InputError(
+            _('The account\'s rates have the age "{label}". Give them as they were written.', label=label)
+        )
     return age[0]
 
 
@@ -77,7 +88,7 @@ def _destination_shares(flows: pd.DataFrame, ages: list[str], states: list[str])
     age = positions(flows, pd.DataFrame({"age": ages})) if "age" in flows else np.zeros(len(flows), dtype=int)
     if min(each.min(initial=0) for each in (age, origin, destination)) < 0:
         raise InputError(
-            "The account's flows name a region or an age that its rates lack. Use one result's tables."
+            _("The account's flows name a region or an age that its rates lack. Use one result's tables.")
         )
     np.add.at(counts, (age, origin, destination), flows["count"].to_numpy() * (origin != destination))
     everyone = counts.sum(axis=0)

@@ -20,15 +20,20 @@ from concilia.companions.multistate.transition_approach import (
     smooth_cohorts,
 )
 from concilia.errors import InputError, Notes
+from concilia.messages import _, joined
 from concilia.methods.graduation import split_mortality
 from concilia.methods.life_table import LifeTable, build_life_table, regroup
 from concilia.tables.table import Table
 
 _REMEDIES = {
-    "linear": "The linear form fails where the rates out of a state, times the group's width, pass about 2. "
-    "Use the method chiang or exponential, or narrower age groups.",
-    "recursion": "The recursion passes each age's error on to the next, with its sign changed. "
-    "Use the method spline or average.",
+    "linear": _(
+        "The linear form fails where the rates out of a state, times the group's width, pass about 2. Use "
+        "the method chiang or exponential, or narrower age groups."
+    ),
+    "recursion": _(
+        "The recursion passes each age's error on to the next, with its sign changed. Use the method spline "
+        "or average."
+    ),
 }
 
 
@@ -42,8 +47,10 @@ def build_table(
         table = _transition_table(system, method, smooth, notes)
     _refuse_improper(table, system, method)
     if smooth:
-        notes.assume("Each move follows a fitted Rogers-Castro schedule, with the same sum over the ages.")
-    notes.assume(f"In the open group, {table.ages[-1]}+, the rates of dying and moving are constant.")
+        notes.assume(_("Each move follows a fitted Rogers-Castro schedule, with the same sum over the ages."))
+    notes.assume(
+        _("In the open group, {age}+, the rates of dying and moving are constant.", age=table.ages[-1])
+    )
     return table
 
 
@@ -53,8 +60,12 @@ def _movement_table(
     mortality = system.mortality
     if mortality is None:
         raise InputError(
-            f"The method {method} needs the mortality beside {system.moves.name}. Give it; "
-            "or, for survivorship proportions, use the method spline, average or recursion."
+            _(
+                "The method {method} needs the mortality beside {moves}. Give it; or, for survivorship "
+                "proportions, use the method spline, average or recursion.",
+                method=method,
+                moves=system.moves.name,
+            )
         )
     rates = move_rates(system, mortality.ages, population, notes)
     if smooth:
@@ -66,8 +77,12 @@ def _transition_table(system: System, method: str, smooth: bool, notes: Notes) -
     cohorts, ages, span = cohort_proportions(system, notes)
     if (np.diff(ages) != span).any() and (method != "spline" or system.mortality is None):
         raise InputError(
-            f"{system.moves.name}: its age groups are not all as wide as its period, {span} in years. "
-            "Regroup them, or use the method spline with the mortality."
+            _(
+                "{moves}: its age groups are not all as wide as its period, {span} in years. Regroup them, "
+                "or use the method spline with the mortality.",
+                moves=system.moves.name,
+                span=span,
+            )
         )
     if smooth:
         cohorts = smooth_cohorts(cohorts, ages, span)
@@ -81,10 +96,19 @@ def _ordinary_table(mortality: AgeSeries, ages: Ages, notes: Notes) -> LifeTable
     rates, given = mortality.values, mortality.ages
     if given[0] != 0:
         raise InputError(
-            f"{mortality.name} starts at age {given[0]}. The transition approach needs it from 0."
+            _(
+                "{mortality} starts at age {age}. The transition approach needs it from 0.",
+                mortality=mortality.name,
+                age=given[0],
+            )
         )
     if not np.isin(ages, given).all():
-        notes.assume(f"{mortality.name} was split into single ages, to fit the steps of the table.")
+        notes.assume(
+            _(
+                "{mortality} was split into single ages, to fit the steps of the table.",
+                mortality=mortality.name,
+            )
+        )
         rates, given = split_mortality(rates, given, ages[-1], mortality.female), np.arange(ages[-1] + 1)
     return regroup(build_life_table(rates, given, mortality.female), ages)
 
@@ -93,15 +117,30 @@ def _refuse_improper(table: MultistateTable, system: System, method: str) -> Non
     places, ages, faults = np.argwhere(table.improper()), cells.age_labels(table.ages), []
     for age, origin in places[:3]:
         row = table.probabilities[age, origin]
-        what = f"of surviving is {row.sum():.6g}"
+        state, least = system.states[origin], system.states[row.argmin()]
         if row.min() < 0:
-            what = f'of ending in "{system.states[row.argmin()]}" is {row.min():.3g}'
-        where = cells.describe(system.labels, ages[age])
+            fault = _(
+                'from "{origin}", the probability of ending in "{destination}" is {probability:.3g}.',
+                origin=state,
+                destination=least,
+                probability=row.min(),
+            )
+        else:
+            fault = _(
+                'from "{origin}", the probability of surviving is {probability:.6g}.',
+                origin=state,
+                probability=row.sum(),
+            )
         faults.append(
-            f'{system.moves.name} ({where}): from "{system.states[origin]}", the probability {what}.'
+            joined("", [system.moves.name, " (", cells.describe(system.labels, ages[age]), "): ", fault])
         )
     if faults:
         remedy = _REMEDIES.get(
-            method, "Nearly everyone leaves at these ages. Use the method average, unsmoothed."
+            method, _("Nearly everyone leaves at these ages. Use the method average, unsmoothed.")
         )
-        raise InputError(*faults, f"Improper probabilities, by age and origin: {len(places):,}. {remedy}")
+        raise InputError(
+            *faults,
+            joined(
+                " ", [_("Improper probabilities, by age and origin: {count:,}.", count=len(places)), remedy]
+            ),
+        )

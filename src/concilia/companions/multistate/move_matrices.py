@@ -14,6 +14,7 @@ from concilia.companions.life_tables.death_rates import AgeSeries, population_at
 from concilia.companions.life_tables.life_cells import Ages
 from concilia.companions.multistate.transition_approach import fill_youngest, with_stayers
 from concilia.errors import InputError, Notes
+from concilia.messages import _
 from concilia.methods.old_ages import Floats
 from concilia.tables.labels.names import fold, listed
 from concilia.tables.table import Table
@@ -37,20 +38,27 @@ def check_size(name: str, states: int, ages: int) -> None:
     """Refuse a table too large to hold, before any of it is built."""
     if states**2 * ages > _MOST_CELLS:
         raise InputError(
-            f"{name}: {states:,} states by {ages:,} ages make a table of {states**2 * ages:,} rows, "
-            f"and the limit is {_MOST_CELLS:,}. Join some states, or use wider age groups."
+            _(
+                "{name}: {states:,} states by {ages:,} ages make a table of {rows:,} rows, and the limit is "
+                "{limit:,}. Join some states, or use wider age groups.",
+                name=name,
+                states=states,
+                ages=ages,
+                rows=states**2 * ages,
+                limit=_MOST_CELLS,
+            )
         )
 
 
 def systems(moves: Table, mortality: AgeSeries | None, notes: Notes) -> Iterator[System]:
     """Each year and sex of the moves, with its mortality. A rate holds for any label that it lacks."""
     if not set(_PAIR) <= set(moves.keys):
-        raise InputError(moves.fault(None, "moves need an origin and a destination. Name those columns."))
+        raise InputError(moves.fault(None, _("moves need an origin and a destination. Name those columns.")))
     moves = cells.clean(moves, ("year", *_PAIR, "sex", "age"), notes)
     cells.refuse(
         moves,
         moves.frame["value"].isna() & (moves.frame["origin"] != moves.frame["destination"]),
-        "the value is blank. Write 0, or remove the row, if no one made this move.",
+        _("the value is blank. Write 0, or remove the row, if no one made this move."),
     )
     moves, states = _states(moves, mortality, notes)
     labels = cells.distinct(moves.frame, [key for key in ("year", "sex") if key in moves.keys])
@@ -73,10 +81,16 @@ def _states(moves: Table, mortality: AgeSeries | None, notes: Notes) -> tuple[Ta
     for column in _PAIR:
         moves = cells.match_names(moves, column, states, source)
     cells.refuse(
-        moves, moves.frame.duplicated(list(moves.keys)), "an earlier row names the same move. Keep one."
+        moves, moves.frame.duplicated(list(moves.keys)), _("an earlier row names the same move. Keep one.")
     )
     if apart := [state for state in states if fold(state) not in spellings]:
-        notes.warn(f"{moves.name} does not name {listed(apart)}: no one enters or leaves there.")
+        notes.warn(
+            _(
+                "{moves} does not name {apart}: no one enters or leaves there.",
+                moves=moves.name,
+                apart=listed(apart),
+            )
+        )
     return moves, states
 
 
@@ -88,7 +102,12 @@ def _same_year(mortality: AgeSeries, moves: Table, notes: Notes) -> AgeSeries:
         return mortality
     if list(wanted) != list(years):
         notes.warn(
-            f"{mortality.name} is for {years[0]}, and is used with the moves of {listed(list(wanted))}."
+            _(
+                "{mortality} is for {first}, and is used with the moves of {wanted}.",
+                mortality=mortality.name,
+                first=years[0],
+                wanted=listed(list(wanted)),
+            )
         )
     return replace(mortality, labels=mortality.labels.drop(columns="year"))
 
@@ -98,8 +117,12 @@ def _with_mortality_labels(labels: pd.DataFrame, moves: Table, mortality: AgeSer
     further = cells.distinct(mortality.labels, extra)
     if len(further) > 1 and moves.quantity == "count":
         raise InputError(
-            f"{mortality.name} is by {listed(extra)}, and the counts of {moves.name} are not. "
-            "Give both the same detail."
+            _(
+                "{mortality} is by {extra}, and the counts of {moves} are not. Give both the same detail.",
+                mortality=mortality.name,
+                extra=listed(extra),
+                moves=moves.name,
+            )
         )
     labels = labels.merge(further, how="cross")
     return labels[[key for key in ("year", "sex") if key in labels]]
@@ -112,7 +135,11 @@ def _mortality_of(mortality: AgeSeries | None, series: dict[str, Any], states: l
     rows = cells.positions(wanted, mortality.labels)
     absent = [cells.describe(each) for each in cells.records(wanted[rows < 0])]
     cells.raise_faults(
-        [f"{mortality.name} has no mortality for {each}. Add it." for each in absent], len(absent)
+        [
+            _("{mortality} has no mortality for {each}. Add it.", mortality=mortality.name, each=each)
+            for each in absent
+        ],
+        len(absent),
     )
     return replace(mortality, labels=wanted, values=mortality.values[rows])
 
@@ -125,25 +152,34 @@ def move_rates(system: System, ages: Ages, population: Table | None, notes: Note
     stayers = moves.frame["value"][staying].sum()
     if moves.quantity == "probability":
         raise InputError(
-            moves.fault(None, "these are probabilities: use the method spline, average or recursion.")
+            moves.fault(None, _("these are probabilities: use the method spline, average or recursion."))
         )
     if stayers > 0:
         notes.warn(
-            f"{moves.name}: rows of stayers are ignored, and the others count as moves. "
-            "If they compare residence at two dates, as a census does, use the method spline."
+            _(
+                "{moves}: rows of stayers are ignored, and the others count as moves. If they compare "
+                "residence at two dates, as a census does, use the method spline.",
+                moves=moves.name,
+            )
         )
     frame = moves.frame[~staying]
     if "age" not in frame:
-        notes.assume(f"{moves.name} has no ages: its rates hold at every age.")
+        notes.assume(_("{moves} has no ages: its rates hold at every age.", moves=moves.name))
         frame = frame.assign(age=f"{ages[0]}+")
     moves = cells.with_age_bounds(replace(moves, frame=frame), notes)
-    first, end = _slices(moves, ages, "the mortality")
+    first, end = _slices(moves, ages, _("the mortality"))
     origin, destination = (pd.Index(states).get_indexer(frame[key]) for key in _PAIR)
     values = frame["value"].to_numpy(dtype=float)
     if moves.quantity == "count":
         values = _per_person(moves, system, origin, population, notes)
     if (values > 1).any():
-        notes.warn(f"{moves.name}: a rate is {values.max():,.3g} moves per person a year. Check its scale.")
+        notes.warn(
+            _(
+                "{moves}: a rate is {rate:,.3g} moves per person a year. Check its scale.",
+                moves=moves.name,
+                rate=values.max(),
+            )
+        )
 
     rates = np.zeros((len(ages), len(states), len(states)))
     overlap = np.zeros(len(frame), dtype=bool)
@@ -153,10 +189,16 @@ def move_rates(system: System, ages: Ages, population: Table | None, notes: Note
         rates[group, origin[rows], destination[rows]] = values[rows]
         overlap[rows] |= pd.Index(origin[rows] * len(states) + destination[rows]).duplicated()
         covered[group] = len(rows) > 0
-    cells.refuse(moves, overlap, "its ages overlap those of an earlier row for the same move. Remove one.")
+    cells.refuse(moves, overlap, _("its ages overlap those of an earlier row for the same move. Remove one."))
     if len(frame) and not covered.all():
         empty = np.array(cells.age_labels(ages))[~covered]
-        notes.assume(f"{moves.name} has no rows at ages {listed(list(empty), 6)}: no one moves then.")
+        notes.assume(
+            _(
+                "{moves} has no rows at ages {empty}: no one moves then.",
+                moves=moves.name,
+                empty=listed(list(empty), 6),
+            )
+        )
     return rates
 
 
@@ -167,8 +209,10 @@ def _slices(moves: Table, ages: Ages, other: str) -> tuple[Ages, Ages]:
     cells.refuse(
         moves,
         ~(np.isin(first, ages) & (np.isin(end, ages) | reaches_the_end)) & ~moves.frame["age"].duplicated(),
-        lambda row: (
-            f"age {row['age']} cuts across the age groups of {other}. Use the same groups, or sums of them."
+        lambda row: _(
+            "age {age} cuts across the age groups of {other}. Use the same groups, or sums of them.",
+            age=row["age"],
+            other=other,
         ),
     )
     return np.searchsorted(ages, first), np.searchsorted(ages, end)
@@ -182,7 +226,9 @@ def _per_person(moves: Table, system: System, origin: Ages, population: Table | 
     exposure = (below[origin, end] - below[origin, first]) * (moves.span or 1)
     counts = moves.frame["value"].to_numpy(dtype=float)
     cells.refuse(
-        moves, (counts > 0) & (exposure == 0), f"{people.name} has no one there to move. Correct either."
+        moves,
+        (counts > 0) & (exposure == 0),
+        _("{people} has no one there to move. Correct either.", people=people.name),
     )
     return np.divide(counts, exposure, out=np.zeros_like(counts), where=exposure > 0)
 
@@ -194,22 +240,24 @@ def cohort_proportions(system: System, notes: Notes) -> tuple[Floats, Ages, int]
     """
     moves, states = system.moves, system.states
     if moves.quantity == "rate":
-        raise InputError(moves.fault(None, "these are rates: use the method chiang, exponential or linear."))
+        raise InputError(
+            moves.fault(None, _("these are rates: use the method chiang, exponential or linear."))
+        )
     if moves.quantity == "count" and system.mortality is None:
         raise InputError(
-            moves.fault(None, "counts of survivors say nothing of deaths. Give the mortality too.")
+            moves.fault(None, _("counts of survivors say nothing of deaths. Give the mortality too."))
         )
     moves = cells.with_age_bounds(moves, notes)
     ages, frame = cells.age_grid(moves, notes), moves.frame
     if len(ages) < 4:
-        raise InputError(moves.fault(None, "the transition approach needs at least four age groups."))
+        raise InputError(moves.fault(None, _("the transition approach needs at least four age groups.")))
     check_size(moves.name, len(states), len(ages))
     span = _span(moves, ages, notes)
     missing = int(0 < ages[0] <= span and system.mortality is not None)
     ages = np.append([0] * missing, ages).astype(int)
     if ages[0] > 0:
         raise InputError(
-            moves.fault(None, "ages are at the end of the period, and start at 0. Add the youngest.")
+            moves.fault(None, _("ages are at the end of the period, and start at 0. Add the youngest."))
         )
 
     values = np.zeros((len(ages), len(states), len(states)))
@@ -221,8 +269,11 @@ def cohort_proportions(system: System, notes: Notes) -> tuple[Floats, Ages, int]
     proportions = _proportions(values, system, ages)
     if missing:
         notes.assume(
-            f"{moves.name} lacks those under {ages[1]}: they move as the next group does, "
-            "for the time they lived."
+            _(
+                "{moves} lacks those under {age}: they move as the next group does, for the time they lived.",
+                moves=moves.name,
+                age=ages[1],
+            )
         )
         proportions = fill_youngest(proportions, ages, span, missing)
     return proportions, ages, span
@@ -233,10 +284,14 @@ def _span(moves: Table, ages: Ages, notes: Notes) -> int:
         return moves.span
     widths = set(np.diff(ages))
     if len(widths) > 1:
-        raise InputError(moves.fault(None, "the length of its period is not known. Give it as span."))
+        raise InputError(moves.fault(None, _("the length of its period is not known. Give it as span.")))
     span = int(widths.pop())
     notes.assume(
-        f"{moves.name}: the period is as long as its age groups, {span} in years; ages are at its end."
+        _(
+            "{moves}: the period is as long as its age groups, {span} in years; ages are at its end.",
+            moves=moves.name,
+            span=span,
+        )
     )
     return span
 
@@ -248,20 +303,22 @@ def _proportions(values: Floats, system: System, ages: Ages) -> Floats:
     rows = AgeSeries(system.moves.name, labels, ages, totals.T)
     among_survivors = system.mortality is not None and system.moves.quantity == "probability"
     if among_survivors and np.isnan(stayers[1:]).all():
-        rows.refuse(rows.values > 1 + _PRINTED_ROUNDING, "the proportions sum to more than 1. Correct them.")
+        rows.refuse(
+            rows.values > 1 + _PRINTED_ROUNDING, _("the proportions sum to more than 1. Correct them.")
+        )
         return with_stayers(np.nan_to_num(values) * (1 - np.eye(len(system.states))))
-    rows.refuse(np.isnan(stayers).T, "the stayers are missing. Add a row whose destination is its origin.")
-    rows.refuse(rows.values == 0, "no one is in this cohort. Use wider age groups, or join states.")
+    rows.refuse(np.isnan(stayers).T, _("the stayers are missing. Add a row whose destination is its origin."))
+    rows.refuse(rows.values == 0, _("no one is in this cohort. Use wider age groups, or join states."))
     if system.mortality is None:
-        rows.refuse(rows.values > 1 + 1e-9, "the proportions sum to more than 1. Correct them.")
+        rows.refuse(rows.values > 1 + 1e-9, _("the proportions sum to more than 1. Correct them."))
         rows.refuse(
             (rows.values > 1 - 1e-9) & (ages == ages[-1]),
-            "no one dies in the open group. Give the mortality.",
+            _("no one dies in the open group. Give the mortality."),
         )
         return values
     if among_survivors:
         rows.refuse(
             np.abs(rows.values - 1) > _PRINTED_ROUNDING,
-            "proportions among survivors must sum to 1. If these allow for deaths, give no mortality.",
+            _("proportions among survivors must sum to 1. If these allow for deaths, give no mortality."),
         )
     return values / totals[..., None]

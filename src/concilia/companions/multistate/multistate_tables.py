@@ -19,6 +19,7 @@ from concilia.companions.multistate.move_matrices import System, systems
 from concilia.companions.multistate.movement_approach import MOVEMENT_METHODS, MultistateTable
 from concilia.companions.multistate.transition_approach import TRANSITION_METHODS
 from concilia.errors import InputError, Notes
+from concilia.messages import _
 from concilia.methods.old_ages import Floats
 from concilia.tables.labels.names import fold, listed
 from concilia.tables.reading import Source
@@ -102,19 +103,28 @@ def multistate_table(
     """
     methods = (*MOVEMENT_METHODS, *TRANSITION_METHODS)
     if method not in methods:
-        raise InputError(f'The method "{method}" is not known. Use one of {listed(methods)}.')
+        raise InputError(
+            _(
+                'The method "{method}" is not known. Use one of {methods}.',
+                method=method,
+                methods=listed(methods),
+            )
+        )
     notes = Notes()
     people = None if population is None else read_named(population, "population")
     if not isinstance(moves, pd.DataFrame) and hasattr(moves, "rates"):
         if method in TRANSITION_METHODS or any(each is not None for each in (mortality, population, span)):
             raise InputError(
-                "A solved account brings its own rates. Give no mortality, population or span, "
-                f"and one of the methods {listed(MOVEMENT_METHODS)}."
+                _(
+                    "A solved account brings its own rates. Give no mortality, population or span, and one "
+                    "of the methods {movement_methods}.",
+                    movement_methods=listed(MOVEMENT_METHODS),
+                )
             )
         moving, dying = account_tables(moves, year, notes)
     elif year is not None:
         raise InputError(
-            "year chooses among the years of a solved account. For a table, keep that year's rows."
+            _("year chooses among the years of a solved account. For a table, keep that year's rows.")
         )
     else:
         moving, dying = _tables(moves, mortality, people, method, span, notes)
@@ -142,14 +152,18 @@ def _tables(
     counts_deaths = dying is not None and dying.quantity in ("count", None)
     if counts_deaths and dying is not None and dying.span is None and (moving.span or 1) > 1:
         notes.assume(
-            f"The deaths of {dying.name} are those of one year, though the moves cover {moving.span}."
+            _(
+                "The deaths of {dying} are those of one year, though the moves cover {span}.",
+                dying=dying.name,
+                span=moving.span,
+            )
         )
     if (
         people is not None
         and not counts_deaths
         and (moving.quantity != "count" or method in TRANSITION_METHODS)
     ):
-        notes.warn(f"{people.name} is not used: no count has to be divided by it.")
+        notes.warn(_("{people} is not used: no count has to be divided by it.", people=people.name))
     return moving, dying
 
 
@@ -157,16 +171,24 @@ def _radix(radix: Mapping[str, float] | None, states: list[str]) -> Floats:
     if radix is None:
         return np.full(len(states), float(_RADIX))
     if not isinstance(radix, Mapping):
-        raise InputError(f'Give the radix by state, as in {{"{states[0]}": 100000}}.')
+        raise InputError(_('Give the radix by state, as in {{"{state}": 100000}}.', state=states[0]))
     persons, folded = np.zeros(len(states)), [fold(state) for state in states]
     for state, count in radix.items():
         if fold(str(state)) not in folded:
-            raise InputError(f'The radix names "{state}", which is not a state. They are {listed(states)}.')
+            raise InputError(
+                _(
+                    'The radix names "{state}", which is not a state. They are {states}.',
+                    state=state,
+                    states=listed(states),
+                )
+            )
         if not (math.isfinite(count) and count >= 0):
-            raise InputError(f'The radix of "{state}" is {count}. Give a number of persons.')
+            raise InputError(
+                _('The radix of "{state}" is {count}. Give a number of persons.', state=state, count=count)
+            )
         persons[folded.index(fold(str(state)))] += count
     if not persons.any():
-        raise InputError("The radix is empty. Give some state a positive number of persons.")
+        raise InputError(_("The radix is empty. Give some state a positive number of persons."))
     return persons
 
 
@@ -183,9 +205,14 @@ def _frames(system: System, table: MultistateTable, radix: Floats, notes: Notes)
     if (negative := np.argwhere(survivorship < -1e-6)).size:
         age, origin, destination = negative[0]
         notes.warn(
-            f"Some survivorship proportions are negative, first from {states[origin]} to "
-            f"{states[destination]} ({describe(system.labels, ages[age])}). Rates change too much between "
-            "age groups for them to serve in a projection; the other columns do not depend on them."
+            _(
+                "Some survivorship proportions are negative, first from {origin} to {destination} ({cell}). "
+                "Rates change too much between age groups for them to serve in a projection; the other "
+                "columns do not depend on them.",
+                origin=states[origin],
+                destination=states[destination],
+                cell=describe(system.labels, ages[age]),
+            )
         )
 
     def frame(axes: dict[str, Any], columns: dict[str, Floats]) -> pd.DataFrame:

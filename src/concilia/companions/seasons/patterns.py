@@ -14,6 +14,7 @@ import pandas as pd
 from concilia.companions.seasons.cyclic_chain import Pattern
 from concilia.errors import InputError, Notes
 from concilia.inputs.faults import Faults
+from concilia.messages import _, joined, pgettext
 from concilia.model.account import EVENTS
 from concilia.model.axes import Floats
 from concilia.tables.labels.names import fold, listed, nearest
@@ -22,6 +23,7 @@ from concilia.tables.table import Table
 #: The months in each kind of period.
 MONTHS_IN = {"quarter": 3, "month": 1}
 
+_PERIOD_NAMES = {"quarter": pgettext("period", "quarter"), "month": pgettext("period", "month")}
 _KIND_OF = {"quarter": "quarter", "trimestre": "quarter", "month": "month", "mes": "month"}
 _PERIOD_COLUMNS = (*_KIND_OF, "period", "periodo")
 LABELS = (*_PERIOD_COLUMNS, "event", "evento")
@@ -78,10 +80,13 @@ def cuts(first: datetime.date, last: datetime.date, period: str) -> list[datetim
 def seasonality_of(tables: Sequence[Table], regions: tuple[str, ...], notes: Notes) -> Seasonality:
     """Each event's figures as shares of its year. A region's own pattern goes before one for all regions."""
     periods, frames = zip(*(_checked(table, regions, notes) for table in tables), strict=True)
-    names = " and ".join(table.name for table in tables)
+    names = joined(pgettext("between names", " and "), [table.name for table in tables])
     if len(set(periods)) > 1:
         raise InputError(
-            f"{names}: some are by quarter and some by month. Give all the patterns by one of them."
+            _(
+                "{names}: some are by quarter and some by month. Give all the patterns by one of them.",
+                names=names,
+            )
         )
     sums = pd.concat([frame.pivot_table("value", ["event", "region"], "period", "sum") for frame in frames])
     sums = sums.sort_index()  # the region -1, for all, comes first
@@ -89,11 +94,20 @@ def seasonality_of(tables: Sequence[Table], regions: tuple[str, ...], notes: Not
     for (event, region), figures, again in zip(
         sums.index, sums.to_numpy(), sums.index.duplicated(), strict=True
     ):
-        what = f"{names}: the pattern of {event}" + ("" if region < 0 else f" in {regions[region]}")
+        what = _("{event} in {region}", event=event, region=regions[region]) if region >= 0 else event
         if again:
-            raise InputError(f"{what} is given twice. Keep one.")
+            raise InputError(
+                _("{names}: the pattern of {event} is given twice. Keep one.", names=names, event=what)
+            )
         if not figures.sum() > 0:
-            raise InputError(f"{what} is zero in every {periods[0]}. Remove those rows.")
+            raise InputError(
+                _(
+                    "{names}: the pattern of {event} is zero in every {period}. Remove those rows.",
+                    names=names,
+                    event=what,
+                    period=_PERIOD_NAMES[periods[0]],
+                )
+            )
         own = shares.setdefault(event, np.full((len(figures), len(regions)), np.nan))
         own[:, slice(None) if region < 0 else [region]] = (figures / figures.sum())[:, None]
     _note_even(shares, regions, notes)
@@ -105,7 +119,11 @@ def _checked(table: Table, regions: tuple[str, ...], notes: Notes) -> tuple[str,
     notes.extend(table.notes)
     if pooled := [key for key in ("year", "sex", "age") if key in table.keys]:
         notes.assume(
-            f"{table.name}: its figures are added up over {listed(pooled)}, into one pattern for all."
+            _(
+                "{name}: its figures are added up over {pooled}, into one pattern for all.",
+                name=table.name,
+                pooled=listed(pooled),
+            )
         )
     frame, faults = table.frame.rename(columns={"evento": "event"}), Faults()
     columns = [name for name in _PERIOD_COLUMNS if name in frame]
@@ -116,13 +134,23 @@ def _checked(table: Table, regions: tuple[str, ...], notes: Notes) -> tuple[str,
         or "destination" in frame
         or frame.empty
     ):
-        needs = "a pattern has the columns `event`, one of `quarter` and `month`, `share` or `count`, and "
+        found = listed(table.keys) or pgettext("columns", "none")
         raise InputError(
-            table.fault(None, f"{needs}perhaps `region`. This has {listed(table.keys) or 'none'}.")
+            table.fault(
+                None,
+                _(
+                    "a pattern has the columns `event`, one of `quarter` and `month`, `share` or `count`, "
+                    "and perhaps `region`. This has {found}.",
+                    found=found,
+                ),
+            )
         )
     if table.quantity in ("rate", "probability"):
         raise InputError(
-            table.fault(None, f"it holds a {table.quantity}. Give each period's `share` or `count`.")
+            table.fault(
+                None,
+                _("it holds a {quantity}. Give each period's `share` or `count`.", quantity=table.quantity),
+            )
         )
     parsed = {label: _parse_period(label) for label in frame[columns[0]].unique()}
     period = _KIND_OF.get(columns[0]) or _kind_of_labels(list(parsed.values()), table.name, notes)
@@ -138,19 +166,28 @@ def _checked(table: Table, regions: tuple[str, ...], notes: Notes) -> tuple[str,
 
     def stranger(row: Mapping[str, str]) -> str:
         close = nearest(row["region"], regions)
-        return f'region "{row["region"]}" is not in the account. ' + (
-            f'Is it "{close}"?' if close else "Remove it."
-        )
+        fault = _('region "{region}" is not in the account.', region=row["region"])
+        return joined(" ", [fault, _('Is it "{close}"?', close=close) if close else _("Remove it.")])
 
     events = listed([*EVENTS, "moves"])
     for bad, message in (
         (
             own["period"].isna(),
-            lambda row: f'"{row[columns[0]]}" is not a {period}. Number them 1 to {count}.',
+            lambda row: _(
+                '"{label}" is not a {period}. Number them 1 to {count}.',
+                label=row[columns[0]],
+                period=_PERIOD_NAMES[period],
+                count=count,
+            ),
         ),
-        (own["event"].isna(), lambda row: f'the event "{row["event"]}" is not known. Choose among {events}.'),
+        (
+            own["event"].isna(),
+            lambda row: _(
+                'the event "{event}" is not known. Choose among {events}.', event=row["event"], events=events
+            ),
+        ),
         (own["region"].isna(), stranger),
-        (~(own["value"] >= 0), "the figure is blank or negative. Give a share or a count, 0 or more."),
+        (~(own["value"] >= 0), _("the figure is blank or negative. Give a share or a count, 0 or more.")),
     ):
         faults.add_rows(table.name, frame, bad, message)
     faults.stop_if_any()
@@ -163,13 +200,20 @@ def _check_complete(name: str, frame: pd.DataFrame, period: str) -> None:
     faults, periods = Faults(), set(range(1, 12 // MONTHS_IN[period] + 1))
     series = [key for key in frame if key not in ("period", "value", "sd", "row")]
     faults.add_rows(
-        name, frame, frame.duplicated([*series, "period"]), "it repeats an earlier row. Remove one."
+        name, frame, frame.duplicated([*series, "period"]), _("it repeats an earlier row. Remove one.")
     )
-    for _, rows in frame.groupby(series):
+    for _labels, rows in frame.groupby(series):
         if absent := sorted(periods - set(rows["period"])):
             faults.add(
-                f"{name}, row {rows['row'].iloc[0]}: this pattern of {rows['event'].iloc[0]} lacks the "
-                f"{period} {listed(absent)}. Give every {period}, with 0 where nothing happens."
+                _(
+                    "{name}, row {row}: this pattern of {event} lacks the {period} {absent}. Give every "
+                    "{period}, with 0 where nothing happens.",
+                    name=name,
+                    row=rows["row"].iloc[0],
+                    event=rows["event"].iloc[0],
+                    period=_PERIOD_NAMES[period],
+                    absent=listed(absent),
+                )
             )
     faults.stop_if_any()
 
@@ -187,7 +231,7 @@ def _kind_of_labels(parsed: list[tuple[str | None, int]], name: str, notes: Note
         return kind
     if max(number for _, number in parsed) > 4:
         return "month"
-    notes.assume(f"{name}: the periods 1 to 4 are the quarters of the calendar year.")
+    notes.assume(_("{name}: the periods 1 to 4 are the quarters of the calendar year.", name=name))
     return "quarter"
 
 
@@ -197,9 +241,17 @@ def _note_even(shares: Mapping[str, Floats], regions: tuple[str, ...], notes: No
         not moves and len(regions) > 1
     )
     if even:
-        notes.assume(f"There is no pattern of {listed(even)}: they fall evenly through the year.")
+        notes.assume(
+            _("There is no pattern of {even}: they fall evenly through the year.", even=listed(even))
+        )
     for event, own in shares.items():
         if not event.startswith("moves_") and (
             absent := [regions[n] for n in np.flatnonzero(np.isnan(own[0]))]
         ):
-            notes.assume(f"There is no pattern of {event} for {listed(absent, 5)}: there they fall evenly.")
+            notes.assume(
+                _(
+                    "There is no pattern of {event} for {absent}: there they fall evenly.",
+                    event=event,
+                    absent=listed(absent, 5),
+                )
+            )

@@ -19,12 +19,13 @@ from concilia.api.problem import load
 from concilia.api.result import Result
 from concilia.api.stored import read_result
 from concilia.companions.grouping_options import grouping_of
-from concilia.companions.regional_figures import check_choices, read_named
+from concilia.companions.regional_figures import check_choice, read_named
 from concilia.companions.seasons.cyclic_chain import seasonal_year
 from concilia.companions.seasons.patterns import LABELS, MONTHS_IN, Seasonality, cuts, seasonality_of
 from concilia.companions.seasons.yearly_totals import YearlyTotals, yearly_totals
 from concilia.errors import ConciliaWarning, InputError, Notes
 from concilia.inputs.censuses import HALF_A_YEAR, position_of
+from concilia.messages import _, joined, pgettext
 from concilia.model.account import EVENTS
 from concilia.model.axes import by_age_at_end
 from concilia.model.dates import population_at, year_of
@@ -77,7 +78,7 @@ def seasons(
     >>> seasons(result, pattern="quarters.csv", by="region").population  # doctest: +SKIP
     """
     if period is not None:
-        check_choices({"period": (period, list(MONTHS_IN))})
+        check_choice(pgettext("option", "period"), period, list(MONTHS_IN))
     account, notes = yearly_totals(_result_of(result)), Notes()
     grouping, levels = grouping_of(account.axes, by, age_groups)
     seasonality = _seasonality(pattern, account, notes)
@@ -145,7 +146,7 @@ def _result_of(source: Result | str | PathLike[str]) -> Result:
     if isinstance(source, Result):
         return source
     if not isinstance(source, str | PathLike):
-        raise InputError(f"Give a solved account or its folder, not a {type(source).__name__}.")
+        raise InputError(_("Give a solved account or its folder, not a {kind}.", kind=type(source).__name__))
     return load(source).solve() if Path(source).suffix.lower() == ".toml" else read_result(source)
 
 
@@ -154,7 +155,7 @@ def _seasonality(
 ) -> Seasonality:
     sources = pattern if isinstance(pattern, list | tuple) else [pattern]
     if pattern is None or not sources:
-        notes.assume("There is no seasonal pattern: events fall evenly through each year.")
+        notes.assume(_("There is no seasonal pattern: events fall evenly through each year."))
         return Seasonality()
     names = ["pattern"] if len(sources) == 1 else [f"pattern {n + 1}" for n in range(len(sources))]
     tables = [read_named(source, name, LABELS) for source, name in zip(sources, names, strict=True)]
@@ -166,22 +167,39 @@ def _inside(value: Day, account: YearlyTotals, *, margin: float) -> datetime.dat
     try:
         day = datetime.datetime.fromisoformat(str(value).strip()).date()
     except ValueError:
-        raise InputError(f'"{value}" is not a date. Write it as year-month-day, as in 2005-10-17.') from None
+        raise InputError(
+            _('"{value}" is not a date. Write it as year-month-day, as in 2005-10-17.', value=value)
+        ) from None
     years = len(account.years)
     if abs(day.year - account.start.year) > years + 1 or not (
         -margin <= position_of(day, account.start) <= years + margin
     ):
-        where = "more than half a year outside" if margin else "outside"
-        raise InputError(
-            f"{day} is {where} the account, which runs from {account.start} to {account.first_day(years)}. "
-            "Choose another day, or solve with more `years`."
+        first, last = account.start, account.first_day(years)
+        fault = (
+            _(
+                "{day} is more than half a year outside the account, which runs from {first} to {last}.",
+                day=day,
+                first=first,
+                last=last,
+            )
+            if margin
+            else _(
+                "{day} is outside the account, which runs from {first} to {last}.",
+                day=day,
+                first=first,
+                last=last,
+            )
         )
+        raise InputError(joined(" ", [fault, _("Choose another day, or solve with more `years`.")]))
     return day
 
 
 def _warn_of_retimed(events: float, notes: Notes) -> None:
     if events >= 0.05:
         notes.warn(
-            f"By the pattern, some cohorts would lose people before they have them. {events:,.1f} of their "
-            "events were put in other periods of the same year."
+            _(
+                "By the pattern, some cohorts would lose people before they have them. {events:,.1f} of "
+                "their events were put in other periods of the same year.",
+                events=events,
+            )
         )

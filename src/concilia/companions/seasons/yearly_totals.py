@@ -14,10 +14,9 @@ from concilia.api.frames import cell_levels
 from concilia.api.result import Result
 from concilia.companions.seasons.cyclic_chain import CHANGES, Totals
 from concilia.errors import InputError
+from concilia.messages import _
 from concilia.model.account import EVENTS
 from concilia.model.axes import Axes, Floats, by_age_at_end, with_newborn
-
-_RESTORE = "Restore it, or solve again."
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,12 @@ def yearly_totals(result: Result) -> YearlyTotals:
         own = flows[flows["year"] == start.year + year]
         pairs = regions.get_indexer(own["origin"]), regions.get_indexer(own["destination"])
         if any((each < 0).any() for each in pairs):
-            raise InputError(f"The result's table flows has regions that its population lacks. {_RESTORE}")
+            raise InputError(
+                _(
+                    "The result's table flows has regions that its population lacks. Restore it, or solve "
+                    "again."
+                )
+            )
         moves = sparse.csr_array((own["count"].to_numpy(float), pairs), shape=(len(regions),) * 2)
         cohorts = with_newborn(population[year], events["births"][year, ..., 0])
         end = _cohorts_at_end(cohorts, population[year + 1], exposure[year])
@@ -62,7 +66,13 @@ def _arrays(result: Result, name: str, columns: Sequence[str], axes: Axes, years
     if len(frame) == arrays[0].size and all((each >= 0).all() for each in codes):
         arrays[:, *codes] = frame[list(columns)].to_numpy(float).T
     if np.isnan(arrays).any():
-        raise InputError(f"The result's table {name} does not have one figure for each cell. {_RESTORE}")
+        raise InputError(
+            _(
+                "The result's table {name} does not have one figure for each cell. Restore it, or solve "
+                "again.",
+                name=name,
+            )
+        )
     return list(arrays)
 
 
@@ -80,5 +90,9 @@ def _check_balance(totals: Totals, year: int) -> None:
     change = sum(sign * totals.events[event] for event, sign in CHANGES.items())
     if not np.allclose(totals.present + change, by_age_at_end(totals.end), rtol=0, atol=0.01):
         raise InputError(
-            f"The result's population and events do not balance in {year}: one was edited. {_RESTORE}"
+            _(
+                "The result's population and events do not balance in {year}: one was edited. Restore it, "
+                "or solve again.",
+                year=year,
+            )
         )

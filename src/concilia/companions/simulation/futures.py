@@ -15,6 +15,7 @@ from concilia.companions.forecast.lee_carter import LeeCarter
 from concilia.companions.population_sums import Grouping
 from concilia.companions.simulation.chance import Odds, chain_of, whole_persons
 from concilia.errors import InputError
+from concilia.messages import _
 from concilia.model.axes import Floats, Ints
 
 # A batch shares the work of preparing each year. A small one stops soon when interrupted, and is light.
@@ -74,8 +75,11 @@ def draw_batch(experiment: Experiment, draws: range) -> Ints:
             )
             if populations[n].sum() > _RUNAWAY:
                 raise InputError(
-                    "A draw passed a million million people: the forecast is too uncertain to go this far. "
-                    "Forecast from more years, without the most erratic component, or over fewer `years`."
+                    _(
+                        "A draw passed a million million people: the forecast is too uncertain to go this "
+                        "far. Forecast from more years, without the most erratic component, or over fewer "
+                        "`years`."
+                    )
                 )
             sums[year, n] = experiment.grouping.sums(populations[n])
     return sums

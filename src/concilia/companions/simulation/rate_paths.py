@@ -12,6 +12,7 @@ from concilia.companions.forecast.forecasting import COMPONENTS, Forecast, fitte
 from concilia.companions.regional_figures import positions
 from concilia.companions.simulation.futures import RatePaths
 from concilia.errors import InputError, Notes
+from concilia.messages import _
 from concilia.model.axes import Axes, Ints
 from concilia.tables.labels.ages import parse_age
 from concilia.tables.labels.names import listed
@@ -23,13 +24,23 @@ def own_models(result: Result, observed: range, notes: Notes) -> dict[str, Fitte
     """Fitted to the account's rates in the ``observed`` years alone: projected ones would pass for calm."""
     if len(observed) < _FEWEST_YEARS:
         raise InputError(
-            f"Forecast paths are fitted to the reconciled years before the simulation starts. There are "
-            f"{len(observed)}, and at least {_FEWEST_YEARS} are needed. Give the problem `years` beyond its "
-            "registers, give a later `start`, or pass a forecast of your own."
+            _(
+                "Forecast paths are fitted to the reconciled years before the simulation starts. There are "
+                "{count}, and at least {fewest} are needed. Give the problem `years` beyond its registers, "
+                "give a later `start`, or pass a forecast of your own.",
+                count=len(observed),
+                fewest=_FEWEST_YEARS,
+            )
         )
     rates = result._table("rates")
     past = Result(result.run, {"rates": rates[rates["year"] < observed.stop]})
-    notes.assume(f"The forecast is fitted to the account's rates of {observed[0]} to {observed[-1]}.")
+    notes.assume(
+        _(
+            "The forecast is fitted to the account's rates of {first} to {last}.",
+            first=observed[0],
+            last=observed[-1],
+        )
+    )
     return fitted_models(past, notes)
 
 
@@ -38,13 +49,13 @@ def given_models(forecast: object, notes: Notes) -> dict[str, Fitted]:
     for each in forecast if isinstance(forecast, list | tuple) else [forecast]:
         if not isinstance(each, Forecast):
             raise InputError(
-                "`forecast` takes True, or what `concilia.forecast` returns, or a list of those."
+                _("`forecast` takes True, or what `concilia.forecast` returns, or a list of those.")
             )
         for name, fitted in fitted_models(each).items():
             if name not in COMPONENTS:
-                raise InputError("A forecast does not say what its rates are. Make it with `component`.")
+                raise InputError(_("A forecast does not say what its rates are. Make it with `component`."))
             if name in models:
-                raise InputError(f"There are two forecasts of {name}. Give one.")
+                raise InputError(_("There are two forecasts of {name}. Give one.", name=name))
             models[name] = fitted
         for warning in each.warnings:
             notes.warn(warning)
@@ -55,7 +66,7 @@ def rate_paths(models: dict[str, Fitted], axes: Axes, start: int, notes: Notes) 
     """Each path sets out in the year ``start``, or after its last observed year if that is later."""
     paths = {}
     for name, fitted in models.items():
-        labels, source = fitted.labels, f"the forecast of {name}"
+        labels, source = fitted.labels, _("the forecast of {name}", name=name)
         sexes = ("female",) if name == "fertility" else axes.sexes
         paths[name] = RatePaths(
             fitted.model,
@@ -65,8 +76,11 @@ def rate_paths(models: dict[str, Fitted], axes: Axes, start: int, notes: Notes) 
             age=_age_groups(axes, labels.get("age", ["0+"]))[axes.age_at_event],
         )
     notes.assume(
-        f"Each draw multiplies the account's own rates of {listed(list(paths))} by a forecast path over its "
-        "median. The forecast gives the width of the fan; its centre stays the account."
+        _(
+            "Each draw multiplies the account's own rates of {paths} by a forecast path over its median. "
+            "The forecast gives the width of the fan; its centre stays the account.",
+            paths=listed(list(paths)),
+        )
     )
     return paths
 
@@ -74,7 +88,7 @@ def rate_paths(models: dict[str, Fitted], axes: Axes, start: int, notes: Notes) 
 def _matched(wanted: Sequence[str], found: Sequence[str] | None, source: str, label: str) -> Ints:
     if found is None or list(found) == ["all"]:
         return np.zeros(1, np.intp)
-    return np.array(positions(wanted, "the account", found, source, label))
+    return np.array(positions(wanted, _("the account"), found, source, label))
 
 
 def _age_groups(axes: Axes, labels: Sequence[str]) -> Ints:

@@ -29,8 +29,10 @@ from concilia.companions.simulation.rate_paths import given_models, own_models, 
 from concilia.errors import InputError, Notes
 from concilia.estimate.checks.conflicts import ranges
 from concilia.estimate.study import Progress, Study
+from concilia.messages import _, joined
 from concilia.model.axes import Axes, Floats, Ints
 
+_STORED = _("A stored result does not hold its rates to simulate. Solve the problem again.")
 _MOST_BYTES = 3e9
 _MOST_THREADS = 8  # a part of each draw holds Python's lock, so more would only wait
 
@@ -96,7 +98,7 @@ def simulate(
     _check_options(draws, seed, workers, executor)
     named = _named_quantiles(quantiles)
     source = _opened(problem)
-    study = source._inputs.study if isinstance(source, Problem) else source._solved("rates to simulate").study
+    study = source._inputs.study if isinstance(source, Problem) else source._solved(_STORED).study
     method = source._keys.method if isinstance(source, Problem) else source.run["method"]
     axes, notes = study.axes, Notes()
     grouping, levels = grouping_of(axes, by, age_groups)
@@ -105,14 +107,14 @@ def simulate(
     _check_memory(draws, axes.years - first, math.prod(map(len, levels.values())))
 
     result = source.solve(progress=progress) if isinstance(source, Problem) else source
-    solved = result._solved("rates to simulate")
+    solved = result._solved(_STORED)
     if forecast is True:
         models = own_models(result, range(axes.first_year, axes.first_year + min(first, covered)), notes)
     else:
         models = given_models(forecast, notes) if forecast is not False and forecast is not None else {}
     if not models:
         notes.assume(
-            "The rates are taken as known. Chance alone gives too narrow a range for a large population."
+            _("The rates are taken as known. Chance alone gives too narrow a range for a large population.")
         )
     paths = rate_paths(models, axes, axes.first_year + first, notes) if models else {}
     population = solved.estimate.account.population
@@ -126,7 +128,7 @@ def simulate(
         axes.first_year + first,
         assumptions=(
             *result.assumptions,
-            f"There are {draws:,} draws, from the seed {seed}.",
+            _("There are {draws:,} draws, from the seed {seed}.", draws=draws, seed=seed),
             *notes.assumptions,
         ),
         warnings=(*result.warnings, *notes.warnings),
@@ -140,15 +142,23 @@ def _check_options(draws: int, seed: int, workers: int | None, executor: Any) ->
         check_whole("workers", workers, 1)
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(
-            f"`executor` is a {type(executor).__name__}. Give a concurrent.futures.Executor; for Dask, "
-            "`client.get_executor()`."
+            _(
+                "`executor` is a {kind}. Give a concurrent.futures.Executor; for Dask, "
+                "`client.get_executor()`.",
+                kind=type(executor).__name__,
+            )
         )
 
 
 def _named_quantiles(quantiles: Iterable[float]) -> dict[str, float]:
     given: list[Any] = list(quantiles) if isinstance(quantiles, Iterable) else [quantiles]
     if not all(isinstance(each, Real) and 0 <= float(each) <= 1 for each in given):
-        raise InputError(f"The quantiles are {quantiles!r}. Give numbers from 0 to 1, as in 0.05, 0.5, 0.95.")
+        raise InputError(
+            _(
+                "The quantiles are {quantiles!r}. Give numbers from 0 to 1, as in 0.05, 0.5, 0.95.",
+                quantiles=quantiles,
+            )
+        )
     return {f"q{100 * each:02g}": float(each) for each in sorted(given)}
 
 
@@ -156,9 +166,16 @@ def _opened(source: Problem | Result | str | PathLike[str]) -> Problem | Result:
     if isinstance(source, Problem | Result):
         return source
     if not isinstance(source, str | PathLike):
-        raise InputError(f"Give a problem, its file or its result, not a {type(source).__name__}.")
+        raise InputError(
+            _("Give a problem, its file or its result, not a {kind}.", kind=type(source).__name__)
+        )
     if Path(source).is_dir():
-        raise InputError(f"{source} is a folder. A stored result cannot be simulated: give the problem file.")
+        raise InputError(
+            _(
+                "{source} is a folder. A stored result cannot be simulated: give the problem file.",
+                source=source,
+            )
+        )
     return load(source)
 
 
@@ -176,19 +193,33 @@ def _first_by_chance(axes: Axes, covered: int, start: int | None, notes: Notes) 
         start = axes.first_year + covered % axes.years
     check_whole("start", start, axes.first_year, axes.first_year + axes.years - 1)
     first = int(start) - axes.first_year
-    notes.assume(f"Chance starts in {start}, from the account's population, which is taken as known.")
+    notes.assume(
+        _("Chance starts in {start}, from the account's population, which is taken as known.", start=start)
+    )
     if first < covered:
         years = ranges(axes.first_year + np.arange(first, covered))
-        notes.assume(f"In {years} the draws follow the reconciled rates, and meet the data only on average.")
+        notes.assume(
+            _(
+                "In {years} the draws follow the reconciled rates, and meet the data only on average.",
+                years=years,
+            )
+        )
     return first
 
 
 def _check_memory(draws: int, years: int, groups: int) -> None:
     if (size := 8 * int(draws) * years * groups) > _MOST_BYTES:
         raise InputError(
-            f"{draws:,} draws of {groups:,} groups over {years} years would take {size / 1e9:,.1f} GB. The "
-            f"limit is {_MOST_BYTES / 1e9:g}. Group by less, use `age_groups`, or take at most "
-            f"{int(_MOST_BYTES / (8 * years * groups)):,} draws."
+            _(
+                "{draws:,} draws of {groups:,} groups over {years} years would take {size:,.1f} GB. The "
+                "limit is {limit:g}. Group by less, use `age_groups`, or take at most {most:,} draws.",
+                draws=draws,
+                groups=groups,
+                years=years,
+                size=size / 1e9,
+                limit=_MOST_BYTES / 1000000000.0,
+                most=int(_MOST_BYTES / (8 * years * groups)),
+            )
         )
 
 
@@ -199,14 +230,23 @@ def _odds(solved: Solved, first: int, notes: Notes) -> list[Odds]:
     if mended := [n for n, each in enumerate(odds) if each.gap]:
         when = ranges(solved.study.axes.first_year + first + np.array(mended))
         overfull = sum(each.overfull for each in odds)
-        cause = f"probabilities sum past 1 in {overfull:,} cohorts, and were scaled to 1; so " * bool(
-            overfull
+        finding = (
+            _(
+                "In {when}, probabilities sum past 1 in {overfull:,} cohorts, and were scaled to 1; so the "
+                "chain's mean is not quite the account.",
+                when=when,
+                overfull=overfull,
+            )
+            if overfull
+            else _("In {when}, the chain's mean is not quite the account.", when=when)
+        )
+        most = max(each.gap for each in odds)
+        mending = _(
+            "It is brought to it by adding or removing people at random: at most {most:,.2f} in a year.",
+            most=most,
         )
         expected = solved.study.projection == "components" and not overfull
-        (notes.assume if expected else notes.warn)(
-            f"In {when}, {cause}the chain's mean is not quite the account. It is brought to it by adding or "
-            f"removing people at random: at most {max(each.gap for each in odds):,.2f} in a year."
-        )
+        (notes.assume if expected else notes.warn)(joined(" ", [finding, mending]))
     return odds
 
 
@@ -222,7 +262,7 @@ def _run(
 
     def report(done: int) -> None:
         if progress:
-            progress("Drawing", done, draws)
+            progress(_("Drawing"), done, draws)
 
     report(0)
     with ThreadPoolExecutor(count) if executor is None else nullcontext(executor) as pool:

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from concilia.api.output import Output
-from concilia.companions.regional_figures import Solved, check_choices, read_named, read_population
+from concilia.companions.regional_figures import Solved, check_choice, read_named, read_population
 from concilia.companions.small_areas.area_inputs import census_counts, forbidden_pairs, projected_totals
 from concilia.companions.small_areas.shares import Chain, Method, Order, project_shares
 from concilia.errors import ContradictionError, InputError, Notes
+from concilia.messages import _, joined, pgettext
 from concilia.tables.labels.names import fold, listed
 from concilia.tables.reading import Source
 
@@ -74,9 +75,8 @@ def small_areas(
     >>> small_areas(censuses, totals).population["count"].round().tolist()
     [81.0, 39.0]
     """
-    check_choices(
-        {"method": (method, ("constant", "trend", "convex")), "order": (order, ("growth", "given"))}
-    )
+    check_choice(pgettext("option", "method"), method, ("constant", "trend", "convex"))
+    check_choice(pgettext("option", "order"), order, ("growth", "given"))
     notes = Notes()
     parents = [parents] if isinstance(parents, str) else parents
     table = read_named(censuses, "censuses", ["parent"] if parents is None else parents)
@@ -125,11 +125,16 @@ class _Stages:
                 self.areas[*parent, name] = np.array([people[:, place], chain.shares[:, place]])
 
     def _chain(self, parent: tuple[str, ...], children: pd.DataFrame) -> Chain:
-        names, where = list(children.index), f'"{parent[-1]}"' if parent else "the whole"
+        names, where = list(children.index), f'"{parent[-1]}"' if parent else _("the whole")
         if self.method == "convex" and len(names) > _MOST_CONVEX_AREAS:
             raise InputError(
-                f"There are {len(names)} areas in {where}, and the convex method takes {_MOST_CONVEX_AREAS}. "
-                "Group them under a further parent, or use another method."
+                _(
+                    "There are {count} areas in {where}, and the convex method takes {limit}. Group them "
+                    "under a further parent, or use another method.",
+                    count=len(names),
+                    where=where,
+                    limit=_MOST_CONVEX_AREAS,
+                )
             )
         places = {fold(name): place for place, name in enumerate(names)}
         allowed = np.ones((len(names), len(names)), bool)
@@ -148,8 +153,12 @@ class _Stages:
             )
         except ContradictionError as error:
             raise ContradictionError(
-                f"The shares within {where} changed in a way that needs a forbidden transition. Allow it, "
-                f"or check the counts.\nIn the fitting, {error}"
+                _(
+                    "The shares within {where} changed in a way that needs a forbidden transition. Allow "
+                    "it, or check the counts.\nIn the fitting, {fault}",
+                    where=where,
+                    fault=error._message(),
+                )
             ) from None
 
     def population(self, index: pd.MultiIndex) -> pd.DataFrame:
@@ -175,14 +184,21 @@ class _Stages:
 
 def _explain(stages: _Stages, censuses: list[int], notes: Notes) -> None:
     probabilities = {
-        "constant": "stay as they were between the last two",
-        "trend": "keep their trend over the three",
-        "convex": "are constant, and fitted to all",
+        "constant": _("Transition probabilities stay as they were between the last two."),
+        "trend": _("Transition probabilities keep their trend over the three."),
+        "convex": _("Transition probabilities are constant, and fitted to all."),
     }[stages.method]
-    order = "from the slowest to the fastest growing" if stages.order == "growth" else "in the order given"
-    notes.assume(f"Censuses used: {', '.join(map(str, censuses))}. Transition probabilities {probabilities}.")
-    notes.assume(f"The result depends on the order of the areas. They were taken {order}.")
-    notes.assume("Censuses and totals refer to the same day of their years.")
+    years = ", ".join(map(str, censuses))
+    notes.assume(joined(" ", [_("Censuses used: {years}.", years=years), probabilities]))
+    notes.assume(
+        _(
+            "The result depends on the order of the areas. They were taken from the slowest to the fastest "
+            "growing."
+        )
+        if stages.order == "growth"
+        else _("The result depends on the order of the areas. They were taken in the order given.")
+    )
+    notes.assume(_("Censuses and totals refer to the same day of their years."))
     appeared: list[str] = []
     vanished: list[str] = []
     for parent, (children, chain) in stages.chains.items():
@@ -190,16 +206,25 @@ def _explain(stages: _Stages, censuses: list[int], notes: Notes) -> None:
             (appeared if count > 0 else vanished).append(" / ".join((*parent, name)))
         if not chain.exact:
             notes.assume(
-                "A matrix has no exact stochastic power for part of its period. Years inside a period use "
-                "a mixture of its power and a straight line; whole periods are not affected."
+                _(
+                    "A matrix has no exact stochastic power for part of its period. Years inside a period "
+                    "use a mixture of its power and a straight line; whole periods are not affected."
+                )
             )
     if appeared:
         notes.warn(
-            f"Not counted in every census, so held at their latest share: {listed(appeared)}. An area that "
-            "gave them land seems to shrink, and is projected so: if you can, put the counts on one map."
+            _(
+                "Not counted in every census, so held at their latest share: {appeared}. An area that gave "
+                "them land seems to shrink, and is projected so: if you can, put the counts on one map.",
+                appeared=listed(appeared),
+            )
         )
     if vanished:
         notes.warn(
-            f"Not counted in {censuses[-1]}, so left out: {listed(vanished)}. An area that took them in "
-            "seems to grow, and is projected so: if you can, add their earlier counts to it."
+            _(
+                "Not counted in {year}, so left out: {vanished}. An area that took them in seems to grow, "
+                "and is projected so: if you can, add their earlier counts to it.",
+                year=censuses[-1],
+                vanished=listed(vanished),
+            )
         )

@@ -15,6 +15,7 @@ from concilia.companions.small_areas.transitions import (
     transition_matrix,
     trended,
 )
+from concilia.messages import _
 from concilia.methods.proportional_fitting import Array
 
 Method = Literal["constant", "trend", "convex"]
@@ -66,7 +67,7 @@ def project_shares(
         areas = areas[np.lexsort((counts[-1, areas], counts[-1, areas] / counts[-2, areas]))]
     shares = counts[:, areas] / counts[:, areas].sum(axis=1, keepdims=True)
     permitted = np.ones((len(areas),) * 2, bool) if allowed is None else allowed[np.ix_(areas, areas)]
-    labels = [f'"{names[area]}"' if names else f"area {area}" for area in areas.tolist()]
+    labels = [f'"{names[area]}"' if names else _("area {number}", number=area) for area in areas.tolist()]
     matrices = _estimate(shares, censuses, method, permitted, labels)
     periods = list(matrices)
 

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from concilia.messages import _
 from concilia.methods.proportional_fitting import Array, Labels, fit_proportionally
 from concilia.solver import solve_convex
 
@@ -62,7 +63,7 @@ def transition_matrix(
         seed * before,
         [(1, before), (0, after)],
         tolerance=1e-11,
-        names=["the earlier distribution", "the later distribution"],
+        names=[_("the earlier distribution"), _("the later distribution")],
         labels=labels,
     )
     return flows / flows.sum(axis=0)
