@@ -1,6 +1,5 @@
 """Whatever is wrong with a problem is said at once, clearly, and never as a traceback."""
 
-import contextlib
 import copy
 import datetime
 import random
@@ -23,7 +22,7 @@ from tidy_inputs import (
 )
 
 import concilia
-from concilia.errors import ConciliaError
+from concilia.errors import InputError
 
 CENSUS = sums(cells("count", PEOPLE), ["region", "sex", "age"], [0, 15, 50, 80])
 FLOWS = frame("count", 40.0, origin=REGIONS, destination=REGIONS)
@@ -191,12 +190,21 @@ def spoiled(seed):
     return keys
 
 
+def first_accepted(seed):
+    """Most spoiled problems are refused. Each refusal on the way must say why."""
+    for attempt in range(100 * seed, 100 * seed + 100):
+        try:
+            return concilia.Problem(**spoiled(attempt))._inputs.study
+        except InputError as error:
+            assert error.faults and all(fault.strip() for fault in error.faults)
+    pytest.fail("Every spoiled problem was refused.")
+
+
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_spoiled_problem_is_refused_or_has_sound_schedules(seed):
-    with contextlib.suppress(ConciliaError):
-        study = concilia.Problem(**spoiled(seed))._inputs.study
-        schedules = study.schedules
-        for series in (schedules.mortality, schedules.fertility, *schedules.migration.values()):
-            assert all(np.isfinite(each).all() and each.min() >= 0 for each in series.values)
-        assert all(np.isfinite(each.values + each.sd).all() for each in (*study.censuses, *study.registers))
+    study = first_accepted(seed)
+    schedules = study.schedules
+    for series in (schedules.mortality, schedules.fertility, *schedules.migration.values()):
+        assert all(np.isfinite(each).all() and each.min() >= 0 for each in series.values)
+    assert all(np.isfinite(each.values + each.sd).all() for each in (*study.censuses, *study.registers))

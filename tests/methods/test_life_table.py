@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 from concilia.methods.life_table import (
     build_life_table,
-    cohort_survival,
     entropy,
     rates_from_probabilities,
     regroup,
@@ -76,14 +75,7 @@ def test_the_open_rate_is_extrapolated():
 
 def test_no_one_dies_at_zero_rates():
     table = build_life_table(np.zeros(101), SINGLE, True)
-    assert (cohort_survival(table) == 1).all() and np.isinf(table.expectancy).all()
-
-
-@pytest.mark.parametrize("ages", [SINGLE, FIVES])
-def test_cohort_survival_keeps_the_population_stationary(ages):
-    table = build_life_table(RATES[ages], ages, False)
-    after = np.append(ages[1], table.person_years) * cohort_survival(table)
-    assert_allclose(np.append(after[:-2], after[-2:].sum()), table.person_years)
+    assert (table.survivors == 1).all() and np.isinf(table.expectancy).all()
 
 
 def test_entropy_is_the_elasticity_of_life_expectancy():

@@ -157,3 +157,13 @@ def test_a_life_tables_own_population_is_stationary_and_dies_at_its_rates():
     assert by_age_at_end(start - by_cohort(deaths)) == pytest.approx(table.person_years)
     at_each_age = by_age_at_end(deaths[:, :, 1]) + deaths[:, :, 0, 1:]
     assert at_each_age == pytest.approx(table.deaths)
+
+
+@pytest.mark.parametrize("level", [0.0, 1.0])
+def test_cohorts_survive_by_the_life_tables_survival_ratios(level):
+    axes = Axes(("all",), ("female",), 100, 2000, 1)
+    central = level * (0.03 * np.exp(-2.0 * axes.ages) + 4e-5 * np.exp(0.09 * axes.ages))[None, None]
+    closed = life_table_of(axes, central).person_years[0, 0, :-1]
+    survival = 1 - by_cohort(cohort_mortality(axes, central))[0, 0]
+    assert survival[:-2] == pytest.approx(closed / np.append(1.0, closed[:-1]))
+    assert survival[-1] == pytest.approx(np.exp(-central[0, 0, -1]))

@@ -163,7 +163,13 @@ class Solved:
             found = modelled(each, self._years)
             values = {"registered": each.values, "modelled": found, "gap": found - each.values}
             frame = pd.DataFrame(
-                {"table": each.name, "year": each.year, "event": each.event, **self._labelled(each), **values}
+                {
+                    "table": str(each.name),
+                    "year": each.year,
+                    "event": each.event,
+                    **self._labelled(each),
+                    **values,
+                }
             )
             frames.append(frame.sort_values("year", kind="stable"))
         return _joined(frames, COLUMNS["fit"])
@@ -222,7 +228,7 @@ class Solved:
             regions = labels(region, self.study.axes.regions)
             frames.append(
                 pd.DataFrame(
-                    {"table": each.name, "year": year, "event": each.event, "region": regions, **values}
+                    {"table": str(each.name), "year": year, "event": each.event, "region": regions, **values}
                 )
             )
         return _joined(frames, COLUMNS["completeness"])

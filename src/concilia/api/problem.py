@@ -22,7 +22,7 @@ from concilia.estimate.running import censuses_used, check_overlaps, estimate
 from concilia.estimate.study import Progress
 from concilia.inputs.assembly import assemble
 from concilia.inputs.keys.schema import parse_keys, read_problem_file
-from concilia.messages import translated
+from concilia.messages import _, translated
 from concilia.version import __version__
 
 
@@ -53,7 +53,7 @@ class Problem:
     """
 
     def __init__(self, **keys: Any) -> None:
-        self._open(keys, Path.cwd(), "the problem")
+        self._open(keys, Path.cwd(), _("the problem"))
 
     def _open(self, keys: Mapping[str, Any], folder: Path, name: str) -> Problem:
         self._given, self._folder, self._name = dict(keys), folder, name
@@ -122,10 +122,7 @@ class Problem:
         check_memory(study, joint=method == "joint" or draws > 0)
         if terms is not None:
             study = replace(study, terms=terms_by_year(study, terms, backward=method == "backward"))
-            study.notes.assume(
-                "A calibration script added its own constraints or penalties.",
-                "Un programa de calibración añadió sus propias restricciones o penalizaciones.",
-            )
+            study.notes.assume(_("A calibration script added its own constraints or penalties."))
         study, found = estimate(study, method, inputs.on_own_years if inputs.builder.estimated else None)
         intervals = None
         if draws:

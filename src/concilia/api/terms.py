@@ -12,6 +12,8 @@ from concilia.errors import InputError
 from concilia.estimate.observed import TERMS_OF
 from concilia.estimate.study import Study
 from concilia.estimate.terms import Quantity, Terms
+from concilia.messages import _
+from concilia.messages.terms import term
 from concilia.model.axes import Flags
 from concilia.model.rates import COMPONENTS
 from concilia.tables.labels.ages import parse_age
@@ -60,7 +62,9 @@ class YearModel:
         """Any event that can be registered, by age at the event. For ``moves``, ``region`` is the origin."""
         _known("event", event, TERMS_OF)
         if destination is not None and event != "moves":
-            raise InputError(f'Only the event "moves" has a destination, and this is "{event}".')
+            raise InputError(
+                _('Only the event "moves" has a destination, and this is "{event}".', event=event)
+            )
         return self._expression("events", event, region, destination, sex, age)
 
     def factor(
@@ -83,11 +87,15 @@ class YearModel:
         axes, to = self._study.axes, self._study.schedules.destinations
         if self._backward and name in ("births", "fertility"):
             raise InputError(
-                "Going backward, births follow from the children found, so a calibration script cannot "
-                "name them."
+                _(
+                    "Going backward, births follow from the children found, so a calibration script cannot "
+                    "name them."
+                )
             )
         if to is None and (name.startswith("moves") or name == "net_internal"):
-            raise InputError(f'The calibration script asks for "{name}", but the problem has no moves.')
+            raise InputError(
+                _('The calibration script asks for "{name}", but the problem has no moves.', name=name)
+            )
         units = _chosen("region", region, axes.regions)
         if to is not None and destination is not None:
             units = (
@@ -97,7 +105,10 @@ class YearModel:
         columns = _chosen("sex", sex, axes.sexes)[:, None, None] & ages
         if not columns.any() or not units.any():
             raise InputError(
-                f"The calibration script chose no cells of {name or kind}. Check its lists and pairs."
+                _(
+                    "The calibration script chose no cells of {quantity}. Check its lists and pairs.",
+                    quantity=term(name or kind),
+                )
             )
         key = (kind, name, destination is None, units.tobytes(), columns.tobytes())
         if key not in self._quantities:
@@ -123,15 +134,21 @@ def terms_by_year(study: Study, callback: TermsCallback, *, backward: bool) -> C
         for item in items:
             if not isinstance(item, cp.Expression | cp.Constraint):
                 raise InputError(
-                    f"{model.year}: the calibration script gave {item!r}. Give cvxpy constraints or "
-                    "penalties."
+                    _(
+                        "{year}: the calibration script gave {item}. Give cvxpy constraints or penalties.",
+                        year=model.year,
+                        item=repr(item),
+                    )
                 )
             if not (
                 item.is_dcp() if isinstance(item, cp.Constraint) else item.is_scalar() and item.is_convex()
             ):
                 raise InputError(
-                    f"{model.year}: a term of the calibration script is not convex, or a penalty is not one "
-                    "number. Write a ratio a / b <= c as a <= c * b, and sum a vector of penalties."
+                    _(
+                        "{year}: a term of the calibration script is not convex, or a penalty is not one "
+                        "number. Write a ratio a / b <= c as a <= c * b, and sum a vector of penalties.",
+                        year=model.year,
+                    )
                 )
         used = {variable.id for item in items for variable in item.variables()}
         quantities = [each for each in model._quantities.values() if each.change.id in used]
@@ -145,11 +162,18 @@ def terms_by_year(study: Study, callback: TermsCallback, *, backward: bool) -> C
 def _known(what: str, name: str, names: Iterable[str]) -> str:
     if name not in (names := list(names)):
         hint = (
-            f'Did you mean "{close}"?'
+            _('Did you mean "{close}"?', close=close)
             if (close := nearest(str(name), names))
-            else f"Choose from {listed(names)}."
+            else _("Choose from {names}.", names=listed(names))
         )
-        raise InputError(f'The calibration script asks for the {what} "{name}", which is not known. {hint}')
+        raise InputError(
+            _(
+                'The calibration script asks for the {what} "{name}", which is not known. {hint}',
+                what=term(what),
+                name=name,
+                hint=hint,
+            )
+        )
     return name
 
 
@@ -173,8 +197,12 @@ def _ages(given: Ages, max_age: int) -> Flags:
         age = parse_age(str(label))
         if age is None or age[0] > max_age:
             raise InputError(
-                f'The calibration script asks for the age "{label}". '
-                f'Give 30, "15-49" or "65+", up to {max_age}.'
+                _(
+                    'The calibration script asks for the age "{label}". Give 30, "15-49" or "65+", up to '
+                    "{max_age}.",
+                    label=label,
+                    max_age=max_age,
+                )
             )
         chosen[age[0] : None if age[1] is None else age[1] + 1] = True
     return chosen

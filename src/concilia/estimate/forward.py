@@ -11,6 +11,7 @@ from concilia.estimate.yearly.factor_classes import Layout
 from concilia.estimate.yearly.projection import Projected, note_projection, project
 from concilia.estimate.yearly.rate_floors import Support
 from concilia.estimate.yearly.year_fit import YearFit, fit_year, resting_factors
+from concilia.messages import pgettext
 from concilia.model.account import Account, Year
 from concilia.model.axes import Floats
 from concilia.model.rates import Factors
@@ -53,7 +54,7 @@ def go_on(
     """The years from ``first`` to the last, starting with this population and these factors."""
     fits = []
     for index in range(first, study.axes.years):
-        study.progress("Forward", index, study.axes.years)
+        study.progress(pgettext("stage", "Forward"), index, study.axes.years)
         after = fit_forward(study, index, population, kept, after=after)
         fits.append(after)
         population, kept = after.year.closing, after.lasting

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from concilia.estimate.spanish import SPANISH
+from concilia.messages import _
+from concilia.messages.terms import term
 from concilia.model.axes import Axes, Floats, Ints, sums_by
 
 #: Each event that can be registered, as a signed sum of the account's own.
@@ -70,14 +71,15 @@ class Figures:
         bounds = {label: [int(age) for age in label.rstrip("+").split("-")] for label in self.age_labels}
         return np.array([np.mean(each) + 2 * label.endswith("+") for label, each in bounds.items()])[self.age]
 
-    def label(self, figure: int, axes: Axes, *, spanish: bool = False) -> list[str]:
-        sexes = [SPANISH[sex] for sex in axes.sexes] if spanish else axes.sexes
-        parts = (
-            (self.region, axes.regions, "{}"),
-            (self.sex, sexes, "{}"),
-            (self.age, self.age_labels, "edad {}" if spanish else "age {}"),
-        )
-        return [form.format(names[codes[figure]]) for codes, names, form in parts if codes[figure] >= 0]
+    def label(self, figure: int, axes: Axes) -> list[str]:
+        """The labels that a figure has, in words."""
+        region, sex, age = self.region[figure], self.sex[figure], self.age[figure]
+        parts = [axes.regions[region]] if region >= 0 else []
+        if sex >= 0:
+            parts.append(term(axes.sexes[sex]))
+        if age >= 0:
+            parts.append(_("age {ages}", ages=self.age_labels[age]))
+        return parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,12 +97,12 @@ class Register(Figures):
         groups, group = np.unique(np.stack([self.year, self.region]), axis=1, return_inverse=True)
         return group.ravel(), groups[0], groups[1]
 
-    def label(self, figure: int, axes: Axes, *, spanish: bool = False) -> list[str]:
-        parts = super().label(figure, axes, spanish=spanish)
+    def label(self, figure: int, axes: Axes) -> list[str]:
+        parts = super().label(figure, axes)
         if self.destination[figure] >= 0:
             parts.insert(
                 int(self.region[figure] >= 0),
-                f"{'a' if spanish else 'to'} {axes.regions[self.destination[figure]]}",
+                _("to {region}", region=axes.regions[self.destination[figure]]),
             )
         return parts
 

@@ -15,6 +15,7 @@ from concilia.estimate.checks.review import verify, warn_of_extreme_factors, war
 from concilia.estimate.forward import forward
 from concilia.estimate.observed import Census
 from concilia.estimate.study import Estimate, Study
+from concilia.messages import _
 from concilia.model.account import Account
 
 
@@ -73,7 +74,7 @@ def _run(study: Study, method: str) -> Estimate:
         return run(study)
     except np.linalg.LinAlgError as error:
         raise SolverError(
-            f"The linear algebra broke down ({error}). Give the finest tables an `error`."
+            _("The linear algebra broke down ({error}). Give the finest tables an `error`.", error=str(error))
         ) from None
 
 

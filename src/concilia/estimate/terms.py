@@ -12,12 +12,13 @@ from scipy import sparse
 from concilia.errors import Conflict, ContradictionError
 from concilia.estimate.event_sums import Sums, cohort_sums, parts_of
 from concilia.estimate.observed import Selection
+from concilia.messages import _
 from concilia.model.account import Year
 from concilia.model.axes import Flags, Floats
 from concilia.model.rates import EVENT_OF
 from concilia.solver.problem import Attached
 
-SCRIPT = "the calibration script"
+SCRIPT = _("the calibration script")
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +82,18 @@ class Terms:
 
 def impossible_terms(year: int, *, totals: bool = False) -> ContradictionError:
     """``totals`` if the exact totals may be what the constraints contradict."""
-    message = (
-        f"{year}: the constraints of {SCRIPT} contradict each other, {'the exact figures, ' * totals}the "
-        "bounds in [factors] or the size of the population. Loosen one, or make it a penalty."
+    if totals:
+        message = _(
+            "{year}: the constraints of the calibration script contradict each other, the exact figures, "
+            "the bounds in [factors] or the size of the population. Loosen one, or make it a penalty.",
+            year=year,
+        )
+    else:
+        message = _(
+            "{year}: the constraints of the calibration script contradict each other, the bounds in "
+            "[factors] or the size of the population. Loosen one, or make it a penalty.",
+            year=year,
+        )
+    return ContradictionError(
+        _("The inputs cannot all hold."), [Conflict(year, (), (SCRIPT,), np.nan, message)]
     )
-    return ContradictionError("The inputs cannot all hold.", [Conflict(year, (), (SCRIPT,), np.nan, message)])

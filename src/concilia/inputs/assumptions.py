@@ -9,15 +9,18 @@ from concilia.estimate.checks.conflicts import ranges
 from concilia.estimate.observed import Census
 from concilia.estimate.study import Study
 from concilia.inputs.coded.table import OPEN, Coded
+from concilia.messages import _
 
 
 def note_schedule(section: str, coded: Coded, notes: Notes) -> None:
     frame, name = coded.frame, coded.name
     if "sd" in frame:
         notes.assume(
-            f"{name}: a schedule has no use for `sd`. How far it may give way is set by `spread` in "
-            "[factors].",
-            f"{name}: aquí no se usa `sd`. Cuánto pueden ceder las tasas se fija con `spread` en [factors].",
+            _(
+                "{name}: a schedule has no use for `sd`. How far it may give way is set by `spread` in "
+                "[factors].",
+                name=name,
+            )
         )
     if section == "pattern":
         return
@@ -27,10 +30,7 @@ def note_schedule(section: str, coded: Coded, notes: Notes) -> None:
         first, last = int(frame["age"].min()), int(frame["last"].max())
         if first > 0 or last < OPEN:
             ages = f"{first}+" if last == OPEN else f"{first}-{last}"
-            notes.assume(
-                f"{name} covers the ages {ages}: at the others it is zero.",
-                f"{name} cubre las edades {ages}: en las demás vale cero.",
-            )
+            notes.assume(_("{name} covers the ages {ages}: at the others it is zero.", name=name, ages=ages))
 
 
 def _note_years(coded: Coded, notes: Notes) -> None:
@@ -39,39 +39,44 @@ def _note_years(coded: Coded, notes: Notes) -> None:
     between = (others > own[0]) & (others < own[-1])
     if between.any():
         years = ranges(others[between])
-        notes.assume(f"{coded.name} is interpolated for {years}.", f"{coded.name} se interpola para {years}.")
+        notes.assume(_("{name} is interpolated for {years}.", name=coded.name, years=years))
     if not between.all():
         years = ranges(others[~between])
-        notes.assume(
-            f"{coded.name} is held as in its nearest year for {years}.",
-            f"{coded.name} se mantiene como en su año más cercano para {years}.",
-        )
+        notes.assume(_("{name} is held as in its nearest year for {years}.", name=coded.name, years=years))
 
 
 def note_censuses(method: str, study: Study, start: Census) -> None:
     notes = study.notes
     if any(not label.isdigit() and label != study.axes.age_labels[-1] for label in start.age_labels):
         notes.assume(
-            f"{start.name}: age groups were split smoothly into single ages, keeping each group's total.",
-            f"{start.name}: los grupos de edad se desagregaron suavemente en edades simples, sin cambiar sus "
-            "totales.",
+            _(
+                "{name}: age groups were split smoothly into single ages, keeping each group's total.",
+                name=start.name,
+            )
         )
     if start.position % 1:
         notes.assume(
-            f"{start.name} ({start.date}) is carried along cohort lines to the first day of a model year.",
-            f"{start.name} ({start.date}) se lleva por cohortes al primer día de un año del modelo.",
+            _(
+                "{name} ({date}) is carried along cohort lines to the first day of a model year.",
+                name=start.name,
+                date=start.date,
+            )
         )
     if start.sd.any() and method == "forward":
         notes.assume(
-            f'{start.name} is taken as it stands: only method = "joint" corrects a first census by its '
-            "error.",
-            f'{start.name} se toma tal cual: sólo method = "joint" corrige un primer censo según su error.',
+            _(
+                '{name} is taken as it stands: only method = "joint" corrects a first census by its error.',
+                name=start.name,
+            )
         )
     for census in study.censuses:
         if census is not start and (census.compare or method != "joint"):
             notes.assume(
-                f"{census.name} ({census.date}) is compared with the account, not fitted.",
-                f"{census.name} ({census.date}) se compara con la cuenta; no se ajusta.",
+                _(
+                    "{name} ({date}) is compared with the account, not fitted.",
+                    name=census.name,
+                    date=census.date,
+                )
             )
 
 
@@ -80,22 +85,23 @@ def note_registers(method: str, study: Study) -> None:
     for register in study.registers:
         if method == "backward" and register.event == "births":
             notes.assume(
-                f"Going backward, births follow from the children found: {register.name} is compared, not "
-                "imposed.",
-                f"Hacia atrás, los nacimientos resultan de los niños hallados: {register.name} se compara; "
-                "no se impone.",
+                _(
+                    "Going backward, births follow from the children found: {name} is compared, not imposed.",
+                    name=register.name,
+                )
             )
         elif register.span > 1:
             notes.assume(
-                f"{register.name}: each total over {register.span} years is shared among them as the "
-                "schedules would have it.",
-                f"{register.name}: cada total de {register.span} años se reparte entre ellos según las tasas "
-                "previas.",
+                _(
+                    "{name}: each total over {span} years is shared among them as the schedules would have "
+                    "it.",
+                    name=register.name,
+                    span=register.span,
+                )
             )
     bare = [year for year in range(axes.years) if not any(year in each.years for each in study.registers)]
     if bare and study.registers and method != "joint":
         years = ranges(np.array(bare) + axes.first_year)
         notes.assume(
-            f"Nothing is registered in {years}: those years keep the last factors found.",
-            f"No hay nada registrado en {years}: esos años conservan los últimos factores hallados.",
+            _("Nothing is registered in {years}: those years keep the last factors found.", years=years)
         )

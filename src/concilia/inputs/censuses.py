@@ -16,13 +16,15 @@ from concilia.inputs.coded.table import SEXES, Coded
 from concilia.inputs.faults import Faults
 from concilia.inputs.keys.schema import CensusKeys, ProblemKeys
 from concilia.inputs.regions import Regions
+from concilia.messages import _
+from concilia.messages.terms import term
 from concilia.methods.graduation import split_counts
 from concilia.model.axes import Axes, Floats
 from concilia.tables.labels.names import listed
 from concilia.tables.table import Table
 
 HALF_A_YEAR = 184 / 365
-_REMEDY = "Give its count, or 0 if there was nobody."
+_REMEDY = _("Give its count, or 0 if there was nobody.")
 
 
 def position_of(date: datetime.date, start: datetime.date) -> float:
@@ -35,19 +37,22 @@ def position_of(date: datetime.date, start: datetime.date) -> float:
 def census_dates(problem: ProblemKeys, name: str, notes: Notes) -> list[datetime.date]:
     if (problem.start.month, problem.start.day) == (2, 29):
         raise InputError(
-            f"{name}: `start` is 29 February, which most years lack. Start on the 28th or on 1 March."
+            _(
+                "{name}: `start` is 29 February, which most years lack. Start on the 28th or on 1 March.",
+                name=name,
+            )
         )
     if all(dates := [each.date for each in problem.census]):
         return [date for date in dates if date]
     if len(dates) > 1:
         raise InputError(
-            f"{name}: each of several censuses needs its `date`. Add it, as in date = 2000-02-14."
+            _(
+                "{name}: each of several censuses needs its `date`. Add it, as in date = 2000-02-14.",
+                name=name,
+            )
         )
     date = problem.start.replace(year=problem.start.year + problem.years * (problem.method == "backward"))
-    notes.assume(
-        f"The census has no `date`, and is taken as of {date}.",
-        f"El censo no tiene `date`: se toma al {date}.",
-    )
+    notes.assume(_("The census has no `date`, and is taken as of {date}.", date=date))
     return [date]
 
 
@@ -56,7 +61,10 @@ def starting_census(problem: ProblemKeys, dates: list[datetime.date], name: str)
     fitted = [n for n, each in enumerate(problem.census) if not each.compare]
     if not fitted:
         raise InputError(
-            f"{name}: every census has compare = true, so none is left to start from. Remove it from one."
+            _(
+                "{name}: every census has compare = true, so none is left to start from. Remove it from one.",
+                name=name,
+            )
         )
     return (max if problem.method == "backward" else min)(fitted, key=lambda n: (dates[n], n))
 
@@ -66,17 +74,31 @@ def check_position(problem: ProblemKeys, name: str, date: datetime.date, *, star
     end = problem.start.replace(year=problem.start.year + problem.years)
     if not -HALF_A_YEAR <= position <= problem.years + HALF_A_YEAR:
         raise InputError(
-            f"{name}: its date, {date}, is outside the account, which runs from {problem.start} to {end}. A "
-            "census "
-            "lies inside it or within half a year of an end. Correct `date`, or change `start` or `years`."
+            _(
+                "{name}: its date, {date}, is outside the account, which runs from {start} to {end}. A "
+                "census lies inside it or within half a year of an end. Correct `date`, or change `start` "
+                "or `years`.",
+                name=name,
+                date=date,
+                start=problem.start,
+                end=end,
+            )
         )
     far = {"forward": position >= 1, "backward": position <= problem.years - 1}.get(problem.method, False)
     if starting and far:
-        edge = "first" if problem.method == "forward" else "last"
+        account = {"name": name, "date": date, "start": problem.start, "end": end}
         raise InputError(
-            f"{name}: {problem.method} starts from this census, but {date} is not in the account's {edge} "
-            "year "
-            f'({problem.start} to {end}). Change `start` or `years`, or use method = "joint".'
+            _(
+                "{name}: forward starts from this census, but {date} is not in the account's first year "
+                '({start} to {end}). Change `start` or `years`, or use method = "joint".',
+                **account,
+            )
+            if problem.method == "forward"
+            else _(
+                "{name}: backward starts from this census, but {date} is not in the account's last year "
+                '({start} to {end}). Change `start` or `years`, or use method = "joint".',
+                **account,
+            )
         )
 
 
@@ -87,18 +109,31 @@ def of_its_year(table: Table, date: datetime.date, notes: Notes) -> Table:
     years = sorted(map(int, table.frame["year"].unique()))
     if len(years) > 1 and date.year not in years:
         raise InputError(
-            f"{table.name}: it has the years {listed(years)}, and its date is {date}. Pick one with where = "
-            f"{{ year = ... }}."
+            _(
+                "{name}: it has the years {years}, and its date is {date}. Pick one with where = {{ year = "
+                "... }}.",
+                name=table.name,
+                years=listed(years),
+                date=date,
+            )
         )
     if len(years) > 1:
         notes.assume(
-            f"{table.name} has several years: the rows of {date.year} are the census of {date}.",
-            f"{table.name} tiene varios años: las filas de {date.year} son el censo del {date}.",
+            _(
+                "{name} has several years: the rows of {year} are the census of {date}.",
+                name=table.name,
+                year=date.year,
+                date=date,
+            )
         )
     elif years and abs(years[0] - date.year) > (date.month in (1, 12)):
         notes.warn(
-            f"{table.name} is of {years[0]}, but its date is {date}. Check `date`.",
-            f"{table.name} es de {years[0]}, pero su fecha es {date}. Revise `date`.",
+            _(
+                "{name} is of {year}, but its date is {date}. Check `date`.",
+                name=table.name,
+                year=years[0],
+                date=date,
+            )
         )
     rows = table.frame if len(years) <= 1 else table.frame[table.frame["year"] == date.year]
     return replace(table, frame=rows.drop(columns="year"))
@@ -108,12 +143,17 @@ def axes_of(problem: ProblemKeys, census: Table, regions: Regions) -> Axes:
     """The starting census sets the regions and the sexes."""
     if absent := [key for key in ("sex", "age") if key not in census.keys]:
         raise InputError(
-            f"{census.name}: an account starts from a census by sex and age, and this has no "
-            f"{' or '.join(absent)}. Name the "
-            'column in `columns`. For females only, add a column `sex` that reads "female".'
+            _(
+                "{name}: an account starts from a census by sex and age, and this has no {label}. Name the "
+                'column in `columns`. For females only, add a column `sex` that reads "female".',
+                name=census.name,
+                label=term(absent[0]) if len(absent) == 1 else _("sex or age"),
+            )
         )
     if not (census.frame["sex"] == "female").any():
-        raise InputError(f"{census.name}: it has no females. A population has both sexes, or females only.")
+        raise InputError(
+            _("{name}: it has no females. A population has both sexes, or females only.", name=census.name)
+        )
     sexes = SEXES if (census.frame["sex"] == "male").any() else SEXES[:1]
     return Axes(regions.names, sexes, problem.max_age, problem.start.year, problem.years)
 
@@ -122,11 +162,19 @@ def check_complete(coded: Coded) -> None:
     """A blank or absent census cell is an error. The unknown, which need not be there, are left aside."""
     if coded.quantity != "count":
         raise coded.error(
-            f"a census holds counts, and this has a {coded.quantity}. Name the count in `columns`."
+            _(
+                "a census holds counts, and this has a {quantity}. Name the count in `columns`.",
+                quantity=coded.quantity_term,
+            )
         )
     faults, known = Faults(), coded.having(coded.frame[coded.known])
     blank = known.frame["value"].isna()
-    faults.add_rows(coded.name, known.frame, blank, lambda row: f"{coded.describe(row)} is blank. {_REMEDY}")
+    faults.add_rows(
+        coded.name,
+        known.frame,
+        blank,
+        lambda row: _("{labels} is blank. {remedy}", labels=coded.describe(row), remedy=_REMEDY),
+    )
     if coded.intact and len(known.frame):
         if absent := absent_series(known):
             absent.add_to(faults, coded.name, _REMEDY)
@@ -142,8 +190,14 @@ def _add_gaps(coded: Coded, part: AgeSeries, faults: Faults) -> None:
     add_gaps(coded, part, part.starts < part.starts[-1], _REMEDY, faults)
     first, top = part.starts[-2:]
     faults.add(
-        f"{coded.name}, row {part.rows[:, -2].max()}: age {top}+ is missing. If the last group is open, "
-        f'write it as "{first}+". If nobody is older, add "{top}+" with 0.'
+        _(
+            '{name}, row {row}: age {top}+ is missing. If the last group is open, write it as "{first}+". '
+            'If nobody is older, add "{top}+" with 0.',
+            name=coded.name,
+            row=part.rows[:, -2].max(),
+            top=top,
+            first=first,
+        )
     )
 
 

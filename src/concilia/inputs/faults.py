@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import InputError
+from concilia.messages import _
 from concilia.tables.table import located
 
 MOST_ALIKE = 10
@@ -29,12 +30,12 @@ class Faults:
         except InputError as error:
             self.found.extend(error.faults)
 
-    def add(self, *faults: str, count: int = 0) -> None:
-        """The first few of ``count`` faults of one kind."""
+    def add(self, *faults: str, count: int = 0, source: str = "") -> None:
+        """The first few of ``count`` faults of one kind, in the table ``source``, or in the one they name."""
         self.found.extend(faults[:MOST_ALIKE])
         if (more := max(count, len(faults)) - len(faults[:MOST_ALIKE])) > 0:
-            source = re.split(r", row \d|: ", faults[0], maxsplit=1)[0]
-            self.found.append(f"... and {more:,} more like these in {source}.")
+            source = source or re.split(r", row \d|: ", faults[0], maxsplit=1)[0]
+            self.found.append(_("... and {more:,} more like these in {source}.", more=more, source=source))
 
     def add_rows(self, name: str, frame: pd.DataFrame, bad: Any, message: str | Callable[[Any], str]) -> None:
         """A fault for each row where ``bad`` holds; ``message`` may be a function of the row."""
@@ -45,7 +46,7 @@ class Faults:
             )
             for row in rows.head(MOST_ALIKE).to_dict("records")
         ]
-        self.add(*texts, count=len(rows))
+        self.add(*texts, count=len(rows), source=name)
 
     def error(self) -> InputError:
         return InputError(*dict.fromkeys(self.found))

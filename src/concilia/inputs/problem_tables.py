@@ -19,6 +19,8 @@ from concilia.inputs.quality import census_quality
 from concilia.inputs.regions import Regions, regions_of
 from concilia.inputs.registers import tidy_register
 from concilia.inputs.schedules.by_year import with_quantity, without_impossible_rates
+from concilia.messages import _
+from concilia.messages.terms import term
 from concilia.model.axes import Axes
 from concilia.tables.table import Table
 
@@ -74,7 +76,7 @@ def _read_censuses(
     tables = {}
     for number, (own, date) in enumerate(zip(keys.census, dates, strict=True)):
         with faults.collect():
-            table = loader.read(own, f"census {date}")
+            table = loader.read(own, _("census {date}", date=date))
             with faults.collect():
                 censuses.check_position(keys, table.name, date, starting=number == first)
             tables[number] = censuses.of_its_year(table, date, loader.notes)
@@ -121,7 +123,7 @@ class _Coder:
 
     def schedule(self, section: str, keys: TableKeys) -> Coded | None:
         with self.faults.collect():
-            table = _with_own_labels(self.loader.read(keys, section), section)
+            table = _with_own_labels(self.loader.read(keys, term(section)), section)
             coded = self._code(table, keys, signed=section == "net_migration")
             if not coded.frame.empty:
                 coded = with_quantity(without_stayers(coded) if coded.intact else coded, section, self.notes)
@@ -136,7 +138,7 @@ class _Coder:
 
     def register(self, keys: RegisteredKeys) -> Registered | None:
         with self.faults.collect():
-            table = _of_counts(self.loader.read(keys, f"registered {keys.event}"))
+            table = _of_counts(self.loader.read(keys, _("registered {event}", event=term(keys.event))))
             coded = self._code(table, keys, signed=keys.event.startswith("net_"))
             if coded.intact:
                 coded = with_open_end(coded, self.notes)
@@ -155,7 +157,7 @@ def _with_own_labels(table: Table, section: str) -> Table:
     """Emigrants' origin is their region, and so is immigrants' destination."""
     if section == "moves" and not {"origin", "destination"} <= set(table.keys):
         raise InputError(
-            table.fault(None, "[moves] goes by `origin` and `destination`. Name them in `columns`.")
+            table.fault(None, _("[moves] goes by `origin` and `destination`. Name them in `columns`."))
         )
     if "region" not in table.keys and section in _REGION_IS:
         table = replace(table, frame=table.frame.rename(columns={_REGION_IS[section]: "region"}))

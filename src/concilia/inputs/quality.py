@@ -6,8 +6,9 @@ import numpy as np
 
 from concilia.errors import Notes
 from concilia.estimate.observed import Census, Register, Selection
-from concilia.estimate.spanish import SPANISH
 from concilia.inputs.coded.table import Coded
+from concilia.messages import _
+from concilia.messages.terms import term
 from concilia.methods.heaping import myers, whipple
 from concilia.model.axes import Floats
 
@@ -34,16 +35,18 @@ def census_quality(raw: Coded, census: Census, notes: Notes) -> dict[str, object
         indices["sex_ratio_under_5"] = _share(boys, girls)
     if (index := indices["whipple"]) >= _WHIPPLE_ROUGH:
         notes.warn(
-            f"{census.name}: ages are heaped on 0 and 5 (Whipple's index {index:.2f}).",
-            f"{census.name}: las edades se concentran en 0 y 5 (índice de Whipple {index:.2f}).",
+            _(
+                "{name}: ages are heaped on 0 and 5 (Whipple's index {index:.2f}).",
+                name=census.name,
+                index=index,
+            )
         )
     males = indices["sex_ratio"]
     if total > 1000 and (males < _SEX_RATIO[0] or males > _SEX_RATIO[1]):
         notes.warn(
-            f"{census.name} has {males:.2f} males per female. Check its sexes.",
-            f"{census.name} tiene {males:.2f} hombres por mujer. Revise sus sexos.",
+            _("{name} has {males:.2f} males per female. Check its sexes.", name=census.name, males=males)
         )
-    return {"census": census.name, "date": census.date, "count": total, **indices}
+    return {"census": str(census.name), "date": census.date, "count": total, **indices}
 
 
 def _share(part: float, whole: float) -> float:
@@ -77,10 +80,14 @@ def warn_of_levels(register: Register, population: float, notes: Notes) -> None:
     if (odd := ((crude < low) & whole) | (crude > high)).any():
         year, rate = years[odd][0], 1000 * crude[odd][0]
         notes.warn(
-            f"{register.name} has an implausible {rate:,.3g} {register.event} per thousand people in {year}. "
-            "Check it, `scale` and `span`.",
-            f"{register.name} tiene {rate:,.3g} {SPANISH[register.event]} por mil habitantes en {year}, lo "
-            "que es inverosímil. Revise la tabla, `scale` y `span`.",
+            _(
+                "{name} has an implausible {rate:,.3g} {event} per thousand people in {year}. Check it, "
+                "`scale` and `span`.",
+                name=register.name,
+                rate=rate,
+                event=term(register.event),
+                year=year,
+            )
         )
 
 

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from concilia.errors import InputError
 from concilia.inputs.faults import MOST_ALIKE, Faults
 from concilia.inputs.keys.schema import MOST_REGIONS
+from concilia.messages import _
 from concilia.model.axes import Ints
 from concilia.tables.labels.names import fold, listed, nearest
 from concilia.tables.table import UNKNOWN, Table
@@ -45,21 +46,35 @@ class Regions:
             )
             for n in strangers[:MOST_ALIKE]
         ]
-        faults.add(*texts, count=len(strangers))
+        faults.add(*texts, count=len(strangers), source=table.name)
         return codes[rows]
 
     def _stranger(self, name: str, unmatched: list[str]) -> str:
-        return f'region "{name}" is not in {self.source}. {self._remedy(name, unmatched)}'
+        return _(
+            'region "{name}" is not in {source}. {remedy}',
+            name=name,
+            source=self.source,
+            remedy=self._remedy(name, unmatched),
+        )
 
     def _remedy(self, name: str, unmatched: list[str]) -> str:
         if name.isdigit() and (same := [each for each in unmatched if each.lstrip("0") == name.lstrip("0")]):
-            remedy = "Restore them, or use [aliases]."
-            return f'It has "{same[0]}": a spreadsheet may have dropped the zeros. {remedy}'
+            return _(
+                'It has "{region}": a spreadsheet may have dropped the zeros. Restore them, or use '
+                "[aliases].",
+                region=same[0],
+            )
         if close := nearest(name, unmatched or self.names):
-            return f'Is it "{close}"? If so, add "{name}" = "{close}" to [aliases].'
+            return _('Is it "{close}"? If so, add "{name}" = "{close}" to [aliases].', close=close, name=name)
         if unmatched:
-            return f"Unmatched there: {listed(unmatched, 5)}. If one is the same, add it to [aliases]."
-        return f'Remove its rows, or add "{name}" = "unknown" to [aliases] to spread them over the others.'
+            return _(
+                "Unmatched there: {unmatched}. If one is the same, add it to [aliases].",
+                unmatched=listed(unmatched, 5),
+            )
+        return _(
+            'Remove its rows, or add "{name}" = "unknown" to [aliases] to spread them over the others.',
+            name=name,
+        )
 
 
 def regions_of(census: Table, aliases: Mapping[str, str]) -> Regions:
@@ -74,13 +89,16 @@ def regions_of(census: Table, aliases: Mapping[str, str]) -> Regions:
         raise InputError(
             census.fault(
                 None,
-                f"it has {len(spellings):,} regions, and the limit is {MOST_REGIONS:,}. Check that the "
-                "region "
-                "column is the right one, or solve the country in parts.",
+                _(
+                    "it has {count:,} regions, and the limit is {limit:,}. Check that the region column is "
+                    "the right one, or solve the country in parts.",
+                    count=len(spellings),
+                    limit=MOST_REGIONS,
+                ),
             )
         )
     if not spellings:
-        raise InputError(census.fault(None, "it names no region. Name them, or remove the region column."))
+        raise InputError(census.fault(None, _("it names no region. Name them, or remove the region column.")))
     first: dict[str, str] = {}
     for name in spellings:
         first.setdefault(same.get(fold(name), fold(name)), name)
@@ -93,6 +111,6 @@ def _same_names(aliases: Iterable[tuple[str, str]]) -> dict[str, str]:
     """For each name in the aliases, one that stands for all its spellings, whichever way round they are."""
     rows, names = pd.factorize(np.array([fold(name) for pair in aliases for name in pair], object))
     links = sparse.coo_array((np.ones(len(rows) // 2), (rows[::2], rows[1::2])), shape=(len(names),) * 2)
-    _, group = connected_components(links, directed=False)
+    group = connected_components(links, directed=False)[1]
     leaders = np.unique(group, return_index=True)[1]
     return dict(zip(names, names[leaders[group]], strict=True))

@@ -8,7 +8,6 @@ import pandas as pd
 from concilia.errors import Notes
 from concilia.estimate.checks.conflicts import ranges
 from concilia.estimate.observed import Register, Selection
-from concilia.estimate.spanish import SPANISH
 from concilia.inputs.coded.age_series import absent_series
 from concilia.inputs.coded.observed_fields import codes_of, figure_fields, index_by_age
 from concilia.inputs.coded.sums import as_one_region, in_own_sexes, up_to_max_age, whole_sums, without_stayers
@@ -16,6 +15,8 @@ from concilia.inputs.coded.table import OPEN, Coded, grouped, overlapped_rows
 from concilia.inputs.coded.unknowns import spread_unknown
 from concilia.inputs.faults import refuse_rows
 from concilia.inputs.keys.schema import RegisteredKeys
+from concilia.messages import _
+from concilia.messages.terms import term
 from concilia.model.axes import Axes
 from concilia.model.routes import Pairs
 from concilia.tables.labels.names import listed
@@ -27,7 +28,10 @@ def tidy_register(coded: Coded, keys: RegisteredKeys, axes: Axes, notes: Notes) 
     """The event, and the table inside the account, summed as asked, with its unknowns spread."""
     if coded.quantity != "count":
         raise coded.error(
-            f"a registered table holds counts, and this has a {coded.quantity}. Give it as a schedule."
+            _(
+                "a registered table holds counts, and this has a {quantity}. Give it as a schedule.",
+                quantity=coded.quantity_term,
+            )
         )
     coded = _in_account(without_stayers(coded), notes)
     if len(axes.sexes) == 1 and "sex" in coded.keys:
@@ -41,8 +45,10 @@ def tidy_register(coded: Coded, keys: RegisteredKeys, axes: Axes, notes: Notes) 
     coded = up_to_max_age(coded, needed)
     if coded.frame["value"].isna().all():
         raise coded.error(
-            "each of its figures in the account's years is blank, or a sum with a blank or absent part. Fill "
-            "them in, or remove the table."
+            _(
+                "each of its figures in the account's years is blank, or a sum with a blank or absent part. "
+                "Fill them in, or remove the table."
+            )
         )
     return _with_places(coded, keys.event)
 
@@ -53,24 +59,37 @@ def _in_account(coded: Coded, notes: Notes) -> Coded:
     if "year" not in frame:
         if span != axes.years:
             raise coded.error(
-                f"it has no year. Add a `year` column, or span = {axes.years} if it covers the whole account."
+                _(
+                    "it has no year. Add a `year` column, or span = {years} if it covers the whole account.",
+                    years=axes.years,
+                )
             )
         return coded.having(frame.assign(year=first))
     inside = (frame["year"] >= first) & (frame["year"] + span - 1 <= last)
     years = np.unique(frame["year"][inside])
     if not inside.any():
-        has = f"{frame['year'].min()} to {frame['year'].max() + span - 1}"
         raise coded.error(
-            f"it has no year in the account, which runs from {first} to {last}: it has {has}. "
-            "Check `start`, `years` and `span`, or remove the table."
+            _(
+                "it has no year in the account, which runs from {first} to {last}: it has {earliest} to "
+                "{latest}. Check `start`, `years` and `span`, or remove the table.",
+                first=first,
+                last=last,
+                earliest=frame["year"].min(),
+                latest=frame["year"].max() + span - 1,
+            )
         )
     if (np.diff(years) < span).any():
-        raise coded.error(f"its years {listed(list(years))} overlap, as each covers {span}. Check `span`.")
+        raise coded.error(
+            _(
+                "its years {years} overlap, as each covers {span}. Check `span`.",
+                years=listed(list(years)),
+                span=span,
+            )
+        )
     if not inside.all():
         left = ranges(frame["year"][~inside].to_numpy())
         notes.assume(
-            f"{coded.name}: the years outside the account are left out ({left}).",
-            f"{coded.name}: se omiten los años fuera de la cuenta ({left}).",
+            _("{name}: the years outside the account are left out ({left}).", name=coded.name, left=left)
         )
     return coded.having(frame[inside])
 
@@ -78,20 +97,29 @@ def _in_account(coded: Coded, notes: Notes) -> Coded:
 def _summed_by(coded: Coded, by: list[str], event: str, notes: Notes) -> Coded:
     if absent := [key for key in by if key not in coded.keys]:
         raise coded.error(
-            f"`by` names {listed(absent)}, but the table has only {listed(coded.keys)}. Correct `by`."
+            _(
+                "`by` names {absent}, but the table has only {keys}. Correct `by`.",
+                absent=listed(absent),
+                keys=listed(coded.keys),
+            )
         )
     if "age" not in by and event != "births" and (short := _short_series(coded)):
         notes.warn(
-            f"{coded.name} leaves out some ages in {short:,} series: `by` sums the ages that it has.",
-            f"{coded.name} omite algunas edades en {short:,} series: `by` suma las edades que tiene.",
+            _(
+                "{name} leaves out some ages in {short:,} series: `by` sums the ages that it has.",
+                name=coded.name,
+                short=short,
+            )
         )
     total = whole_sums(coded, ["year", *by])
     if blank := int((total.frame["value"].isna() & total.known).sum()):
         notes.warn(
-            f"{coded.name}: {blank:,} of its sums `by` lack a region or a sex or have a blank, so they are "
-            "not registered.",
-            f"{coded.name}: a {blank:,} de sus sumas `by` les falta una región, un sexo o una celda: no se "
-            "registran.",
+            _(
+                "{name}: {blank:,} of its sums `by` lack a region or a sex or have a blank, so they are not "
+                "registered.",
+                name=coded.name,
+                blank=blank,
+            )
         )
     return total
 
@@ -119,16 +147,20 @@ def _with_places(coded: Coded, event: str) -> tuple[str, Coded]:
         ("immigration", ("destination",)): "immigration",
     }
     if (found := fits.get((event, places))) is None and (event == "moves" or places not in ((), ("region",))):
-        wanted = "`origin` and `destination`" if event == "moves" else "`region`"
+        wanted = _("`origin` and `destination`") if event == "moves" else "`region`"
         raise coded.error(
-            f'it has {listed(places)}, but event = "{event}" goes by {wanted}. Change `event`, `columns` or '
-            "`by`."
+            _(
+                'it has {places}, but event = "{event}" goes by {wanted}. Change `event`, `columns` or `by`.',
+                places=listed(places),
+                event=event,
+                wanted=wanted,
+            )
         )
     if len(places) == 1:
         coded = coded.having(coded.frame.rename(columns={places[0]: "region"}))
     if len(coded.axes.regions) == 1 and (event.startswith("moves") or event == "net_internal"):
         raise coded.error(
-            "it registers moves between regions, but the problem has only one. Remove the table."
+            _("it registers moves between regions, but the problem has only one. Remove the table.")
         )
     return found or event, coded
 
@@ -180,17 +212,18 @@ def _with_absent_pairs(coded: Coded, pairs: Pairs, notes: Notes) -> Coded:
             coded.name,
             frame.loc[every.index],
             overlapped_rows(frame.loc[every.index], others[:-2]).notna(),
-            "its age group overlaps those of other pairs of regions. Use the same groups for all pairs.",
+            _("its age group overlaps those of other pairs of regions. Use the same groups for all pairs."),
         )
     every = every.merge(pd.DataFrame({"origin": pairs.origin, "destination": pairs.destination}), how="cross")
     found = every.merge(frame, how="left")
     if not (absent := found["row"].isna()).any():
         return coded
     notes.assume(
-        f"{coded.name}: pairs of regions without a row count as zero. To leave one unregistered, give it a "
-        "blank.",
-        f"{coded.name}: los pares de regiones sin fila cuentan como cero. Para no registrar uno, déjelo en "
-        "blanco.",
+        _(
+            "{name}: pairs of regions without a row count as zero. To leave one unregistered, give it a "
+            "blank.",
+            name=coded.name,
+        )
     )
     return coded.having(pd.concat([frame, found[absent].assign(value=0.0, row=0)]))
 
@@ -200,20 +233,29 @@ def _note_gaps(coded: Coded, event: str, notes: Notes) -> None:
     if blank.any():
         row = int(coded.frame["row"][blank].iloc[0])
         notes.assume(
-            f"{coded.name}: {int(blank.sum()):,} figures that are blank, or lack a part (first in row "
-            f"{row}), are not registered, rather than zero.",
-            f"{coded.name}: {int(blank.sum()):,} cifras en blanco o incompletas (la primera en la fila "
-            f"{row}) no se registran; no son cero.",
+            _(
+                "{name}: {count:,} figures that are blank, or lack a part (first in row {row}), are not "
+                "registered, rather than zero.",
+                name=coded.name,
+                count=int(blank.sum()),
+                row=row,
+            )
         )
     if absent:
         notes.assume(
-            f"{coded.name} has no rows for {absent.english}: there, nothing is registered, rather than zero.",
-            f"{coded.name} no tiene filas para {absent.spanish}: ahí no hay registro de {SPANISH[event]}; no "
-            "es cero.",
+            _(
+                "{name} has no rows for {summary}: there, nothing is registered as {event}, rather than "
+                "zero.",
+                name=coded.name,
+                summary=absent.summary,
+                event=term(event),
+            )
         )
     if event != "births" and (short := _short_series(coded)):
         notes.assume(
-            f"{coded.name} leaves out some ages in {short:,} series: they are not registered, rather than "
-            "zero.",
-            f"{coded.name} omite algunas edades en {short:,} series: no se registran; no son cero.",
+            _(
+                "{name} leaves out some ages in {short:,} series: they are not registered, rather than zero.",
+                name=coded.name,
+                short=short,
+            )
         )

@@ -136,24 +136,6 @@ def rates_from_probabilities(
     return _join(closed, np.where(np.isnan(last), np.nan_to_num(refitted[..., -1:]), last))
 
 
-def cohort_survival(table: LifeTable) -> Floats:
-    """The share of each cohort alive one step later, for groups of one width: ``len(ages) + 1`` values.
-
-    First come those born during the step, L0 / (n l0); then those in each group at its start,
-    L[x+n] / L[x]. The open group's risk is constant: the last closed group moves into its first n
-    years, and exp(-n m) of its own members survive. So the table's population is stationary.
-    """
-    widths = np.diff(table.ages)
-    width = widths[0] if len(widths) else 1
-    if (widths != width).any():
-        raise ValueError("Cohort survival needs age groups of one width.")
-    dying = table.probabilities[..., :-1]
-    risk = width * table.rates[..., -1:]
-    first_years = np.divide(-np.expm1(-risk), risk, out=np.ones_like(risk), where=risk != 0)
-    lived = _join(1 - dying + dying * table.separation[..., :-1] / width, first_years)
-    return _join(lived[..., :1], (1 - dying) * lived[..., 1:] / lived[..., :-1], np.exp(-risk))
-
-
 def entropy(table: LifeTable) -> Floats:
     """Keyfitz's H: the years of life that deaths cut short (e-dagger), over the life expectancy.
 

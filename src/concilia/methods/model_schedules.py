@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from concilia.errors import InputError
+from concilia.messages import _
 from concilia.methods.graduation import split_counts
 from concilia.methods.old_ages import Floats
 
@@ -75,8 +76,11 @@ def fit_rogers_castro(rates: ArrayLike, ages: ArrayLike) -> RogersCastro:
     rates = np.asarray(rates, dtype=float)
     if len(rates) <= len(_LOWEST):
         raise InputError(
-            f"A Rogers-Castro schedule has 7 parameters, and there are only {len(rates)} age groups to fit. "
-            "Give more groups, or do not smooth."
+            _(
+                "A Rogers-Castro schedule has 7 parameters, and there are only {count} age groups to fit. "
+                "Give more groups, or do not smooth.",
+                count=len(rates),
+            )
         )
     highest = rates.max()
     levels = np.array([highest, 1, highest, 1, 1, 1, highest])

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from concilia.errors import ContradictionError, InputError, SolverError
+from concilia.messages import _, joined
 
 Array = NDArray[np.float64]
 Labels = Sequence[Sequence[str]] | None
@@ -68,10 +69,12 @@ def fit_proportionally(
     >>> fit_proportionally([[1, 1], [1, 1]], [(0, [30, 10]), (1, [20, 20])]).tolist()
     [[15.0, 15.0], [5.0, 5.0]]
     """
-    table = _counts(seed, "The seed")
+    table = _counts(seed, _("The seed"))
     if not margins or not 0 < tolerance < 1:
-        raise InputError("Proportional fitting needs at least one margin, and a tolerance between 0 and 1.")
-    names = names or [f"margin {number + 1}" for number in range(len(margins))]
+        raise InputError(
+            _("Proportional fitting needs at least one margin, and a tolerance between 0 and 1.")
+        )
+    names = names or [_("margin {number}", number=number + 1) for number in range(len(margins))]
     wanted = [_margin(name, *margin, table.shape) for name, margin in zip(names, margins, strict=True)]
     _check_agreement(wanted, tolerance, labels)
     for margin in wanted:
@@ -79,7 +82,7 @@ def fit_proportionally(
     _check_support(table, wanted, labels)
 
     previous = np.inf
-    for _ in range(_ROUNDS):
+    for _round in range(_ROUNDS):
         fitted = _sweep(table, wanted)
         gap = _worst_gap(fitted, wanted)
         if gap <= tolerance:
@@ -93,7 +96,9 @@ def fit_proportionally(
 def _counts(values: ArrayLike, name: str) -> Array:
     counts = np.array(values, dtype=float, order="C")
     if counts.size == 0 or not (np.isfinite(counts).all() and counts.min() >= 0):
-        raise InputError(f"{name} has a blank, infinite or negative figure. Each must be zero or more.")
+        raise InputError(
+            _("{name} has a blank, infinite or negative figure. Each must be zero or more.", name=name)
+        )
     return counts
 
 
@@ -101,10 +106,25 @@ def _margin(name: str, kept: int | Sequence[int], totals: ArrayLike, shape: tupl
     asked = np.atleast_1d(np.array(kept, dtype=int)).tolist()
     axes = [axis % len(shape) for axis in asked if -len(shape) <= axis < len(shape)]
     if len(set(axes)) != len(asked):
-        raise InputError(f"{name} keeps the axes {asked}: name each once, among the seed's {len(shape)}.")
+        raise InputError(
+            _(
+                "{name} keeps the axes {asked}: name each once, among the seed's {count}.",
+                name=name,
+                asked=asked,
+                count=len(shape),
+            )
+        )
     counts, expected = _counts(totals, name), tuple(shape[axis] for axis in axes)
     if counts.shape != expected:
-        raise InputError(f"{name} has the shape {counts.shape}, but the seed's axes {asked} have {expected}.")
+        raise InputError(
+            _(
+                "{name} has the shape {shape}, but the seed's axes {asked} have {expected}.",
+                name=name,
+                shape=counts.shape,
+                asked=asked,
+                expected=expected,
+            )
+        )
     full = [size if axis in axes else 1 for axis, size in enumerate(shape)]
     return _Margin(name, tuple(sorted(axes)), counts.transpose(np.argsort(axes)).reshape(full))
 
@@ -124,8 +144,13 @@ def _worst_gap(table: Array, margins: Sequence[_Margin]) -> float:
 def _place(values: Array, axes: Sequence[int], labels: Labels) -> tuple[tuple[int, ...], str]:
     """Where ``values`` is greatest, as an index and in words."""
     index = tuple(int(each) for each in np.unravel_index(values.argmax(), values.shape))
-    words = [labels[axis][index[axis]] if labels else f"{index[axis]} of axis {axis}" for axis in axes]
-    return index, f"at {', '.join(words)}" if words else "in all"
+    words = [
+        labels[axis][index[axis]]
+        if labels
+        else _("{position} of axis {axis}", position=index[axis], axis=axis)
+        for axis in axes
+    ]
+    return index, _("at {labels}", labels=joined(", ", words)) if words else _("in all")
 
 
 def _check_agreement(margins: Sequence[_Margin], tolerance: float, labels: Labels) -> None:
@@ -136,8 +161,15 @@ def _check_agreement(margins: Sequence[_Margin], tolerance: float, labels: Label
         if gaps.max() > tolerance:
             index, place = _place(gaps, common, labels)
             raise ContradictionError(
-                f"{one.name} sums to {first[index]:,.12g} {place}, but {other.name} to "
-                f"{second[index]:,.12g}. No table has both: correct or rescale one of them."
+                _(
+                    "{name} sums to {first:,.12g} {place}, but {other} to {second:,.12g}. No table has "
+                    "both: correct or rescale one of them.",
+                    name=one.name,
+                    first=first[index],
+                    place=place,
+                    other=other.name,
+                    second=second[index],
+                )
             )
 
 
@@ -147,8 +179,13 @@ def _check_support(table: Array, margins: Sequence[_Margin], labels: Labels) -> 
         if unmet.any():
             index, place = _place(unmet, margin.axes, labels)
             raise ContradictionError(
-                f"{margin.name} asks for {unmet[index]:,.12g} {place}, where every cell is zero in the seed "
-                "or in another margin. Correct the total, or give the possible cells a positive seed."
+                _(
+                    "{name} asks for {total:,.12g} {place}, where every cell is zero in the seed or in "
+                    "another margin. Correct the total, or give the possible cells a positive seed.",
+                    name=margin.name,
+                    total=unmet[index],
+                    place=place,
+                )
             )
 
 
@@ -156,7 +193,7 @@ def _sweep(table: Array, margins: Sequence[_Margin]) -> Array:
     """A round of sweeps. They change only the scaling vectors, and the table is multiplied out once."""
     scalings = [np.ones([table.shape[axis] for axis in margin.axes]) for margin in margins]
     with np.errstate(all="ignore"):  # an overflow shows in the margins, which judge the round
-        for _ in range(_SWEEPS):
+        for _round in range(_SWEEPS):
             for turn, margin in enumerate(margins):
                 operands: list[object] = [table, list(range(table.ndim))]
                 for number, other in enumerate(margins):
@@ -174,41 +211,46 @@ def _finish_by_newton(table: Array, margins: Sequence[_Margin], tolerance: float
     """Damped Newton steps on the logarithms of the factors, for tables that are hard or impossible."""
     possible = table > 0
     damping = 1e-3
-    for _ in range(_NEWTON_STEPS):
+    for _round in range(_NEWTON_STEPS):
         if _worst_gap(table, margins) <= tolerance:
             return table
         steps = _newton_steps(table, margins, damping)
         change = np.where(possible, sum(steps), -np.inf)
         if _proves_impossible(steps, change, margins):
             raise ContradictionError(
-                f"{_shortfall(table, margins, labels)} With the seed's zeros, no table has all the margins. "
-                "Correct the totals, or give the possible cells a positive seed."
+                _(
+                    "{shortfall} With the seed's zeros, no table has all the margins. Correct the totals, "
+                    "or give the possible cells a positive seed.",
+                    shortfall=_shortfall(table, margins, labels),
+                )
             )
         # A cell grows at most e-fold in a step: within that, a Newton step always improves the fit.
         length = 1 / max(1.0, change.max())
         table = np.where(possible, np.maximum(table * np.exp(length * change), 1e-300), 0.0)
         damping = max(damping / 4, 1e-12) if length == 1 else min(damping * 4, 1.0)
-    raise SolverError(f"Proportional fitting did not converge. {_shortfall(table, margins, labels)}")
+    raise SolverError(
+        _("Proportional fitting did not converge. {shortfall}", shortfall=_shortfall(table, margins, labels))
+    )
 
 
 def _newton_steps(table: Array, margins: Sequence[_Margin], damping: float) -> list[Array]:
     from scipy.sparse.linalg import LinearOperator, cg
 
-    def joined(cells: Array) -> Array:
+    def stacked(cells: Array) -> Array:
         return np.concatenate([margin.of(cells).ravel() for margin in margins])
 
     def parted(vector: Array) -> list[Array]:
         parts = np.split(vector, np.cumsum([margin.totals.size for margin in margins])[:-1])
         return [part.reshape(margin.totals.shape) for part, margin in zip(parts, margins, strict=True)]
 
-    totals, sums = np.concatenate([margin.totals.ravel() for margin in margins]), joined(table)
+    totals, sums = np.concatenate([margin.totals.ravel() for margin in margins]), stacked(table)
     scale = _ratio(np.ones(len(totals)), np.sqrt(np.maximum(totals, sums)))
     curvature = LinearOperator(
         (len(totals),) * 2,
-        lambda vector: scale * joined(table * sum(parted(scale * vector))) + damping * vector,
+        lambda vector: scale * stacked(table * sum(parted(scale * vector))) + damping * vector,
         dtype=float,
     )
-    step, _ = cg(curvature, scale * (totals - sums), rtol=1e-4, maxiter=500)
+    step, _info = cg(curvature, scale * (totals - sums), rtol=1e-4, maxiter=500)
     return parted(scale * step)
 
 
@@ -225,8 +267,12 @@ def _proves_impossible(prices: Sequence[Array], cells: Array, margins: Sequence[
 def _shortfall(table: Array, margins: Sequence[_Margin], labels: Labels) -> str:
     margin = max(margins, key=lambda margin: margin.gaps(table).max())
     index, place = _place(margin.gaps(table), margin.axes, labels)
-    others = ", ".join(other.name for other in margins if other is not margin)
-    return (
-        f"{margin.name} asks for {margin.totals[index]:,.12g} {place}, "
-        f"but fitting it with {others} left {margin.of(table)[index]:,.12g}."
+    others = joined(", ", (other.name for other in margins if other is not margin))
+    return _(
+        "{name} asks for {total:,.12g} {place}, but fitting it with {others} left {fitted:,.12g}.",
+        name=margin.name,
+        total=margin.totals[index],
+        place=place,
+        others=others,
+        fitted=margin.of(table)[index],
     )

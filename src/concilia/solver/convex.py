@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from concilia.errors import SolverError
+from concilia.messages import _
 
 if TYPE_CHECKING:
     import cvxpy
@@ -37,7 +38,7 @@ def solve_convex(
     """
     import cvxpy
 
-    status = "not solved"
+    status: str = _("not solved")
     for name in ("OSQP", "CLARABEL") if first == "OSQP" and problem.is_qp() else ("CLARABEL",):
         try:
             with warnings.catch_warnings():
@@ -50,5 +51,7 @@ def solve_convex(
         if status in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE) and accept():
             return name.capitalize() if name == "CLARABEL" else name
     if status in (cvxpy.INFEASIBLE, cvxpy.INFEASIBLE_INACCURATE):
-        raise Infeasible("The constraints cannot all hold.")
-    raise SolverError(f"Neither OSQP nor Clarabel reached an accurate answer (last status: {status}).")
+        raise Infeasible(_("The constraints cannot all hold."))
+    raise SolverError(
+        _("Neither OSQP nor Clarabel reached an accurate answer (last status: {status}).", status=status)
+    )

@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
 from concilia.errors import SolverError
+from concilia.messages import _
 from concilia.solver.problem import Flags, Floats, LeastChange
 
 # An inequality says that people cannot be fewer than none, so a total always gives way before it does.
@@ -115,7 +116,7 @@ def _elastic(
         if answer.success:
             break
     else:
-        raise SolverError(f"The search for contradictions failed: {answer.message}")
+        raise SolverError(_("The search for contradictions failed: {reason}", reason=answer.message))
     x[used] = np.clip(answer.x[: len(used)] / unit[used], problem.low[used], problem.high[used])
     at_low, at_high = np.zeros((2, variables), bool)
     at_low[used] = np.abs(answer.lower.marginals[: len(used)]) > _NEGLIGIBLE

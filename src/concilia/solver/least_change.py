@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from concilia.errors import SolverError
+from concilia.messages import _
 from concilia.solver.convex import Infeasible, solve_convex
 from concilia.solver.direct import solve_directly
 from concilia.solver.elastic import least_relaxation, relaxation_costs
@@ -66,7 +67,9 @@ def _nearly(problem: LeastChange) -> tuple[Floats, str]:
         )
         if (x := solve_directly(softened, 2 * _ROUNDS)) is not None:
             return x, DIRECT
-    raise SolverError("No solver reached an accurate answer. Check that the schedules are of the right size.")
+    raise SolverError(
+        _("No solver reached an accurate answer. Check that the schedules are of the right size.")
+    )
 
 
 def solve_in_cvxpy(problem: LeastChange, attached: Attached | None = None) -> tuple[Floats, str]:
@@ -161,5 +164,5 @@ def _nearest_with_terms(problem: LeastChange, attached: Attached) -> tuple[Float
     missed = price @ cp.neg(gaps) + (price * ~problem.at_least) @ cp.pos(gaps)
     solver = solve_convex(cp.Problem(cp.Minimize(missed), constraints), first="CLARABEL")
     if z.value is None:
-        raise Infeasible("The constraints cannot all hold.")
+        raise Infeasible(_("The constraints cannot all hold."))
     return np.clip(problem.anchor + problem.sd * z.value, problem.low, problem.high), solver

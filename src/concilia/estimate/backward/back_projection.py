@@ -16,6 +16,7 @@ from concilia.estimate.yearly.anchoring import anchored
 from concilia.estimate.yearly.rate_floors import Support
 from concilia.estimate.yearly.variables import simplified
 from concilia.estimate.yearly.year_fit import YearFit, fit_year, resting_factors
+from concilia.messages import _, pgettext
 from concilia.methods.model_schedules import model_fertility
 from concilia.model.account import Year
 from concilia.model.axes import Floats, by_cohort, ratio
@@ -45,17 +46,15 @@ def _with_births(study: Study, fit: YearFit, rates: Rates) -> YearFit:
     freedom = study.freedom["fertility"]
     if freedom.fixed or (factor < freedom.low).any() or (factor > freedom.high).any():
         study.notes.warn(
-            "[factors] fertility cannot be kept going backward: births follow from the children found.",
-            "[factors] fertility no puede cumplirse hacia atrás: los nacimientos resultan de los niños "
-            "hallados.",
+            _("[factors] fertility cannot be kept going backward: births follow from the children found.")
         )
     motherless = (expected.sum(axis=(2, 3)) <= 0) & (born > 0)
     if motherless.any():
         study.notes.warn(
-            "Some children were found where the fertility schedule gives no births. Their mothers' ages "
-            "follow a model pattern.",
-            "Se hallaron niños donde las tasas de fecundidad no dan nacimientos. La edad de sus madres "
-            "sigue un patrón modelo.",
+            _(
+                "Some children were found where the fertility schedule gives no births. Their mothers' ages "
+                "follow a model pattern."
+            )
         )
         expected = expected + motherless[..., None, None] * axes.by_cell(model_fertility(axes.ages) + 1e-12)
     births = expected * ratio(born, expected.sum(axis=(2, 3)))[..., None, None]
@@ -84,7 +83,7 @@ def _believed(study: Study, census: Census, resting: Factors) -> Floats:
     arrivals = np.minimum(arrivals * (1 - by_cohort(rates.mortality)), side.end / 2)
     prior = np.maximum(side.held, 1e-9)
     kept = (side.end - arrivals) / prior
-    believed, _ = regularized(
+    believed, _solver = regularized(
         counted, _count_sd(study, census, smooth, rates), kept, arrivals, prior, study.weights
     )
     # Each cell errs on its own, so the totals are far surer than any cell, and smoothing may not shift them.
@@ -95,12 +94,15 @@ def _warn_of_exaggeration(study: Study, census: Census, counted: float, expected
     if counted > 100 and counted > 1.5 * expected > 0:
         oldest = study.axes.age_labels[-1]
         study.notes.warn(
-            f"{census.name} counts {counted:,.0f} people aged {oldest}, where its younger ages and the life "
-            f"table suggest about {expected:,.0f}. Taken as exact, any exaggerated ages swell the oldest of "
-            "earlier years. Give the census an `error`, or lower `max_age`.",
-            f"{census.name} cuenta {counted:,.0f} personas de {oldest} años, cuando sus edades menores y la "
-            f"tabla de vida sugieren unas {expected:,.0f}. Al tomarlo como exacto, las edades exageradas "
-            "abultan a los más viejos de años anteriores. Dé un `error` al censo, o reduzca `max_age`.",
+            _(
+                "{name} counts {counted:,.0f} people aged {oldest}, where its younger ages and the life "
+                "table suggest about {expected:,.0f}. Taken as exact, any exaggerated ages swell the oldest "
+                "of earlier years. Give the census an `error`, or lower `max_age`.",
+                name=census.name,
+                counted=counted,
+                oldest=oldest,
+                expected=expected,
+            )
         )
 
 
@@ -120,18 +122,19 @@ def _count_sd(study: Study, census: Census, smooth: Floats, rates: Rates) -> Flo
 def backward(study: Study) -> Estimate:
     """The study has no registered births: they follow from the children found."""
     census, kept, years = study.fitted_censuses[-1], resting_factors(study), study.axes.years
-    study.progress("Backward", 0, years)
+    study.progress(pgettext("stage", "Backward"), 0, years)
     if (census.cells[..., 0] == census.cells[..., 1]).any():
         study.notes.assume(
-            f"{census.name} has its children in age groups, so the births found for single years follow a "
-            "smooth split of each group. Compare them with a register over whole groups.",
-            f"{census.name} agrupa las edades de los niños, así que los nacimientos de cada año siguen un "
-            "reparto suave de cada grupo. Compárelos con un registro por grupos enteros.",
+            _(
+                "{name} has its children in age groups, so the births found for single years follow a "
+                "smooth split of each group. Compare them with a register over whole groups.",
+                name=census.name,
+            )
         )
     counted = _believed(study, census, kept)
     fits = [anchored(study, census, counted, 1, lambda end: _fit_backward(study, years - 1, end, kept))]
     for index in reversed(range(years - 1)):
-        study.progress("Backward", years - 1 - index, years)
+        study.progress(pgettext("stage", "Backward"), years - 1 - index, years)
         fits.append(_fit_backward(study, index, fits[-1].year.opening, fits[-1].lasting))
     fits.reverse()
     found = estimate_of(study, fits, prior_share(study, [fit.year for fit in fits]))

@@ -11,6 +11,8 @@ from concilia.errors import Conflict, ContradictionError
 from concilia.estimate.observed import HALF_A_PERSON, TERMS_OF, Census, Figures, Register
 from concilia.estimate.study import Freedom, Study
 from concilia.estimate.terms import SCRIPT
+from concilia.messages import _, joined, ngettext, pgettext
+from concilia.messages.terms import term
 from concilia.model.axes import Floats, Ints
 from concilia.model.rates import COMPONENT_OF
 from concilia.solver.elastic import Certificate, certificate, linked_rows
@@ -52,15 +54,17 @@ def persons(count: float) -> str:
 
 def contradiction(conflicts: Sequence[Conflict]) -> ContradictionError:
     return ContradictionError(
-        "The inputs contradict each other.", sorted(conflicts, key=lambda each: each.year)
+        _("The inputs contradict each other."), sorted(conflicts, key=lambda each: each.year)
     )
 
 
 def explain(study: Study, problem: LeastChange, relaxation: Floats, rows: Rows) -> list[Conflict]:
     """One conflict for each year and set of linked tables, told by its largest case."""
     nothing = np.zeros(0, np.intp)
-    table = np.concatenate([nothing, *(np.full(len(own), n) for n, (_, own) in enumerate(rows.figures))])
-    figure = np.concatenate([nothing, *(own for _, own in rows.figures)])
+    table = np.concatenate(
+        [nothing, *(np.full(len(own), n) for n, (_figures, own) in enumerate(rows.figures))]
+    )
+    figure = np.concatenate([nothing, *(own for _figures, own in rows.figures)])
     linked = linked_rows(problem)
     groups: dict[tuple[int, tuple[int, ...]], list[int]] = {}
     relaxed = np.flatnonzero(np.abs(relaxation) >= CONFLICT)
@@ -76,7 +80,7 @@ def explain(study: Study, problem: LeastChange, relaxation: Floats, rows: Rows) 
         tables = tuple(np.unique(table[linked[: len(table)] == linked[row]]))
         groups.setdefault((year, tables), []).append(int(row))
     conflicts = []
-    for (year, _), members in sorted(groups.items())[:_MOST_CONFLICTS]:
+    for (year, _tables), members in sorted(groups.items())[:_MOST_CONFLICTS]:
         proof = certificate(problem, relaxation, members[0])
         conflicts.append(_Telling(study, rows, table, figure, proof).conflict(year, members, relaxation))
     return conflicts
@@ -108,53 +112,76 @@ class _Telling:
             dict.fromkeys(each.event if isinstance(each, Register) else "census" for each in tables)
         )
         size = persons(abs(change))
+        subject = [year, joined(pgettext("between events", " and "), map(term, events))] if events else [year]
         lines = [
-            f"{', '.join([str(year), ' and '.join(events)]).rstrip(', ')}: these cannot all hold. "
-            f"They are {size} {'person' if size == '1' else 'persons'} apart.",
+            ngettext(
+                "{subject}: these cannot all hold. They are {size} person apart.",
+                "{subject}: these cannot all hold. They are {size} persons apart.",
+                1 if size == "1" else 2,
+                subject=joined(", ", subject),
+                size=size,
+            ),
             *self._figure_lines(involved[involved < count]),
         ]
         limits = [int(n) - count for n in involved if count <= n < count + len(self.rows.limits)]
         lines += [self.rows.limits[n][1] for n in limits[:_MOST_LISTED]]
         if len(limits) > _MOST_LISTED:
-            lines.append(f"The same limit holds in {len(limits) - _MOST_LISTED:,} more places.")
+            lines.append(
+                _("The same limit holds in {count:,} more places.", count=len(limits) - _MOST_LISTED)
+            )
         lines += self.rows.bounds(self.proof, abs(change)) + self._fixed(tables, bool(limits))
         names = [each.name for each in tables]
         if (given := self.rows.given) and (limits or "census" in events):
             names.insert(0, given.name)
-            lines.insert(1, f"{given.name}: the population on {given.date}")
+            lines.insert(1, _("{name}: the population on {date}", name=given.name, date=given.date))
         if (involved >= count + len(self.rows.limits)).any():
             names.append(SCRIPT)
-            lines.append(f"The constraints of {SCRIPT}.")
+            lines.append(_("The constraints of the calibration script."))
         if len(lines) == 2 and len(involved) == 1:
             lines.append(
-                "Nothing in the account can give this: it has no such people or routes, or it is below zero."
+                _(
+                    "Nothing in the account can give this: it has no such people or routes, or it is below "
+                    "zero."
+                )
             )
         lines.append(self._remedy(row, change, several=(involved < count).sum() > 1))
         total = float(np.abs(relaxation[members]).sum())
         if len(members) > 1:
             lines.append(
-                f"That is the largest of {len(members):,} such conflicts in {year}, {persons(total)} "
-                "persons in all."
+                _(
+                    "That is the largest of {count:,} such conflicts in {year}, {total} persons in all.",
+                    count=len(members),
+                    year=year,
+                    total=persons(total),
+                )
             )
             lines += _whole_sums(tables, year, self.study.axes.first_year)
-        return Conflict(year, events, tuple(dict.fromkeys(names)), total, "\n  ".join(lines))
+        return Conflict(year, events, tuple(dict.fromkeys(names)), total, joined("\n  ", lines))
 
     def _name(self, figures: Figures, figure: int) -> str:
-        label = ", ".join(figures.label(figure, self.study.axes))
-        row = f", row {figures.rows[figure]}" if figures.rows[figure] > 0 else ""
-        return f"{figures.name}{row}" + (f" ({label})" if label else "")
+        name, labels = figures.name, figures.label(figure, self.study.axes)
+        if figures.rows[figure] > 0:
+            name = _("{name}, row {row}", name=name, row=figures.rows[figure])
+        return joined("", [name, " (", joined(", ", labels), ")"]) if labels else name
 
     def _figure_lines(self, involved: Ints) -> list[str]:
-        lines = []
+        lines: list[str] = []
         for n in np.unique(self.table[involved]):
             figures, own = self.rows.figures[n][0], self.figure[involved[self.table[involved] == n]]
             if len(own) <= _MOST_LISTED:
-                lines += [f"{self._name(figures, each)}: {persons(figures.values[each])}" for each in own]
+                lines += [
+                    joined(": ", [self._name(figures, each), persons(figures.values[each])]) for each in own
+                ]
             else:
                 total = persons(figures.values[own].sum())
                 lines.append(
-                    f"{figures.name}, rows {ranges(figures.rows[own])}: {len(own):,} figures that sum to "
-                    f"{total}"
+                    _(
+                        "{name}, rows {rows}: {count:,} figures that sum to {total}",
+                        name=figures.name,
+                        rows=ranges(figures.rows[own]),
+                        count=len(own),
+                        total=total,
+                    )
                 )
         return lines
 
@@ -162,24 +189,33 @@ class _Telling:
         events = {event for each in tables if isinstance(each, Register) for event in TERMS_OF[each.event]}
         everything = everything or any(isinstance(each, Census) for each in tables)
         return [
-            f"[factors] {component} is fixed."
+            _("[factors] {component} is fixed.", component=component)
             for event, component in COMPONENT_OF.items()
             if self.study.freedom[component].fixed and (everything or event in events)
         ]
 
     def _remedy(self, row: int, change: float, *, several: bool) -> str:
         if row >= len(self.table):
-            return "No change to one total would mend it: check the schedules there, or free their factors."
+            return _(
+                "No change to one total would mend it: check the schedules there, or free their factors."
+            )
         figures, figure = self.rows.figures[self.table[row]][0], self.figure[row]
         was = figures.values[figure]
         if was + change < 0 <= was and not (
             isinstance(figures, Register) and figures.event.startswith("net_")
         ):
-            return f"They conflict even with {self._name(figures, figure)} at 0: check the schedules too."
-        text = f"Least change: {self._name(figures, figure)} from {persons(was)} to {persons(was + change)}"
-        return (
-            text + (", or as much in another of these" if several else "") + ". Or give the table an `error`."
-        )
+            return _(
+                "They conflict even with {name} at 0: check the schedules too.",
+                name=self._name(figures, figure),
+            )
+        change_to = {"name": self._name(figures, figure), "old": persons(was), "new": persons(was + change)}
+        if several:
+            return _(
+                "Least change: {name} from {old} to {new}, or as much in another of these. Or give the "
+                "table an `error`.",
+                **change_to,
+            )
+        return _("Least change: {name} from {old} to {new}. Or give the table an `error`.", **change_to)
 
 
 def _whole_sums(tables: Sequence[Figures], year: int, first_year: int) -> list[str]:
@@ -198,8 +234,15 @@ def _whole_sums(tables: Sequence[Figures], year: int, first_year: int) -> list[s
     if abs(first - second) < HALF_A_PERSON:
         return []
     return [
-        f"Over all regions, sexes and ages, {whole[0].name} has {persons(first)} and {whole[1].name} has "
-        f"{persons(second)}: they differ by {persons(abs(first - second))}."
+        _(
+            "Over all regions, sexes and ages, {name} has {first} and {other} has {second}: they differ by "
+            "{difference}.",
+            name=whole[0].name,
+            first=persons(first),
+            other=whole[1].name,
+            second=persons(second),
+            difference=persons(abs(first - second)),
+        )
     ]
 
 
@@ -213,6 +256,10 @@ def ranges(numbers: Ints | Sequence[int], most: int = 6) -> str:
 
 
 def bound_line(component: str, freedom: Freedom, upper: bool, needed: float | None = None) -> str:
-    bound = freedom.high if upper else freedom.low
-    text = f"[factors] {component} may not go {'above' if upper else 'below'} {bound:g}"
-    return text + ("." if needed is None or needed < 0 else f"; it would take a bound of about {needed:.4g}.")
+    if upper:
+        limit = _("[factors] {component} may not go above {bound:g}", component=component, bound=freedom.high)
+    else:
+        limit = _("[factors] {component} may not go below {bound:g}", component=component, bound=freedom.low)
+    if needed is None or needed < 0:
+        return joined("", [limit, "."])
+    return _("{limit}; it would take a bound of about {needed:.4g}.", limit=limit, needed=needed)

@@ -10,6 +10,7 @@ import numpy as np
 
 from concilia.errors import InputError
 from concilia.estimate.study import Study
+from concilia.messages import _
 
 _GIGABYTE = 1e9
 _LIBRARIES = 0.3 * _GIGABYTE  # Python and all that a run with a report imports
@@ -52,9 +53,21 @@ def check_memory(study: Study, *, joint: bool) -> None:
     needed, available = needed_memory(study, joint=joint), physical_memory()
     if needed > 0.9 * available:
         axes = study.axes
-        other = ', or use method = "forward" without draws, which needs far less' if joint else ""
+        if joint:
+            remedy = _(
+                "Solve the country in parts, use fewer years or a lower `max_age`, or use method = "
+                '"forward" without draws, which needs far less.'
+            )
+        else:
+            remedy = _("Solve the country in parts, use fewer years or a lower `max_age`.")
         raise InputError(
-            f"{len(axes.regions):,} regions over {axes.years} years would need about "
-            f"{needed / _GIGABYTE:,.1f} GB of memory, and this machine has {available / _GIGABYTE:,.1f} GB. "
-            f"Solve the country in parts, use fewer years or a lower `max_age`{other}."
+            _(
+                "{regions:,} regions over {years} years would need about {needed:,.1f} GB of memory, and "
+                "this machine has {available:,.1f} GB. {remedy}",
+                regions=len(axes.regions),
+                years=axes.years,
+                needed=needed / _GIGABYTE,
+                available=available / _GIGABYTE,
+                remedy=remedy,
+            )
         )

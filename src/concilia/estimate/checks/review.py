@@ -10,8 +10,9 @@ from concilia.errors import SolverError
 from concilia.estimate.checks.conflicts import persons
 from concilia.estimate.event_sums import modelled
 from concilia.estimate.observed import HALF_A_PERSON, Register
-from concilia.estimate.spanish import SPANISH
 from concilia.estimate.study import Estimate, Study
+from concilia.messages import _, joined
+from concilia.messages.terms import term
 from concilia.model.account import Account
 from concilia.model.axes import Flags, ratio
 from concilia.model.rates import EVENT_OF
@@ -29,19 +30,30 @@ def verify(account: Account, imposed: Sequence[Register]) -> None:
         when = account.axes.first_year + index
         lowest = min(float(each.min()) for each in (year.start, year.end, *year.events.values()))
         if not lowest >= 0 or not np.isfinite(year.end).all():
-            faults.append(f"a count in {when} is {lowest:.3g}")
+            faults.append(_("a count in {when} is {lowest:.3g}", when=when, lowest=lowest))
         if index and np.abs(year.opening - account.years[index - 1].closing).max() > 1e-4:
-            faults.append(f"a cohort does not balance at the start of {when}")
+            faults.append(_("a cohort does not balance at the start of {when}", when=when))
         if year.routes is not None:
             unmatched = year.events["moves_in"].sum(axis=0) - year.events["moves_out"].sum(axis=0)
             if np.abs(unmatched).max() > 1e-4:
-                faults.append(f"moves in and out differ in {when}")
+                faults.append(_("moves in and out differ in {when}", when=when))
     for register in imposed:
         gaps = np.abs(modelled(register, account.years) - register.values)[register.sd == 0]
         if gaps.max(initial=0) >= HALF_A_PERSON:
-            faults.append(f"an exact total of {register.name} is missed by {gaps.max():,.1f} persons")
+            faults.append(
+                _(
+                    "an exact total of {name} is missed by {gap:,.1f} persons",
+                    name=register.name,
+                    gap=gaps.max(),
+                )
+            )
     if faults:
-        raise SolverError(f"The answer failed its last check, and was not kept: {'; '.join(faults[:3])}.")
+        raise SolverError(
+            _(
+                "The answer failed its last check, and was not kept: {faults}.",
+                faults=joined("; ", faults[:3]),
+            )
+        )
 
 
 def warn_of_misses(study: Study, account: Account) -> None:
@@ -51,18 +63,22 @@ def warn_of_misses(study: Study, account: Account) -> None:
         if (far := int((distance > _MANY_SD).sum())) == 0:
             continue
         n = int(distance.argmax())
-        where, donde = (
-            ", ".join([str(register.year[n]), *register.label(n, study.axes, spanish=each)])
-            for each in (False, True)
-        )
-        given, found = persons(register.values[n]), persons(values[n])
+        where = joined(", ", [register.year[n], *register.label(n, study.axes)])
+        given, estimated = persons(register.values[n]), persons(values[n])
         study.notes.warn(
-            f"{register.name}, row {register.rows[n]} ({where}): {given} is registered, but the account has "
-            f"{found}, {distance[n]:.0f} standard deviations away. Figures of this table missed by more than "
-            f"{_MANY_SD:.0f}: {far:,}. Check them, or raise its error.",
-            f"{register.name}, fila {register.rows[n]} ({donde}): se registran {given}, pero la cuenta tiene "
-            f"{found}, a {distance[n]:.0f} desviaciones estándar. Cifras de esta tabla a más de "
-            f"{_MANY_SD:.0f}: {far:,}. Revíselas, o aumente su error.",
+            _(
+                "{name}, row {row} ({where}): {given} is registered, but the account has {estimated}, "
+                "{distance:.0f} standard deviations away. Figures of this table missed by more than "
+                "{limit:.0f}: {far:,}. Check them, or raise its error.",
+                name=register.name,
+                row=register.rows[n],
+                where=where,
+                given=given,
+                estimated=estimated,
+                distance=distance[n],
+                limit=_MANY_SD,
+                far=far,
+            )
         )
 
 
@@ -92,13 +108,18 @@ def warn_of_extreme_factors(study: Study, estimate: Estimate) -> None:
                 place = "" if len(size) == 1 or factor.by_pair else f", {axes.regions[unit]}"
                 found.append((size.max(), factor.values[unit, band], f"{axes.first_year + index}{place}"))
         if found:
-            _, value, where = max(found)
+            value, where = max(found)[1:]
             value = np.round(value, 6)
             study.notes.warn(
-                f"The {component} factor is extreme in {len(found)} of {axes.years} years, and reaches "
-                f"{value:.3g} ({where}). Check the units of its schedule and of the totals.",
-                f"El factor de {SPANISH[component]} es extremo en {len(found)} de {axes.years} años, y "
-                f"llega a {value:.3g} ({where}). Revise las unidades de sus tasas y de los totales.",
+                _(
+                    "The {component} factor is extreme in {count} of {years} years, and reaches {value:.3g} "
+                    "({where}). Check the units of its schedule and of the totals.",
+                    component=term(component),
+                    count=len(found),
+                    years=axes.years,
+                    value=value,
+                    where=where,
+                )
             )
 
 
@@ -110,12 +131,13 @@ def warn_of_immortals(study: Study, estimate: Estimate) -> None:
     if registered and max(registered) < axes.years - 1 and factor and not factor.cells()[..., -1].all():
         year, oldest = axes.first_year + max(registered), axes.age_labels[-1]
         study.notes.warn(
-            f"Some regions registered no deaths at {oldest} in {year}, and later years keep that factor of "
-            "zero: nobody of that age dies there. Register deaths in wider age groups, or bound [factors] "
-            "mortality.",
-            f"Algunas regiones no registraron defunciones de {oldest} años en {year}, y los años siguientes "
-            "conservan ese factor de cero: ahí no muere nadie de esa edad. Registre grupos de edad más "
-            "amplios, o acote el factor.",
+            _(
+                "Some regions registered no deaths at {oldest} in {year}, and later years keep that factor "
+                "of zero: nobody of that age dies there. Register deaths in wider age groups, or bound "
+                "[factors] mortality.",
+                oldest=oldest,
+                year=year,
+            )
         )
 
 
@@ -125,21 +147,27 @@ def warn_of_emptied(study: Study, emptied: Sequence[Flags], *, backward: bool) -
         return
     axes = study.axes
     year, region, sex, cohort = np.argwhere(np.array(emptied))[0]
-    first, primera = (
-        f"{axes.first_year + year}, {axes.regions[region]}, {name}, {axes.age_labels[max(cohort - 1, 0)]}"
-        for name in (axes.sexes[sex], SPANISH[axes.sexes[sex]])
+    first = joined(
+        ", ",
+        [
+            axes.first_year + year,
+            axes.regions[region],
+            term(axes.sexes[sex]),
+            axes.age_labels[max(cohort - 1, 0)],
+        ],
     )
-    english, spanish = (
-        ("Arrivals would outnumber the people counted", "Las llegadas superarían a las personas contadas")
-        if backward
-        else (
-            "Deaths and departures would outnumber the people",
-            "Las defunciones y salidas superarían a las personas",
+    if backward:
+        message = _(
+            "Arrivals would outnumber the people counted in {count:,} cohort-years (first: {first}). Those "
+            "cohorts took factors of their own and came out empty; every exact total still holds.",
+            count=count,
+            first=first,
         )
-    )
-    study.notes.warn(
-        f"{english} in {count:,} cohort-years (first: {first}). Those cohorts took factors of their own and "
-        "came out empty; every exact total still holds.",
-        f"{spanish} en {count:,} cohortes-año (la primera: {primera}). Esas cohortes tomaron factores "
-        "propios y quedaron vacías; todos los totales exactos se cumplen.",
-    )
+    else:
+        message = _(
+            "Deaths and departures would outnumber the people in {count:,} cohort-years (first: {first}). "
+            "Those cohorts took factors of their own and came out empty; every exact total still holds.",
+            count=count,
+            first=first,
+        )
+    study.notes.warn(message)

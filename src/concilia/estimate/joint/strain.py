@@ -8,7 +8,8 @@ from concilia.estimate.checks.conflicts import persons
 from concilia.estimate.joint.model import Model
 from concilia.estimate.joint.rows import census_rows
 from concilia.estimate.joint.space import State
-from concilia.estimate.spanish import SPANISH
+from concilia.messages import translated
+from concilia.messages.terms import term
 from concilia.model.axes import ratio
 
 _MANY_SD, _ENOUGH_PERSONS = 8.0, 25.0
@@ -51,8 +52,9 @@ def _warn_of_cells(model: Model, state: State) -> None:
             f"To meet the data, {event} is far from its age pattern in {far:,} cells. The farthest ({when}, "
             f"{axes.sexes[sex]}, age {age} at the end) has {found}, where {usual} would be usual. Check the "
             "exact figures for that cohort, or give their tables an `error`.",
-            f"Para cumplir con los datos, {far:,} celdas de {SPANISH[event]} se alejan mucho de su patrón "
-            f"por edad. La más lejana ({when}, {SPANISH[axes.sexes[sex]]}, edad {age} al final) tiene "
+            f"Para cumplir con los datos, {far:,} celdas de {translated(term(event), 'es')} se alejan "
+            f"mucho de su patrón por edad. La más lejana ({when}, "
+            f"{translated(term(axes.sexes[sex]), 'es')}, edad {age} al final) tiene "
             f"{found}, cuando lo usual sería {usual}. Revise las cifras exactas de esa cohorte, o dé un "
             "`error` a sus tablas.",
         )

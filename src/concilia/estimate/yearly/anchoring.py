@@ -9,6 +9,7 @@ import numpy as np
 from concilia.estimate.observed import HALF_A_PERSON, Census
 from concilia.estimate.study import Study
 from concilia.estimate.yearly.year_fit import YearFit
+from concilia.messages import _
 from concilia.model.account import Year
 from concilia.model.axes import Floats, by_age_at_end, ratio
 from concilia.model.dates import CohortLines, cohort_lines, shifted
@@ -35,7 +36,7 @@ def anchored(
     starts = np.flatnonzero(own & ((ages % 5 == 0) | infants | (ages == max_age)))
     widths, wanted = np.diff(np.append(starts, max_age + 1)), np.add.reduceat(counted, starts, axis=-1)
     guess = shifted(counted, edge - fraction)
-    for _ in range(_MOST_ROUNDS):
+    for _round in range(_MOST_ROUNDS):
         found = fit(guess)
         lines = cohort_lines(found.year, fraction)
         sums = np.add.reduceat(lines.population(found.year), starts, axis=-1)
@@ -63,10 +64,12 @@ def _mean_over_ages(year: Year, lines: CohortLines, by_age: Floats, edge: int) -
 
 def _warn(study: Study, census: Census, age: int, missed: float) -> None:
     study.notes.warn(
-        f"{census.name} is not on a model year's first day, and the year's own events keep it from being "
-        f"met in every age group: the one from age {age} is missed by up to {missed:,.1f} persons in a "
-        "region. See the coverage. To avoid this, give `start` the census's day and month.",
-        f"{census.name} no cae en el primer día de un año del modelo, y los eventos de ese año impiden "
-        f"reproducirlo en todos los grupos de edad: el que empieza en {age} difiere hasta en {missed:,.1f} "
-        "personas en una región. Vea la cobertura. Para evitarlo, use en `start` el día y el mes del censo.",
+        _(
+            "{name} is not on a model year's first day, and the year's own events keep it from being met in "
+            "every age group: the one from age {age} is missed by up to {missed:,.1f} persons in a region. "
+            "See the coverage. To avoid this, give `start` the census's day and month.",
+            name=census.name,
+            age=age,
+            missed=missed,
+        )
     )

@@ -8,6 +8,8 @@ import numpy as np
 
 from concilia.estimate.checks.conflicts import persons
 from concilia.estimate.event_sums import Part, Sums, cohort_sums
+from concilia.messages import _, joined
+from concilia.messages.terms import term
 from concilia.model.account import SIGNS, Year
 from concilia.model.axes import Axes, Flags, Floats, by_cohort
 
@@ -63,21 +65,37 @@ class Guards:
     def limits(self, known: Floats) -> list[str]:
         """Each row in words. ``known`` are the cohorts at the end of the year that is given."""
         cells = [tuple(cell) for cell in np.argwhere(self.cohorts)]
-        first, second = (
-            ("die or leave than there are people", "arrive")
-            if self.direction > 0
-            else ("arrive and stay than are there at the end", "die or leave")
-        )
-        return [
-            f"No more can {first} ({cohort_name(self.axes, cell)}: {persons(known[cell])})." for cell in cells
-        ] + [
-            f"At most {persons(self.caps[cell])} can be supposed to {second} "
-            f"({cohort_name(self.axes, cell)})."
-            for cell in cells
-        ]
+        floors, caps = [], []
+        for cell in cells:
+            cohort, people, cap = cohort_name(self.axes, cell), persons(known[cell]), persons(self.caps[cell])
+            if self.direction > 0:
+                floors.append(
+                    _(
+                        "No more can die or leave than there are people ({cohort}: {people}).",
+                        cohort=cohort,
+                        people=people,
+                    )
+                )
+                caps.append(_("At most {cap} can be supposed to arrive ({cohort}).", cap=cap, cohort=cohort))
+            else:
+                floors.append(
+                    _(
+                        "No more can arrive and stay than are there at the end ({cohort}: {people}).",
+                        cohort=cohort,
+                        people=people,
+                    )
+                )
+                caps.append(
+                    _("At most {cap} can be supposed to die or leave ({cohort}).", cap=cap, cohort=cohort)
+                )
+        return [*floors, *caps]
 
 
 def cohort_name(axes: Axes, cell: tuple[int, ...]) -> str:
     region, sex, cohort = cell
-    age = f"aged {axes.age_labels[cohort - 1]} at the start of the year" if cohort else "born in the year"
-    return f"{axes.regions[region]}, {axes.sexes[sex]}, {age}"
+    age = (
+        _("aged {age} at the start of the year", age=axes.age_labels[cohort - 1])
+        if cohort
+        else _("born in the year")
+    )
+    return joined(", ", [axes.regions[region], term(axes.sexes[sex]), age])

@@ -10,6 +10,7 @@ import numpy as np
 from concilia.estimate.checks.conflicts import ranges
 from concilia.estimate.study import Passes, Study
 from concilia.estimate.yearly.year_fit import YearFit
+from concilia.messages import _
 from concilia.model.account import ROUNDING, Year
 from concilia.model.axes import Floats
 from concilia.model.components.projection import Basis, component_step
@@ -65,28 +66,31 @@ def note_projection(study: Study, fits: Sequence[YearFit]) -> None:
     projected = {fit.passes.year or 0: fit for fit in fits if isinstance(fit, Projected)}
     if not projected:
         notes.warn(
-            '`projection = "components"` has no effect: it is for years that are projected forward with '
-            "nothing registered, and this account has none. Raise `years`, or remove the key.",
-            '`projection = "components"` no tiene efecto: es para los años que se proyectan hacia adelante '
-            "sin nada registrado, y esta cuenta no tiene ninguno. Aumente `years`, o quite la clave.",
+            _(
+                '`projection = "components"` has no effect: it is for years that are projected forward with '
+                "nothing registered, and this account has none. Raise `years`, or remove the key."
+            )
         )
         return
-    english = f"CONAPO's component method gives {ranges(list(projected))}"
-    spanish = f"El método de los componentes del CONAPO da {ranges(list(projected))}"
+    years = ranges(list(projected))
     if others := [axes.first_year + n for n in range(axes.years) if axes.first_year + n not in projected]:
-        english += f"; the Markov step gives {ranges(others)}"
-        spanish += f"; el paso markoviano da {ranges(others)}"
-    notes.assume(f"{english}.", f"{spanish}.")
+        notes.assume(
+            _(
+                "CONAPO's component method gives {years}; the Markov step gives {others}.",
+                years=years,
+                others=ranges(others),
+            )
+        )
+    else:
+        notes.assume(_("CONAPO's component method gives {years}.", years=years))
     if len(axes.regions) > 1:
         notes.assume(
-            "In the component method the nation is projected first, at the regions' rates weighted by "
-            "their people in the first projected year, and the regions are scaled to it. Each region keeps "
-            "that year's share of immigration and of emigration, at every age, whatever its own later "
-            "rates.",
-            "En el método de los componentes se proyecta primero el país, con las tasas de las regiones "
-            "ponderadas por su población del primer año proyectado, y las regiones se ajustan a él. Cada "
-            "región conserva su parte de la inmigración y de la emigración de ese año, en todas las "
-            "edades, sean cuales sean sus tasas posteriores.",
+            _(
+                "In the component method the nation is projected first, at the regions' rates weighted by "
+                "their people in the first projected year, and the regions are scaled to it. Each region "
+                "keeps that year's share of immigration and of emigration, at every age, whatever its own "
+                "later rates."
+            )
         )
     _warn_of_limits(study, projected)
 
@@ -102,30 +106,30 @@ def _warn_of_limits(study: Study, projected: dict[int, Projected]) -> None:
     if reassigned.max() > ROUNDING:
         count = f"{reassigned.sum():,.1f}" if reassigned.sum() >= 0.1 else "< 0.1"
         notes.warn(
-            f"Fixed shares of emigration exceed the people of some cohorts, by {count} persons in all "
-            f"(most: {worst(reassigned)}). Those cohorts came out empty, and the rest left from the other "
-            "regions, in proportion to their people. The nation's figures did not change.",
-            f"Las partes fijas de la emigración superan a las personas de algunas cohortes, por {count} en "
-            f"total (sobre todo: {worst(reassigned)}). Esas cohortes quedaron vacías, y el resto salió de "
-            "las demás regiones, en proporción a su población. Las cifras del país no cambiaron.",
+            _(
+                "Fixed shares of emigration exceed the people of some cohorts, by {count} persons in all "
+                "(most: {place}). Those cohorts came out empty, and the rest left from the other regions, "
+                "in proportion to their people. The nation's figures did not change.",
+                count=count,
+                place=worst(reassigned),
+            )
         )
     overdrawn = np.array([fit.overdrawn for fit in projected.values()])
     if overdrawn.any():
         notes.warn(
-            f"The rates, with the factors kept, would take more people than there are in {overdrawn.sum():,} "
-            f"cohort-years of the component method (most: {worst(overdrawn)}). No more were taken than there "
-            "were. Check the schedules, and the factors of the last registered year.",
-            "Las tasas, con los factores conservados, quitarían más personas de las que hay en "
-            f"{overdrawn.sum():,} cohortes-año del método de los componentes (sobre todo: "
-            f"{worst(overdrawn)}). No se quitaron más de las que había. Revise las tasas, y los factores "
-            "del último año registrado.",
+            _(
+                "The rates, with the factors kept, would take more people than there are in {count:,} "
+                "cohort-years of the component method (most: {place}). No more were taken than there were. "
+                "Check the schedules, and the factors of the last registered year.",
+                count=overdrawn.sum(),
+                place=worst(overdrawn),
+            )
         )
     if unfitted := [year for year, fit in projected.items() if not fit.births_fitted]:
         notes.warn(
-            f"In {ranges(unfitted)}, too many ages have no births for each region to keep its share of "
-            "them. The nation's births of each mother's age were shared out in proportion to the regions' "
-            "own.",
-            f"En {ranges(unfitted)} hay demasiadas edades sin nacimientos para que cada región conserve "
-            "su parte. Los nacimientos del país de cada edad de la madre se repartieron en proporción a "
-            "los de las regiones.",
+            _(
+                "In {unfitted}, too many ages have no births for each region to keep its share of them. The "
+                "nation's births of each mother's age were shared out in proportion to the regions' own.",
+                unfitted=ranges(unfitted),
+            )
         )

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from concilia.estimate.event_sums import Part, Totals
-from concilia.estimate.spanish import SPANISH
 from concilia.estimate.study import Study
 from concilia.estimate.yearly.factor_classes import expected_on, grids_for, group_of
+from concilia.messages import _
+from concilia.messages.terms import term
 from concilia.methods.model_schedules import model_fertility, rogers_castro
 from concilia.model.axes import Axes, Flags, Floats, by_cohort, ratio, sums_by
 from concilia.model.rates import Rates
@@ -53,10 +54,12 @@ def supported(
             if each.components[0] not in study.unscheduled:
                 name, event = each.register.name, each.register.event
                 study.notes.warn(
-                    f"{name} registers {event} where the schedule gives none. A model age pattern was used "
-                    "there.",
-                    f"{name} registra {SPANISH[event]} donde las tasas previas dan cero. Ahí se usó un "
-                    "patrón modelo por edad.",
+                    _(
+                        "{name} registers {event} where the schedule gives none. A model age pattern was "
+                        "used there.",
+                        name=name,
+                        event=term(event),
+                    )
                 )
     return support, step
 
@@ -154,10 +157,10 @@ def with_traces(support: Support, totals: Sequence[Totals], step: Step, axes: Ax
 
 def warn_of_traces(study: Study) -> None:
     study.notes.warn(
-        "The totals could be met only with events in cells where a schedule gives none. A model age "
-        "pattern was used there.",
-        "Los totales sólo se cumplen con eventos en celdas donde las tasas previas dan cero. Ahí se usó un "
-        "patrón modelo por edad.",
+        _(
+            "The totals could be met only with events in cells where a schedule gives none. A model age "
+            "pattern was used there."
+        )
     )
 
 

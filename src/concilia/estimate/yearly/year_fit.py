@@ -26,6 +26,7 @@ from concilia.estimate.yearly.variables import (
     simplified,
     variables_of,
 )
+from concilia.messages import _
 from concilia.model.account import ROUNDING, Year
 from concilia.model.axes import Flags, Floats, ratio
 from concilia.model.rates import Factor, Factors, Rates
@@ -118,7 +119,7 @@ class _Fitting:
         last: Solution | None = None
         # Passes since the rows or the exposures last changed; in conflict; and in one and the same conflict.
         calm = conflicted = stuck = 0
-        for _ in range(_MOST_PASSES):
+        for _pass_number in range(_MOST_PASSES):
             closing = calm >= _FULL_PASSES
             solution, before = self._pass(step, closing), step
             step = self._with_intended_deaths(self._supported_step())
@@ -146,8 +147,13 @@ class _Fitting:
                 calm + 1 if not relaxed and (closing or (settled and not new_guards)) else 0,
             )
         raise SolverError(
-            f"{self.calendar}: after {_MOST_PASSES} passes the totals are still {gap:.3g} persons from their "
-            "targets. Check that the schedules are of the right size, or give the finest table an `error`."
+            _(
+                "{year}: after {passes} passes the totals are still {gap:.3g} persons from their targets. "
+                "Check that the schedules are of the right size, or give the finest table an `error`.",
+                year=self.calendar,
+                passes=_MOST_PASSES,
+                gap=gap,
+            )
         )
 
     def _with_intended_deaths(self, step: Step) -> Step:

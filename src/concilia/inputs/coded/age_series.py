@@ -11,8 +11,10 @@ import pandas as pd
 from concilia.inputs.coded.observed_fields import codes_of
 from concilia.inputs.coded.table import OPEN, Coded, group_label, grouped, groups_differ
 from concilia.inputs.faults import MOST_ALIKE, Faults
+from concilia.messages import _
 from concilia.model.axes import Flags, Floats, Ints, ratio
 from concilia.tables.labels.names import listed
+from concilia.tables.table import located
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +63,14 @@ def age_series(coded: Coded) -> Iterator[AgeSeries]:
         return
     ordered = frame.sort_values("age")
     signature = (ordered["age"] * (OPEN + 1) + ordered["last"]).groupby(ordered["series"]).agg(tuple)
-    for _, part in frame.groupby(pd.factorize(signature)[0][frame["series"]]):
+    for _signature, part in frame.groupby(pd.factorize(signature)[0][frame["series"]]):
         yield _dense(part, coded.series_keys)
 
 
 def _dense(frame: pd.DataFrame, keys: list[str]) -> AgeSeries:
     first, last = frame["age"].to_numpy(), frame["last"].to_numpy()
     starts = np.unique(np.concatenate([[0], np.unique(first), np.unique(last[last < OPEN]) + 1]))
-    _, top, series = np.unique(frame["series"].to_numpy(), return_index=True, return_inverse=True)
+    top, series = np.unique(frame["series"].to_numpy(), return_index=True, return_inverse=True)[1:]
     group = np.searchsorted(starts, first)
     values, rows = np.full((len(top), len(starts)), np.nan), np.zeros((len(top), len(starts)), np.intp)
     values[series, group], rows[series, group] = frame["value"], frame["row"]
@@ -80,32 +82,51 @@ def add_gaps(coded: Coded, part: AgeSeries, needed: Flags, remedy: str, faults: 
     absent = (part.rows == 0) & needed
     everywhere = absent.all(axis=0) & (len(absent) > 1)
     texts = [
-        f"{coded.name}: there is a gap in the ages: age {part.group(int(n))} is missing. {remedy}"
+        _(
+            "{name}: there is a gap in the ages: age {ages} is missing. {remedy}",
+            name=coded.name,
+            ages=part.group(int(n)),
+            remedy=remedy,
+        )
         for n in np.flatnonzero(everywhere)
     ]
     cells = np.argwhere(absent & ~everywhere)
     for series, group in cells[:MOST_ALIKE]:
         rows = part.rows[series]
         near = rows[rows > 0][max(np.count_nonzero(rows[:group]) - 1, 0)]
-        where = coded.describe(part.labels.iloc[series].to_dict()) if coded.series_keys else "it"
-        texts.append(
-            f"{coded.name}, row {near}: there is a gap in the ages: {where} is missing age "
-            f"{part.group(group)}. {remedy}"
-        )
-    faults.add(*texts, count=int(everywhere.sum()) + len(cells))
+        ages = part.group(group)
+        if coded.series_keys:
+            gap = _(
+                "there is a gap in the ages: {series} is missing age {ages}. {remedy}",
+                series=coded.describe(part.labels.iloc[series].to_dict()),
+                ages=ages,
+                remedy=remedy,
+            )
+        else:
+            gap = _(
+                "there is a gap in the ages: it is missing age {ages}. {remedy}", ages=ages, remedy=remedy
+            )
+        texts.append(located(coded.name, near, gap))
+    faults.add(*texts, count=int(everywhere.sum()) + len(cells), source=coded.name)
 
 
 @dataclass(frozen=True)
 class Absent:
-    """The ``first`` few of ``count`` series in words, and a short list of them in each language."""
+    """The ``first`` few of ``count`` series in words, and a short list of them."""
 
     first: list[str]
     count: int
-    english: str
-    spanish: str
+    summary: str
 
     def add_to(self, faults: Faults, name: str, remedy: str) -> None:
-        faults.add(*(f"{name}: it has no rows for {each}. {remedy}" for each in self.first), count=self.count)
+        faults.add(
+            *(
+                _("{name}: it has no rows for {series}. {remedy}", name=name, series=each, remedy=remedy)
+                for each in self.first
+            ),
+            count=self.count,
+            source=name,
+        )
 
 
 def absent_series(coded: Coded) -> Absent | None:
@@ -121,14 +142,11 @@ def absent_series(coded: Coded) -> Absent | None:
     rows = [
         {key: levels[key][n] for key, n in zip(levels, each, strict=True)} for each in absent[:MOST_ALIKE]
     ]
-    english, spanish = ([coded.describe(row, spanish=flag) for row in rows] for flag in (False, True))
-    more = len(absent) - 3
-    return Absent(
-        english,
-        len(absent),
-        listed(english[:3]) + (f" and {more:,} more" if more > 0 else ""),
-        listed(spanish[:3]) + (f" y {more:,} más" if more > 0 else ""),
-    )
+    first = [coded.describe(row) for row in rows]
+    summary = listed(first[:3])
+    if len(absent) > 3:
+        summary = _("{names} and {more:,} more", names=summary, more=len(absent) - 3)
+    return Absent(first, len(absent), summary)
 
 
 def interpolated(values: Floats, starts: Ints, inside: Flags, *, logarithms: bool = False) -> Floats:

@@ -11,6 +11,7 @@ import pandas as pd
 from concilia.errors import Notes
 from concilia.inputs.coded.table import OPEN, Coded, group_label, grouped, groups_differ
 from concilia.inputs.regions import UNKNOWN_CODE
+from concilia.messages import _
 from concilia.model.axes import Axes
 
 _NOBODY_OLDER = 100  # a table whose ages stop here or later leaves out next to nobody
@@ -58,7 +59,7 @@ def _in_common_groups(coded: Coded, keep: Sequence[str]) -> pd.DataFrame:
     if "age" not in keep or not groups_differ(frame, others):
         return frame
     if coded.quantity in ("rate", "probability"):
-        raise coded.error("rates to be added up have different age groups. Use the same groups for all.")
+        raise coded.error(_("rates to be added up have different age groups. Use the same groups for all."))
     ordered = frame.sort_values([*others, "age"])
     reached = grouped(ordered, others)["last"].cummax()
     before = grouped(ordered.assign(reached=reached), others)["reached"].shift()
@@ -72,10 +73,15 @@ def as_one_region(coded: Coded, axes: Axes, notes: Notes, *, whole: bool = False
         return replace(coded, axes=axes)
     if (count := len(coded.axes.regions)) > 1:
         if coded.quantity in ("rate", "probability"):
-            raise coded.error(f"it has {count} regions, but the census has none. Keep one with `where`.")
+            raise coded.error(
+                _("it has {count} regions, but the census has none. Keep one with `where`.", count=count)
+            )
         notes.assume(
-            f"{coded.name}: its {count} regions were summed, as the census has none.",
-            f"{coded.name}: se sumaron sus {count} regiones, pues el censo no tiene regiones.",
+            _(
+                "{name}: its {count} regions were summed, as the census has none.",
+                name=coded.name,
+                count=count,
+            )
         )
     keep = [key for key in coded.keys if key != "region"]
     return replace((whole_sums if whole else summed)(coded, keep), axes=axes)
@@ -87,7 +93,7 @@ def without_stayers(coded: Coded) -> Coded:
         return coded
     moving = (frame["origin"] != frame["destination"]) | (frame["origin"] == UNKNOWN_CODE)
     if not moving.any():
-        raise coded.error("it has only stayers. Remove the table if nobody moves.")
+        raise coded.error(_("it has only stayers. Remove the table if nobody moves."))
     return coded.having(frame[moving])
 
 
@@ -98,16 +104,17 @@ def in_own_sexes(coded: Coded, notes: Notes) -> Coded:
         return coded
     if "sex" not in frame and coded.quantity == "count":
         notes.assume(
-            f"{coded.name} has no sex, and the population only females: its counts are taken as of females.",
-            f"{coded.name} no tiene sexo, y la población sólo mujeres: sus conteos se toman como de mujeres.",
+            _(
+                "{name} has no sex, and the population only females: its counts are taken as of females.",
+                name=coded.name,
+            )
         )
     if "sex" not in frame or not (frame["sex"] == 1).any():
         return coded
     if not (frame["sex"] == 0).any():
-        raise coded.error("it has only males, and the population only females. Remove the table.")
+        raise coded.error(_("it has only males, and the population only females. Remove the table."))
     notes.assume(
-        f"{coded.name}: the rows of males are left out, as the population has only females.",
-        f"{coded.name}: se omiten las filas de hombres, pues la población sólo tiene mujeres.",
+        _("{name}: the rows of males are left out, as the population has only females.", name=coded.name)
     )
     return coded.having(frame[frame["sex"] == 0])
 
@@ -126,8 +133,12 @@ def with_open_end(coded: Coded, notes: Notes) -> Coded:
         return coded
     first, end = (int(frame[key][top].iloc[0]) for key in ("age", "last"))
     notes.assume(
-        f"{coded.name}: its last age, {group_label(first, end)}, is taken as {first}+.",
-        f"{coded.name}: su última edad, {group_label(first, end)}, se toma como {first}+.",
+        _(
+            "{name}: its last age, {ages}, is taken as {first}+.",
+            name=coded.name,
+            ages=group_label(first, end),
+            first=first,
+        )
     )
     return coded.having(frame.assign(last=last.mask(top, OPEN)))
 

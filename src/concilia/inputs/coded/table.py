@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import InputError
-from concilia.estimate.spanish import SPANISH
 from concilia.inputs.faults import Faults
 from concilia.inputs.keys.table_keys import TableKeys
 from concilia.inputs.regions import UNKNOWN_CODE, UNMATCHED, Regions, regions_of
+from concilia.messages import _, joined
+from concilia.messages.terms import term
 from concilia.model.axes import Axes
 from concilia.tables.labels.ages import age_label, parse_age
 from concilia.tables.labels.names import listed
-from concilia.tables.table import KEYS, PLACES, UNKNOWN, Quantity, Table
+from concilia.tables.table import KEYS, PLACES, Quantity, Table, located
 
 OPEN = 999
 SEXES = ("female", "male")
@@ -50,6 +51,11 @@ class Coded:
         return [key for key in self.keys if key != "age"]
 
     @property
+    def quantity_term(self) -> str:
+        """For a message."""
+        return term(self.quantity or "count")
+
+    @property
     def by_pair(self) -> bool:
         return "origin" in self.frame and "destination" in self.frame
 
@@ -62,22 +68,23 @@ class Coded:
         return replace(self, frame=frame.reset_index(drop=True))
 
     def error(self, message: str) -> InputError:
-        return InputError(f"{self.name}: {message}")
+        return InputError(located(self.name, None, message))
 
-    def describe(self, row: Any, *, spanish: bool = False) -> str:
+    def describe(self, row: Any) -> str:
         """A row's labels, for a message."""
         parts = []
         for key in (key for key in KEYS if key in row):
             code = int(row[key])
             if key == "year" or code < 0:
-                parts.append(str(code) if key == "year" else f"{key} {UNKNOWN}")
+                parts.append(str(code) if key == "year" else _("{label} unknown", label=term(key)))
             elif key == "age":
-                parts.append(f"age {group_label(code, int(row['last']))}")
+                parts.append(_("age {ages}", ages=group_label(code, int(row["last"]))))
             elif key == "sex":
-                parts.append(SPANISH[SEXES[code]] if spanish else SEXES[code])
+                parts.append(term(SEXES[code]))
             else:
-                parts.append(("to " if key == "destination" else "") + self.axes.regions[code])
-        return ", ".join(parts) or "the total"
+                region = self.axes.regions[code]
+                parts.append(_("to {region}", region=region) if key == "destination" else region)
+        return joined(", ", parts) if parts else _("the total")
 
 
 def group_label(first: int, last: int) -> str:
@@ -112,12 +119,19 @@ def code_table(
     """
     source = table.frame
     if source.empty:
-        raise InputError(table.fault(None, "it has no rows. Check the file, and any `where`."))
+        raise InputError(table.fault(None, _("it has no rows. Check the file, and any `where`.")))
     if keys.span and table.span and keys.span != table.span:
-        message = f"its periods are of {table.span} years, but `span` is {keys.span}. Remove `span`."
+        message = _(
+            "its periods are of {period} years, but `span` is {span}. Remove `span`.",
+            period=table.span,
+            span=keys.span,
+        )
         raise InputError(table.fault(None, message))
     if regions.whole and {"origin", "destination"} & set(table.keys):
-        message = f"it has moves between regions, but {regions.source} has no regions. Remove the table."
+        message = _(
+            "it has moves between regions, but {source} has no regions. Remove the table.",
+            source=regions.source,
+        )
         raise InputError(table.fault(None, message))
     if regions.whole and "region" in source:
         regions = regions_of(table, {})
@@ -131,8 +145,12 @@ def code_table(
 
 def check_labels(table: Table, allowed: Sequence[str]) -> None:
     if extra := [key for key in table.keys if key not in allowed]:
-        message = f"it has {listed(extra)}, but here a table has any of {listed(allowed)}."
-        raise InputError(table.fault(None, f"{message} Name them in `columns`."))
+        message = _(
+            "it has {extra}, but here a table has any of {allowed}. Name them in `columns`.",
+            extra=listed(extra),
+            allowed=listed(allowed),
+        )
+        raise InputError(table.fault(None, message))
 
 
 def _codes(table: Table, regions: Regions, faults: Faults) -> pd.DataFrame:
@@ -153,19 +171,25 @@ def _codes(table: Table, regions: Regions, faults: Faults) -> pd.DataFrame:
 def _with_possible_values(coded: Coded, faults: Faults, signed: bool) -> Coded:
     frame, name = coded.frame, coded.name
     huge, negative = frame["value"].abs() > _LARGEST, (frame["value"] < 0) & (not signed)
-    faults.add_rows(name, frame, huge, lambda row: f"{row['value']:g} is too large. Correct it, or `scale`.")
+    faults.add_rows(
+        name,
+        frame,
+        huge,
+        lambda row: _("{value:g} is too large. Correct it, or `scale`.", value=row["value"]),
+    )
     faults.add_rows(
         name,
         frame,
         negative & ~huge,
-        lambda row: (
-            f"{row['value']:g} is negative. Correct it, or leave it blank if it stands for a missing figure. "
-            "Only net migration can be negative."
+        lambda row: _(
+            "{value:g} is negative. Correct it, or leave it blank if it stands for a missing figure. Only "
+            "net migration can be negative.",
+            value=row["value"],
         ),
     )
     if "sd" in frame:
         wrong = (frame["sd"] < 0) | (frame["sd"] > _LARGEST)
-        faults.add_rows(name, frame, wrong, "`sd` is negative or too large. Give persons, or 0 for exact.")
+        faults.add_rows(name, frame, wrong, _("`sd` is negative or too large. Give persons, or 0 for exact."))
     return coded.having(frame.assign(value=frame["value"].mask(huge | negative, 0.0)))
 
 
@@ -180,9 +204,11 @@ def _without_repeats(coded: Coded, faults: Faults) -> Coded:
         coded.name,
         frame.assign(earlier=same["row"].transform("first")),
         repeated,
-        lambda row: (
-            f"{coded.describe(row)} is a duplicate of row {int(row['earlier'])}. Remove one, add them up, or "
-            "choose between them with `where`."
+        lambda row: _(
+            "{labels} is a duplicate of row {row}. Remove one, add them up, or choose between them with "
+            "`where`.",
+            labels=coded.describe(row),
+            row=int(row["earlier"]),
         ),
     )
     if "age" in frame:
@@ -191,7 +217,11 @@ def _without_repeats(coded: Coded, faults: Faults) -> Coded:
             coded.name,
             frame.assign(earlier=earlier),
             earlier.notna(),
-            lambda row: f"{coded.describe(row)} overlaps the ages of row {int(row['earlier'])}. Remove one.",
+            lambda row: _(
+                "{labels} overlaps the ages of row {row}. Remove one.",
+                labels=coded.describe(row),
+                row=int(row["earlier"]),
+            ),
         )
         coded = replace(coded, intact=coded.intact and not earlier.notna().any())
     return coded.having(frame[~repeated])

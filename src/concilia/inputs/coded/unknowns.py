@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import Notes
-from concilia.estimate.spanish import SPANISH
 from concilia.inputs.coded.table import Coded, grouped
 from concilia.inputs.faults import Faults
 from concilia.inputs.regions import UNKNOWN_CODE
+from concilia.messages import _
+from concilia.messages.terms import term
 
 
 def spread_unknown(coded: Coded, notes: Notes) -> Coded:
@@ -20,11 +21,16 @@ def spread_unknown(coded: Coded, notes: Notes) -> Coded:
     if not vague.any():
         return coded
     if vague.all():
-        raise coded.error("every row has an unknown region, sex or age. Remove the column that is unknown.")
+        raise coded.error(
+            _("every row has an unknown region, sex or age. Remove the column that is unknown.")
+        )
     if coded.quantity in ("rate", "probability"):
         notes.assume(
-            f"{coded.name}: {int(vague.sum()):,} rates of unknown age, sex or region are left out.",
-            f"{coded.name}: se omiten {int(vague.sum()):,} tasas de edad, sexo o región no especificados.",
+            _(
+                "{name}: {count:,} rates of unknown age, sex or region are left out.",
+                name=coded.name,
+                count=int(vague.sum()),
+            )
         )
         return coded.having(frame[~vague])
     known, holding = frame[~vague], vague & (frame["value"].fillna(0) != 0)
@@ -38,10 +44,13 @@ def spread_unknown(coded: Coded, notes: Notes) -> Coded:
     for key in keys:
         if amount := frame["value"][holding & unknown[key]].abs().sum():
             notes.assume(
-                f"{coded.name}: {amount:,.0f} of unknown {key} ({amount / total:.2%}) were spread in "
-                "proportion.",
-                f"{coded.name}: {amount:,.0f} sin dato de {SPANISH[key]} ({amount / total:.2%}) se "
-                "repartieron en proporción.",
+                _(
+                    "{name}: {amount:,.0f} of unknown {key} ({share:.2%}) were spread in proportion.",
+                    name=coded.name,
+                    amount=amount,
+                    key=term(key),
+                    share=amount / total,
+                )
             )
     return coded.having(known.assign(value=known["value"] + added))
 
@@ -62,9 +71,9 @@ def _shares(
         coded.name,
         rows,
         np.bincount(own, minlength=count)[theirs] == 0,
-        lambda row: (
-            f"{coded.describe(row)} has no known cells to be spread over. Add them, or sum a register with "
-            "`by`."
+        lambda row: _(
+            "{labels} has no known cells to be spread over. Add them, or sum a register with `by`.",
+            labels=coded.describe(row),
         ),
     )
     return weight * (np.bincount(theirs, rows["value"], count) / np.where(sums > 0, sums, 1))[own]

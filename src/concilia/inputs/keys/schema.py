@@ -15,6 +15,8 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 from concilia.errors import InputError
 from concilia.inputs.keys.key_faults import key_faults, toml_remedy
 from concilia.inputs.keys.table_keys import MOST_YEARS, Keys, Number, TableKeys, Whole
+from concilia.messages import _
+from concilia.tables.table import located
 
 MOST_REGIONS = 10_000
 PROBLEM_FORMAT = 1
@@ -24,12 +26,14 @@ _MOST_BYTES = 10_000_000
 def _date(value: object) -> datetime.date:
     text = str(value).strip()
     if not (match := re.fullmatch(r"([12]\d{3})(?:[-/.](\d\d?)[-/.](\d\d?)(?:[T ]\d\d:\d\d.*)?)?", text)):
-        raise ValueError(f'"{text}" is not a year or a date. Write it as 2000, or year first as 2000-02-14')
+        raise ValueError(
+            _('"{text}" is not a year or a date. Write it as 2000, or year first as 2000-02-14', text=text)
+        )
     try:
         return datetime.date(int(match[1]), int(match[2] or 1), int(match[3] or 1))
     except ValueError:
         raise ValueError(
-            f'"{text}" is not in the calendar. Write year, month and day, as 2000-02-14'
+            _('"{text}" is not in the calendar. Write year, month and day, as 2000-02-14', text=text)
         ) from None
 
 
@@ -62,7 +66,7 @@ class CensusKeys(TableKeys):
     @model_validator(mode="after")
     def _of_one_day(self) -> CensusKeys:
         if self.span not in (None, 1) or self.age_at == "end":
-            raise ValueError("a census is of one day, so `span` and `age_at` do not apply. Remove them")
+            raise ValueError(_("a census is of one day, so `span` and `age_at` do not apply. Remove them"))
         return self
 
 
@@ -93,10 +97,10 @@ class FactorKeys(Keys):
     @model_validator(mode="after")
     def _in_order(self) -> FactorKeys:
         if self.bounds and self.bounds[0] > self.bounds[1]:
-            raise ValueError("bounds are [low, high], and low is above high. Swap them")
+            raise ValueError(_("bounds are [low, high], and low is above high. Swap them"))
         if self.fixed and self.bounds and not self.bounds[0] <= 1 <= self.bounds[1]:
             raise ValueError(
-                "a fixed factor is 1, which its bounds forbid. To hold it at x, give bounds = [x, x]"
+                _("a fixed factor is 1, which its bounds forbid. To hold it at x, give bounds = [x, x]")
             )
         return self
 
@@ -160,12 +164,21 @@ def read_problem_file(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             content = file.read(_MOST_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(
+            _("{path}: cannot be read (No such file or directory). Check the path.", path=path)
+        ) from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+        raise InputError(
+            _("{path}: cannot be read ({reason}). Check the path.", path=path, reason=error.strerror)
+        ) from None
     if len(content) > _MOST_BYTES or path.suffix.lower() in (".csv", ".xlsx", ".xls", ".ods", ".parquet"):
         raise InputError(
-            f"{path.name}: this is not a problem file, which is TOML text of up to 10 MB that names the "
-            "tables. To see how a table is read, use `concilia tidy`."
+            _(
+                "{name}: this is not a problem file, which is TOML text of up to 10 MB that names the "
+                "tables. To see how a table is read, use `concilia tidy`.",
+                name=path.name,
+            )
         )
     try:
         text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -175,7 +188,12 @@ def read_problem_file(path: Path) -> dict[str, Any]:
         return tomllib.loads("\n".join(text.splitlines()))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path.name}: this is not valid TOML: {error}. {toml_remedy(text, str(error))}"
+            _(
+                "{name}: this is not valid TOML: {error}. {remedy}",
+                name=path.name,
+                error=str(error),
+                remedy=toml_remedy(text, str(error)),
+            )
         ) from None
 
 
@@ -185,4 +203,4 @@ def parse_keys(keys: Mapping[str, Any], name: str) -> ProblemKeys:
         return ProblemKeys.model_validate(dict(keys))
     except ValidationError as error:
         faults = key_faults(error, ProblemKeys)
-    raise InputError(*dict.fromkeys(f"{name}: {fault}" for fault in faults))
+    raise InputError(*dict.fromkeys(located(name, None, fault) for fault in faults))

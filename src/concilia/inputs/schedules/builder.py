@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from concilia.errors import InputError, Notes
-from concilia.estimate.spanish import SPANISH
 from concilia.inputs.coded.age_series import absent_series
 from concilia.inputs.coded.table import Coded
 from concilia.inputs.faults import Faults
@@ -15,6 +14,8 @@ from concilia.inputs.keys.schema import ProblemKeys
 from concilia.inputs.schedules import fertility, migration, mortality, moves
 from concilia.inputs.schedules.by_year import Denominators, pooled_beyond
 from concilia.inputs.schedules.from_counts import from_other_years
+from concilia.messages import _, joined
+from concilia.messages.terms import term
 from concilia.model.axes import Floats
 from concilia.model.routes import Pairs
 from concilia.model.schedules import Destinations, Schedules, Series, constant
@@ -99,15 +100,14 @@ class ScheduleBuilder:
         keys = self.sources.keys.moves
         if keys.pattern is not None or keys.half_life is not None:
             self.notes.warn(
-                "[moves] has no `file` and no moves are registered, so its `pattern` and `half_life` do "
-                "nothing.",
-                "[moves] no tiene `file` ni hay traslados registrados: `pattern` y `half_life` no tienen "
-                "efecto.",
+                _(
+                    "[moves] has no `file` and no moves are registered, so its `pattern` and `half_life` do "
+                    "nothing."
+                )
             )
         if len(self.census.axes.regions) > 1:
             self.notes.assume(
-                "Moves between regions are neither scheduled nor registered, and so there are none.",
-                "No hay tasas ni registro de traslados entre regiones, así que no los hay en la cuenta.",
+                _("Moves between regions are neither scheduled nor registered, and so there are none.")
             )
 
     def _from_register(self, component: str, coded: Coded) -> None:
@@ -115,15 +115,20 @@ class ScheduleBuilder:
         self.unscheduled.add(component)
         section = component.removesuffix("_out")
         self.notes.assume(
-            f"There is no [{section}]: it is estimated from {coded.name}, year by year.",
-            f"No hay tasas de {SPANISH[section]}: se estiman a partir de {coded.name}, año por año.",
+            _(
+                "There is no [{section}]: it is estimated from {name}, year by year.",
+                section=term(section),
+                name=coded.name,
+            )
         )
         if absent_series(coded) or coded.frame["value"].isna().any():
             self.notes.warn(
-                f"Where {coded.name} has no figure in any year, [{section}] is taken from the neighbouring "
-                "ages, or else from the other regions or the other sex.",
-                f"Donde {coded.name} no tiene cifra en ningún año, las tasas de {SPANISH[section]} se toman "
-                "de las edades vecinas, o si no de las demás regiones o del otro sexo.",
+                _(
+                    "Where {name} has no figure in any year, [{section}] is taken from the neighbouring "
+                    "ages, or else from the other regions or the other sex.",
+                    name=coded.name,
+                    section=term(section),
+                )
             )
 
     def mortality(self) -> Series:
@@ -132,9 +137,11 @@ class ScheduleBuilder:
         deaths = self.sources.register("deaths")
         if deaths is None or not mortality.covers_all_ages(deaths):
             raise InputError(
-                f"{self.sources.name}: there is no [mortality], and mortality is never made up. Add it with "
-                "rates by "
-                "age, or register deaths at all ages."
+                _(
+                    "{name}: there is no [mortality], and mortality is never made up. Add it with rates by "
+                    "age, or register deaths at all ages.",
+                    name=self.sources.name,
+                )
             )
         self._from_register("mortality", deaths)
         return mortality.registered_mortality(deaths, self.own_years)
@@ -144,10 +151,11 @@ class ScheduleBuilder:
         births, table = self.sources.register("births"), self.sources.tables.get("fertility")
         if axes.max_age < 50:
             self.notes.warn(
-                f"The open group, {axes.max_age}+, has mothers in it, and one rate of each kind for all its "
-                "ages, so births and deaths are rough. Raise `max_age`.",
-                f"El grupo abierto, {axes.max_age}+, incluye madres, y una sola tasa de cada clase para "
-                "todas sus edades: los nacimientos y las defunciones son aproximados. Suba `max_age`.",
+                _(
+                    "The open group, {max_age}+, has mothers in it, and one rate of each kind for all its "
+                    "ages, so births and deaths are rough. Raise `max_age`.",
+                    max_age=axes.max_age,
+                )
             )
         if table:
             return fertility.scheduled_fertility(table, shares, self.census, self.notes)
@@ -157,9 +165,10 @@ class ScheduleBuilder:
         self._from_register("fertility", births)
         if "age" not in births.keys:
             self.notes.assume(
-                f"{births.name} has no ages: mothers' ages follow a model schedule (Booth's standard).",
-                f"{births.name} no tiene edades: la edad de las madres sigue un patrón modelo (el estándar "
-                "de Booth).",
+                _(
+                    "{name} has no ages: mothers' ages follow a model schedule (Booth's standard).",
+                    name=births.name,
+                )
             )
         return fertility.registered_fertility(births, shares, self.own_years)
 
@@ -169,7 +178,11 @@ class ScheduleBuilder:
         if net := sources.tables.get("net_migration"):
             if gross := [name for name in both if name in sources.keys.schedules]:
                 raise InputError(
-                    f"{sources.name}: [net_migration] and [{gross[0]}] would count it twice. Keep one."
+                    _(
+                        "{name}: [net_migration] and [{section}] would count it twice. Keep one.",
+                        name=sources.name,
+                        section=gross[0],
+                    )
                 )
             migration.note_assumed(both, migration.ASSUMED_RATE, self.notes)
             self.unscheduled.update(both)
@@ -180,8 +193,10 @@ class ScheduleBuilder:
             with faults.collect():
                 flows |= self._gross(name)
         netted = any(map(sources.register, ("net_international", "net_migration")))
-        joined = sources.keys.method == "joint" and sum(not each.compare for each in sources.keys.census) > 1
-        if missing and (netted or joined):
+        between_censuses = (
+            sources.keys.method == "joint" and sum(not each.compare for each in sources.keys.census) > 1
+        )
+        if missing and (netted or between_censuses):
             # Beside one known flow and no known net, a full 2% the other way would be a claim about the net.
             rate = migration.ASSUMED_RATE / (1 if netted or len(missing) == 2 else 10)
             flows |= dict.fromkeys(missing, constant(migration.assumed_flows(self.census, rate)))
@@ -190,8 +205,10 @@ class ScheduleBuilder:
             migration.note_assumed(missing, rate, self.notes)
         elif missing:
             self.notes.assume(
-                f"Neither scheduled nor registered, and so zero: {', '.join(missing)}.",
-                f"Sin tasas ni registro, y por tanto cero: {', '.join(SPANISH[name] for name in missing)}.",
+                _(
+                    "Neither scheduled nor registered, and so zero: {flows}.",
+                    flows=joined(", ", map(term, missing)),
+                )
             )
         return flows
 
@@ -222,10 +239,11 @@ class ScheduleBuilder:
             self.unscheduled.update(("moves_out", "moves_in"))
         if (half_life := self.sources.keys.moves.half_life) is not None:
             self.notes.assume(
-                f"The unbalanced part of the moves between each pair of regions halves every {half_life:g} "
-                "years.",
-                "La parte no compensada de los traslados entre cada par de regiones se reduce a la mitad "
-                f"cada {half_life:g} años.",
+                _(
+                    "The unbalanced part of the moves between each pair of regions halves every "
+                    "{half_life:g} years.",
+                    half_life=half_life,
+                )
             )
         return leaving, replace(to, half_life=half_life)
 
@@ -238,8 +256,11 @@ class ScheduleBuilder:
             return None
         if coded is not None and "age" in coded.keys:
             self.notes.assume(
-                f"{coded.name} has its own ages, so those of {table.name} are not used.",
-                f"{coded.name} tiene sus propias edades: no se usan las de {table.name}.",
+                _(
+                    "{name} has its own ages, so those of {other} are not used.",
+                    name=coded.name,
+                    other=table.name,
+                )
             )
         stated = table.span > 1 or keys.model_fields_set & {"span", "age_at"}
         return moves.pattern_of(table, None if stated else coded, self.census, self.notes)

@@ -10,10 +10,11 @@ import numpy as np
 
 from concilia.errors import Notes
 from concilia.estimate.observed import Census
-from concilia.estimate.spanish import SPANISH
 from concilia.inputs.coded.age_series import AgeSeries, absent_series, add_gaps, age_series, interpolated
 from concilia.inputs.coded.table import Coded
 from concilia.inputs.faults import Faults, refuse_rows
+from concilia.messages import _
+from concilia.messages.terms import term
 from concilia.methods.graduation import split_rates
 from concilia.model.account import Account
 from concilia.model.axes import Axes, Floats, by_age_at_event, with_newborn
@@ -68,7 +69,7 @@ def series_of(coded: Coded, cells: Callable[[Coded, int | None], Floats]) -> Ser
             found.append((year or 0, cells(rows, year)))
     faults.stop_if_any()
     knots = {}
-    for (year, values), following in zip(found, [*(year for year, _ in found[1:]), np.inf], strict=True):
+    for (year, values), following in zip(found, [*(year for year, _cells in found[1:]), np.inf], strict=True):
         knots[year] = knots[int(min(year + coded.span, following)) - 1] = values
     return Series(np.array(list(knots)), tuple(knots.values()))
 
@@ -84,9 +85,10 @@ def pooled_beyond(series: Series) -> Series:
 def with_quantity(coded: Coded, section: str, notes: Notes) -> Coded:
     """A value column that does not say what it is must be beyond doubt."""
     allowed = ("rate", "count") if section in _RATE_OR_COUNT else ("rate", "probability", "count")
+    choices = _("a rate or a count") if len(allowed) == 2 else _("a rate or a probability or a count")
     quantity, values = coded.quantity, coded.frame["value"].dropna().abs()
     if values.empty:
-        raise coded.error("all its values are blank. Fill them in, or remove the table.")
+        raise coded.error(_("all its values are blank. Fill them in, or remove the table."))
     if quantity is None:
         if values.max() < 1 and section != "mortality":
             quantity = "rate"
@@ -94,18 +96,28 @@ def with_quantity(coded: Coded, section: str, notes: Notes) -> Coded:
             quantity = "count"
         else:
             raise coded.error(
-                f"its values could be a {' or a '.join(allowed)}. Say which, as in "
-                'columns = { rate = "the header of the column" }, or rename the column.'
+                _(
+                    'its values could be {choices}. Say which, as in columns = {{ rate = "the header of the '
+                    'column" }}, or rename the column.',
+                    choices=choices,
+                )
             )
         notes.assume(
-            f"{coded.name}: its values are taken as a {quantity}. To say otherwise, use `columns`.",
-            f"{coded.name}: sus valores se toman como {SPANISH[quantity]}. Para indicar otra cosa, use "
-            "`columns`.",
+            _(
+                "{name}: its values are taken as a {quantity}. To say otherwise, use `columns`.",
+                name=coded.name,
+                quantity=term(quantity),
+            )
         )
     if quantity not in allowed:
         raise coded.error(
-            f"[{section}] takes a {' or a '.join(allowed)}, and this has a {quantity}. If it is one of "
-            "those, say which in `columns`."
+            _(
+                "[{section}] takes {choices}, and this has a {quantity}. If it is one of those, say which "
+                "in `columns`.",
+                section=section,
+                choices=choices,
+                quantity=term(quantity),
+            )
         )
     return replace(coded, quantity=quantity)
 
@@ -118,25 +130,36 @@ def without_impossible_rates(coded: Coded, section: str, faults: Faults) -> Code
     highest: Any = 1
     if section == "mortality" and coded.quantity == "rate":
         highest = np.where(frame["age"] < 80, 2, 20) if "age" in frame else 2
-    too_high, remedy = size > highest, "For figures per thousand, add scale = 0.001."
+    too_high, remedy = size > highest, _("For figures per thousand, add scale = 0.001.")
     if section == "fertility" and "age" not in frame:
-        remedy = (
-            f"Without ages, a rate is a year's births per woman aged 15-49, not total fertility. {remedy}"
+        remedy = _(
+            "Without ages, a rate is a year's births per woman aged 15-49, not total fertility. {remedy}",
+            remedy=remedy,
         )
     if too_high.sum() > max(0.2 * (size > 0).sum(), 1):
         worst = frame.loc[size.where(too_high).idxmax()]
         faults.add(
-            f"{coded.name}, row {int(worst['row'])}: a {coded.quantity} of {worst['value']:g} is impossible, "
-            f"and the table looks per thousand. {remedy}"
+            _(
+                "{name}, row {row}: a {quantity} of {value:g} is impossible, and the table looks per "
+                "thousand. {remedy}",
+                name=coded.name,
+                row=int(worst["row"]),
+                quantity=coded.quantity_term,
+                value=worst["value"],
+                remedy=remedy,
+            )
         )
     else:
         faults.add_rows(
             coded.name,
             frame,
             too_high,
-            lambda row: (
-                f"a {coded.quantity} of {row['value']:g} is impossible ({coded.describe(row)}). Correct it. "
-                f"{remedy}"
+            lambda row: _(
+                "a {quantity} of {value:g} is impossible ({labels}). Correct it. {remedy}",
+                quantity=coded.quantity_term,
+                value=row["value"],
+                labels=coded.describe(row),
+                remedy=remedy,
             ),
         )
     return coded.having(frame.assign(value=frame["value"].mask(too_high, 0.0)))
@@ -145,7 +168,7 @@ def without_impossible_rates(coded: Coded, section: str, faults: Faults) -> Code
 def check_every_series(coded: Coded, faults: Faults) -> None:
     if absent := absent_series(coded):
         absent.add_to(
-            faults, coded.name, "Add them, or remove the column so that one schedule holds for all."
+            faults, coded.name, _("Add them, or remove the column so that one schedule holds for all.")
         )
 
 
@@ -159,15 +182,17 @@ def filled(
         coded.name,
         part.labels.iloc[empty].assign(row=part.rows[empty].max(axis=1)),
         np.ones(len(empty), bool),
-        lambda row: f"{coded.describe(row)} is blank at every age. Fill it in.",
+        lambda row: _("{labels} is blank at every age. Fill it in.", labels=coded.describe(row)),
     )
     if blank.any():
         row = int(part.rows[blank].min())
         notes.warn(
-            f"{coded.name}: {int(blank.sum()):,} blank values (first in row {row}) were filled from the "
-            "neighbouring ages.",
-            f"{coded.name}: {int(blank.sum()):,} valores en blanco (el primero en la fila {row}) se llenaron "
-            "con las edades vecinas.",
+            _(
+                "{name}: {count:,} blank values (first in row {row}) were filled from the neighbouring ages.",
+                name=coded.name,
+                count=int(blank.sum()),
+                row=row,
+            )
         )
     return interpolated(values, part.starts, part.inside, logarithms=logarithms)
 
@@ -199,7 +224,7 @@ def rates_by_age(coded: Coded, notes: Notes) -> Floats:
     faults, rates = Faults(), np.zeros(shape_of(coded))
     check_every_series(coded, faults)
     for part in age_series(coded):
-        add_gaps(coded, part, part.inside, "Add the row, with 0 if that is the rate.", faults)
+        add_gaps(coded, part, part.inside, _("Add the row, with 0 if that is the rate."), faults)
         with faults.collect():
             values = np.nan_to_num(filled(coded, part, part.values, notes))
             rates[part.cells] = split_rates(values, part.starts, coded.axes.max_age)

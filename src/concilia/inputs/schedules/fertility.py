@@ -21,6 +21,7 @@ from concilia.inputs.schedules.by_year import (
     series_of,
 )
 from concilia.inputs.schedules.from_counts import cells_from_counts
+from concilia.messages import _
 from concilia.methods.graduation import split_rates
 from concilia.methods.model_schedules import model_fertility
 from concilia.model.axes import Axes, Floats, ratio
@@ -46,12 +47,11 @@ def _model(axes: Axes) -> Floats:
 
 def model_schedule(axes: Axes, shares: Floats, notes: Notes) -> Series:
     notes.warn(
-        f"There is no [fertility] and no births are registered, so a model schedule of {_REPLACEMENT} "
-        "children per "
-        "woman is assumed. Give rates, even if zero.",
-        f"No hay [fertility] ni nacimientos registrados: se supone un patrón modelo de {_REPLACEMENT} hijos "
-        "por "
-        "mujer. Indique las tasas, aunque sean cero.",
+        _(
+            "There is no [fertility] and no births are registered, so a model schedule of {children} "
+            "children per woman is assumed. Give rates, even if zero.",
+            children=_REPLACEMENT,
+        )
     )
     return constant(_REPLACEMENT * _model(axes) * shares[:, None, None])
 
@@ -66,10 +66,11 @@ def scheduled_fertility(coded: Coded, shares: Floats, denominators: Denominators
         )
     if "age" not in coded.keys:
         notes.assume(
-            f"{coded.name} has no ages: mothers' ages follow a model pattern (Booth's standard), and a rate "
-            "is per woman aged 15-49.",
-            f"{coded.name} no tiene edades: se usa un patrón modelo (el estándar de Booth), y la tasa es por "
-            "mujer de 15-49 años.",
+            _(
+                "{name} has no ages: mothers' ages follow a model pattern (Booth's standard), and a rate is "
+                "per woman aged 15-49.",
+                name=coded.name,
+            )
         )
     if len(shares) == 1 and not both:
         _note_girls(coded, shares[0], notes)
@@ -83,20 +84,24 @@ def _without_sexes(coded: Coded, notes: Notes) -> tuple[Coded, bool]:
     if "sex" not in frame:
         return coded, False
     if not (frame["sex"] == 0).any():
-        raise coded.error("it has only males. Add the girls, or remove the column if these are all births.")
+        raise coded.error(
+            _("it has only males. Add the girls, or remove the column if these are all births.")
+        )
     if not (frame["value"][frame["sex"] == 1] > 0).any():
         if len(coded.axes.sexes) == 2:
             notes.assume(
-                f"{coded.name} has only females: that is taken as the mothers' sex, and its births as of "
-                "both sexes.",
-                f"{coded.name} sólo tiene mujeres: se toma como el sexo de las madres, y sus nacimientos "
-                "como de ambos sexos.",
+                _(
+                    "{name} has only females: that is taken as the mothers' sex, and its births as of both "
+                    "sexes.",
+                    name=coded.name,
+                )
             )
         return summed(coded.having(frame[frame["sex"] == 0]), keep), False
     notes.assume(
-        f"{coded.name}: its sexes are taken as the child's, and added up; `sex_ratio` splits the births.",
-        f"{coded.name}: sus sexos se toman como los del hijo, y se suman; `sex_ratio` reparte los "
-        "nacimientos.",
+        _(
+            "{name}: its sexes are taken as the child's, and added up; `sex_ratio` splits the births.",
+            name=coded.name,
+        )
     )
     coded, axes = replace(coded, axes=replace(coded.axes, sexes=SEXES)), coded.axes
     faults = Faults()
@@ -120,11 +125,10 @@ def _at_mothers_ages(coded: Coded, notes: Notes) -> Coded:
         age=first.mask(young, np.minimum(last - 4, 15)), last=last.mask(old, np.maximum(first + 4, 49))
     )
     changed = pd.concat([frame, found], axis=1, keys=["was", "is"])[(young | old) & (frame["value"] > 0)]
-    for _, row in changed.drop_duplicates([("was", "age"), ("was", "last")]).iterrows():
+    for _index, row in changed.drop_duplicates([("was", "age"), ("was", "last")]).iterrows():
         was, now = (group_label(int(row[key, "age"]), int(row[key, "last"])) for key in ("was", "is"))
         notes.assume(
-            f"{coded.name}: mothers aged {was} are taken as aged {now}.",
-            f"{coded.name}: las madres de {was} años se toman como de {now}.",
+            _("{name}: mothers aged {was} are taken as aged {now}.", name=coded.name, was=was, now=now)
         )
     return coded.having(found)
 
@@ -132,14 +136,18 @@ def _at_mothers_ages(coded: Coded, notes: Notes) -> Coded:
 def _note_girls(coded: Coded, share: float, notes: Notes) -> None:
     if coded.quantity == "count":
         notes.assume(
-            f"{coded.name}: the population has only females, and these births are taken as girls.",
-            f"{coded.name}: la población sólo tiene mujeres, y estos nacimientos se toman como niñas.",
+            _(
+                "{name}: the population has only females, and these births are taken as girls.",
+                name=coded.name,
+            )
         )
     else:
         notes.assume(
-            f"{coded.name}: its rates are taken as of both sexes' births, of which {share:.1%} are girls.",
-            f"{coded.name}: sus tasas se toman como de nacimientos de ambos sexos, de los que el {share:.1%} "
-            "son niñas.",
+            _(
+                "{name}: its rates are taken as of both sexes' births, of which {share:.1%} are girls.",
+                name=coded.name,
+                share=share,
+            )
         )
 
 
@@ -148,10 +156,12 @@ def _warn_if_implausible(coded: Coded, series: Series, shares: Floats, notes: No
     low, high = _PLAUSIBLE_CHILDREN
     if coded.axes.max_age >= 50 and (children > high or 0 < children < low):
         notes.warn(
-            f"{coded.name} gives an implausible total fertility of {children:.3g}. Check its units, `scale` "
-            "and `span`.",
-            f"{coded.name} da una fecundidad global inverosímil de {children:.3g}. Revise sus unidades, "
-            "`scale` y `span`.",
+            _(
+                "{name} gives an implausible total fertility of {children:.3g}. Check its units, `scale` "
+                "and `span`.",
+                name=coded.name,
+                children=children,
+            )
         )
 
 

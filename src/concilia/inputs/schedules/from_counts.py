@@ -16,6 +16,7 @@ from concilia.inputs.coded.sums import up_to_max_age
 from concilia.inputs.coded.table import Coded, grouped, groups_differ
 from concilia.inputs.faults import refuse_rows
 from concilia.inputs.schedules.by_year import at_detail, filled, on_cells, shape_of
+from concilia.messages import _
 from concilia.methods.graduation import split_rates
 from concilia.model.axes import Floats, by_age_at_end, by_age_at_event, ratio
 
@@ -54,10 +55,12 @@ def group_rates(
 
 def _warn_of_too_few(coded: Coded, row: int, notes: Notes) -> None:
     notes.warn(
-        f"{coded.name}, row {row}: the census has too few people for this count, so its rate falls short of "
-        "it. Check both.",
-        f"{coded.name}, fila {row}: el censo tiene muy pocas personas para este conteo, y su tasa no lo "
-        "alcanza. Revise ambos.",
+        _(
+            "{name}, row {row}: the census has too few people for this count, so its rate falls short of "
+            "it. Check both.",
+            name=coded.name,
+            row=row,
+        )
     )
 
 
@@ -87,8 +90,11 @@ def cells_from_counts(
     people = cohorts[:, :, None, :]
     if notes is not None and (absent := absent_series(coded)):
         notes.warn(
-            f"{coded.name} has no rows for {absent.english}: they are taken as zero.",
-            f"{coded.name} no tiene filas para {absent.spanish}: se toman como cero.",
+            _(
+                "{name} has no rows for {summary}: they are taken as zero.",
+                name=coded.name,
+                summary=absent.summary,
+            )
         )
     if "age" in coded.frame:
         rates, totals = _single_ages(coded, _exposure(coded, cohorts), notes, highest, all_ages)
@@ -135,10 +141,10 @@ def _single_ages(
 def _warn_of_gaps(coded: Coded, part: AgeSeries, notes: Notes) -> None:
     if ((part.rows == 0) & part.inside).any():
         notes.warn(
-            f"{coded.name} has gaps in its ages: they are taken as zero. To have one filled, give it a "
-            "blank.",
-            f"{coded.name} tiene huecos en sus edades: se toman como cero. Para que uno se llene, déjelo en "
-            "blanco.",
+            _(
+                "{name} has gaps in its ages: they are taken as zero. To have one filled, give it a blank.",
+                name=coded.name,
+            )
         )
 
 
@@ -148,7 +154,7 @@ def _totals(coded: Coded, cohorts: Floats, notes: Notes | None) -> Floats:
     people = at_detail(coded, cohorts.sum(axis=-1))
     if notes is not None:
         refuse_rows(
-            coded.name, coded.frame, coded.frame["value"].isna(), "the count is blank. Give it, or 0."
+            coded.name, coded.frame, coded.frame["value"].isna(), _("the count is blank. Give it, or 0.")
         )
     for part in age_series(coded):
         totals[part.cells] = part.values[:, 0]

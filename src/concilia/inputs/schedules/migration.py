@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from concilia.errors import Notes
-from concilia.estimate.spanish import SPANISH
 from concilia.inputs.coded.table import Coded
 from concilia.inputs.schedules.by_year import (
     Denominators,
@@ -17,6 +16,8 @@ from concilia.inputs.schedules.by_year import (
     series_of,
 )
 from concilia.inputs.schedules.from_counts import cells_from_counts
+from concilia.messages import _
+from concilia.messages.terms import term
 from concilia.methods.model_schedules import rogers_castro
 from concilia.model.axes import Axes, Floats, by_cohort, ratio
 from concilia.model.schedules import Series
@@ -82,10 +83,12 @@ def _check_level(coded: Coded, cells: Floats, cohorts: Floats, notes: Notes) -> 
     crude = ratio(at_detail(coded, (by_cohort(cells) * cohorts).sum(axis=-1)), people)
     if (crude[people >= 100] > _PLAUSIBLE_RATE).any():
         notes.warn(
-            f"{coded.name} has an implausible share of a population migrate in a year, over "
-            f"{_PLAUSIBLE_RATE:.0%}. Check its units, `scale` and `span`.",
-            f"{coded.name} hace migrar en un año a más del {_PLAUSIBLE_RATE:.0%} de una población. Revise "
-            "sus unidades, `scale` y `span`.",
+            _(
+                "{name} has an implausible share of a population migrate in a year, over {limit:.0%}. Check "
+                "its units, `scale` and `span`.",
+                name=coded.name,
+                limit=_PLAUSIBLE_RATE,
+            )
         )
 
 
@@ -119,21 +122,21 @@ def gross_from_net(coded: Coded, denominators: Denominators, notes: Notes) -> di
 
 
 def note_assumed(flows: list[str], rate: float, notes: Notes) -> None:
-    spanish = " y ".join(f"la {SPANISH[each]} bruta" for each in flows)
     notes.assume(
-        f"Gross {' and '.join(flows)} {'are' if len(flows) > 1 else 'is'} assumed: a Rogers-Castro schedule "
-        "at "
-        f"{rate:.1%} of each region's people a year. Only the net is known, and its label as international "
-        "is assumed too.",
-        f"Se {'suponen' if len(flows) > 1 else 'supone'} {spanish}: un patrón de Rogers-Castro al {rate:.1%} "
-        "anual "
-        "de la población de cada región. Sólo se conoce el saldo, y su carácter internacional también es "
-        "supuesto.",
+        _(
+            "Gross {flow} is assumed: a Rogers-Castro schedule at {rate:.1%} of each region's people a "
+            "year. Only the net is known, and its label as international is assumed too.",
+            flow=term(flows[0]),
+            rate=rate,
+        )
+        if len(flows) == 1
+        else _(
+            "Gross immigration and emigration are assumed: a Rogers-Castro schedule at {rate:.1%} of each "
+            "region's people a year. Only the net is known, and its label as international is assumed too.",
+            rate=rate,
+        )
     )
 
 
 def note_pattern(name: str, notes: Notes) -> None:
-    notes.assume(
-        f"{name} has no ages: migrants' ages follow the Rogers-Castro model schedule.",
-        f"{name} no tiene edades: la edad de los migrantes sigue el patrón modelo de Rogers-Castro.",
-    )
+    notes.assume(_("{name} has no ages: migrants' ages follow the Rogers-Castro model schedule.", name=name))

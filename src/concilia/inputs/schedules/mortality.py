@@ -21,6 +21,7 @@ from concilia.inputs.schedules.by_year import (
     shape_of,
 )
 from concilia.inputs.schedules.from_counts import cells_from_counts, group_rates, with_all_series
+from concilia.messages import _
 from concilia.methods.graduation import split_mortality
 from concilia.methods.life_table import rates_from_probabilities
 from concilia.methods.old_ages import refit_oldest
@@ -42,23 +43,31 @@ def _check(coded: Coded) -> None:
     frame, faults = coded.frame, Faults()
     if coded.quantity == "count" and "age" not in frame:
         raise coded.error(
-            "deaths without ages make no schedule, and mortality is never made up. Give rates by age."
+            _("deaths without ages make no schedule, and mortality is never made up. Give rates by age.")
         )
     given = frame if coded.axes.max_age < _OLD else frame[frame["value"].notna()]
     if "age" in frame and (last := given["last"].max()) < _OLD - 1:
         faults.add(
-            f"{coded.name}: its figures stop at age {last}, and mortality is never made up. Add the older "
-            "ages, the last with a plus."
+            _(
+                "{name}: its figures stop at age {last}, and mortality is never made up. Add the older "
+                "ages, the last with a plus.",
+                name=coded.name,
+                last=last,
+            )
         )
     if coded.quantity != "count" and coded.at_end and (coded.span > 1 or not _by_single_age(coded)):
         faults.add(
-            f'{coded.name}: with age_at = "end", a {coded.quantity} of dying is for one year and single '
-            "ages. Give it by age at death, or give the deaths."
+            _(
+                '{name}: with age_at = "end", a {quantity} of dying is for one year and single ages. Give '
+                "it by age at death, or give the deaths.",
+                name=coded.name,
+                quantity=coded.quantity_term,
+            )
         )
     check_every_series(coded, faults)
     for part in age_series(coded):
         needed = (np.cumsum(part.listed[::-1])[::-1] > 0) & (part.starts <= max(coded.axes.max_age, _OLDEST))
-        add_gaps(coded, part, needed, "Add the row; a blank is filled from the neighbouring ages.", faults)
+        add_gaps(coded, part, needed, _("Add the row; a blank is filled from the neighbouring ages."), faults)
     faults.stop_if_any()
 
 
@@ -73,13 +82,25 @@ def scheduled_mortality(coded: Coded, denominators: Denominators, notes: Notes) 
     series = series_of(coded, lambda rows, year: _cells(rows, denominators, year, notes, mended))
     if mended:
         rows = [row for row in mended if row]
-        where = f" (first in row {min(rows)})" if rows else ""
-        notes.warn(
-            f"{coded.name}: {len(mended):,} zero, blank or absent rates at the oldest ages{where} were "
-            "refitted from the ages below.",
-            f"{coded.name}: {len(mended):,} tasas nulas, en blanco o ausentes en las edades más altas se "
-            "ajustaron con las edades inferiores.",
-        )
+        if rows:
+            notes.warn(
+                _(
+                    "{name}: {count:,} zero, blank or absent rates at the oldest ages (first in row {row}) "
+                    "were refitted from the ages below.",
+                    name=coded.name,
+                    count=len(mended),
+                    row=min(rows),
+                )
+            )
+        else:
+            notes.warn(
+                _(
+                    "{name}: {count:,} zero, blank or absent rates at the oldest ages were refitted from "
+                    "the ages below.",
+                    name=coded.name,
+                    count=len(mended),
+                )
+            )
     _warn_if_implausible(coded, series, notes)
     return series
 
@@ -233,8 +254,10 @@ def _warn_if_implausible(coded: Coded, series: Series, notes: Notes) -> None:
     if life.min() < low or life.max() > high:
         worst = life.min() if life.min() < low else life.max()
         notes.warn(
-            f"{coded.name} gives an implausible life expectancy of {worst:.0f} years. Check its units and "
-            "`scale`.",
-            f"{coded.name} da una esperanza de vida inverosímil de {worst:.0f} años. Revise sus unidades y "
-            "`scale`.",
+            _(
+                "{name} gives an implausible life expectancy of {worst:.0f} years. Check its units and "
+                "`scale`.",
+                name=coded.name,
+                worst=worst,
+            )
         )

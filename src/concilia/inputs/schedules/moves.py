@@ -22,6 +22,7 @@ from concilia.inputs.schedules.migration import (
     departures,
     note_pattern,
 )
+from concilia.messages import _
 from concilia.model.axes import Floats, Ints, ratio
 from concilia.model.routes import Pairs, pairs_of
 from concilia.model.schedules import Destinations, Series, constant
@@ -38,7 +39,7 @@ def pairs_for(
     named = [each.frame for each in [table, *(own for event, own in registers if event == "moves")] if each]
     origin = np.concatenate([np.zeros(0, np.intp), *(codes_of(each, "origin") for each in named)])
     destination = np.concatenate([np.zeros(0, np.intp), *(codes_of(each, "destination") for each in named)])
-    if any(event in ("moves_in", "moves_out", "net_internal") for event, _ in registers):
+    if any(event in ("moves_in", "moves_out", "net_internal") for event, _coded in registers):
         hubs, everyone = np.argsort(-size, kind="stable")[:_HUBS], np.arange(regions)
         closed, unreached = np.setdiff1d(everyone, origin), np.setdiff1d(everyone, destination)
         origin = np.concatenate([origin, np.repeat(closed, len(hubs)), np.tile(hubs, len(unreached))])
@@ -55,14 +56,14 @@ def moves_from_table(
 ) -> tuple[Series, Destinations]:
     """From a table by origin and destination. Without ``notes`` it is a register."""
     if groups_differ(coded.frame, [key for key in ("year", "sex") if key in coded.keys]):
-        raise coded.error("its pairs of regions have different age groups. Use the same groups for all.")
+        raise coded.error(_("its pairs of regions have different age groups. Use the same groups for all."))
     coded = _without_blanks(coded, notes)
     leaving = departures(_by_origin(coded), denominators, pattern, notes)
     if coded.quantity == "count":
         coded = up_to_max_age(coded)
     band, sample = _bands(coded)
 
-    def shares(rows: Coded, _: int | None) -> Floats:
+    def shares(rows: Coded, _year: int | None) -> Floats:
         units = pairs.find(codes_of(rows.frame, "origin"), codes_of(rows.frame, "destination"))
         return _as_shares(pairs, _by_band(rows, units, len(pairs), sample))
 
@@ -81,10 +82,12 @@ def _without_blanks(coded: Coded, notes: Notes | None) -> Coded:
     if (blank := frame["value"].isna()).any():
         row = int(frame["row"][blank].iloc[0])
         notes.warn(
-            f"{coded.name}: {int(blank.sum()):,} blank pairs of regions (first in row {row}) are taken as "
-            "zero.",
-            f"{coded.name}: {int(blank.sum()):,} pares de regiones en blanco (el primero en la fila {row}) "
-            "se toman como cero.",
+            _(
+                "{name}: {count:,} blank pairs of regions (first in row {row}) are taken as zero.",
+                name=coded.name,
+                count=int(blank.sum()),
+                row=row,
+            )
         )
     return coded.having(frame.assign(value=frame["value"].fillna(0.0)))
 
@@ -108,7 +111,10 @@ def _by_origin(coded: Coded) -> Coded:
     total = summed(coded, [key for key in coded.keys if key != "destination"]).frame
     total = total.rename(columns={"origin": "region"})
     if coded.quantity != "count":
-        message = f"out of this origin, the {coded.quantity} adds up to over 1. Check its rows, and `scale`."
+        message = _(
+            "out of this origin, the {quantity} adds up to over 1. Check its rows, and `scale`.",
+            quantity=coded.quantity_term,
+        )
         refuse_rows(coded.name, total, total["value"] > 1 + 1e-9, message)
     others = total.filter(["year", "sex", "age", "last"]).drop_duplicates()
     every = pd.DataFrame({"region": range(len(coded.axes.regions))})
@@ -166,10 +172,11 @@ def moves_from_margins(
         if pattern is not None:
             leaving = constant(at_crude_rate(pattern, denominators.of(None).cohorts, ASSUMED_RATE))
         notes.assume(
-            f"Gross moves are assumed: {ASSUMED_RATE:.0%} of each region's people a year, by a Rogers-Castro "
-            "schedule unless there is a `pattern`.",
-            f"Se suponen los traslados brutos: el {ASSUMED_RATE:.0%} anual de la población de cada región, "
-            "con un patrón de Rogers-Castro salvo que haya `pattern`.",
+            _(
+                "Gross moves are assumed: {rate:.0%} of each region's people a year, by a Rogers-Castro "
+                "schedule unless there is a `pattern`.",
+                rate=ASSUMED_RATE,
+            )
         )
     else:
         leaving = pooled_beyond(departures(going or _national(source), denominators, pattern, None))
@@ -178,15 +185,14 @@ def moves_from_margins(
     size = denominators.of(None).person_years.sum(axis=(1, 2))[:, None] + 1.0
     if entering is not None and "region" in entering.frame:
         notes.assume(
-            "Who moved from where to where is not known: flows are assumed in proportion to "
-            f"{entering.name}.",
-            "No se sabe de dónde a dónde fue cada traslado: se suponen flujos proporcionales a "
-            f"{entering.name}.",
+            _(
+                "Who moved from where to where is not known: flows are assumed in proportion to {name}.",
+                name=entering.name,
+            )
         )
         return leaving, _by_arrivals(entering, pairs, size)
     notes.assume(
-        "Movers are assumed to choose their destinations in proportion to the regions' populations.",
-        "Se supone que los destinos de los traslados son proporcionales a la población de las regiones.",
+        _("Movers are assumed to choose their destinations in proportion to the regions' populations.")
     )
     shares = constant(_as_shares(pairs, size[pairs.destination]))
     return leaving, Destinations(pairs, shares, np.zeros(denominators.axes.columns, np.intp))
@@ -205,7 +211,7 @@ def _by_arrivals(entering: Coded, pairs: Pairs, size: Floats) -> Destinations:
         entering = summed(entering, ["year", "region"])
     band, sample = _bands(entering)
 
-    def shares(rows: Coded, _: int | None) -> Floats:
+    def shares(rows: Coded, _year: int | None) -> Floats:
         region = codes_of(rows.frame, "region")
         pull = _by_band(rows, region, len(size), sample)
         listed = _by_band(rows.having(rows.frame.assign(value=1.0)), region, len(size), sample) > 0
@@ -221,18 +227,21 @@ def _by_arrivals(entering: Coded, pairs: Pairs, size: Floats) -> Destinations:
 def pattern_of(coded: Coded, moves: Coded | None, denominators: Denominators, notes: Notes) -> Floats:
     """The age and sex shape of movers, in cells. It takes the ``span`` and ``age_at`` of any ``moves``."""
     if "age" not in coded.keys:
-        raise coded.error("a `pattern` gives the ages of movers, and this has none. Add an `age` column.")
+        raise coded.error(_("a `pattern` gives the ages of movers, and this has none. Add an `age` column."))
     if "year" in coded.keys:
         if coded.frame["year"].nunique() > 1:
             raise coded.error(
-                "a `pattern` is of one period. Pick it with pattern = { file = ..., where = { year = ... } }."
+                _(
+                    "a `pattern` is of one period. Pick it with pattern = {{ file = ..., where = {{ year = "
+                    "... }} }}."
+                )
             )
         coded = coded.having(coded.frame.drop(columns="year"))
     if moves is not None:
         coded = replace(coded, span=moves.span, at_end=moves.at_end)
     frame = coded.frame
     if not (frame["value"] > 0).any():
-        raise coded.error("a `pattern` cannot be zero at every age. Correct it, or remove it.")
+        raise coded.error(_("a `pattern` cannot be zero at every age. Correct it, or remove it."))
     shape = coded.having(frame.assign(value=frame["value"] * 0.01 / frame["value"].max()))
     cells = departures(shape, denominators, None, notes).values[0]
     cells = cells / (cells.max() or 1) * 0.01
