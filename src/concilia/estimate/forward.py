@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from concilia.estimate.checks.review import warn_of_emptied
 from concilia.estimate.study import Estimate, Study
 from concilia.estimate.yearly.anchoring import anchored
-from concilia.estimate.yearly.factor_classes import Layout
+from concilia.estimate.yearly.factor_classes import FactorPartition
 from concilia.estimate.yearly.projection import Projected, note_projection, project
-from concilia.estimate.yearly.rate_floors import Support
+from concilia.estimate.yearly.rate_floors import FlooredRates
 from concilia.estimate.yearly.year_fit import YearFit, fit_year, resting_factors
 from concilia.messages import pgettext
 from concilia.model.account import Account, Year
@@ -23,13 +23,13 @@ class _FromStart:
     population: Floats
     direction = 1
 
-    def step(self, support: Support, factors: Factors) -> Step:
-        return step(self.population, support.rates, factors, support.passing)
+    def step(self, floored: FlooredRates, factors: Factors) -> Step:
+        return step(self.population, floored.rates, factors, floored.transients)
 
     def unknown(self, step: Step) -> Floats:
         return step.end
 
-    def settled(self, step: Step, layout: Layout) -> bool:
+    def settled(self, step: Step, partition: FactorPartition) -> bool:
         return True
 
     def year(self, step: Step) -> Year:

@@ -50,8 +50,8 @@ def summarize(study: Study, estimate: Account, draws: Iterable[Account]) -> Inte
             yield f"census {number}", census.totals(line.population(years[index]))
         for number, (register, group) in enumerate(zip(study.registers, groups, strict=True)):
             yield f"register {number}", sums_by(group, modelled(register, years))
-        for index, found in enumerate(indicators(account, study.schedules.sex_shares)):
-            yield f"indicators {index}", np.stack(list(found.values()), axis=1)
+        for index, by_name in enumerate(indicators(account, study.schedules.sex_shares)):
+            yield f"indicators {index}", np.stack(list(by_name.values()), axis=1)
 
     centre = dict(quantities(estimate))
     squares = {name: np.zeros(values.shape) for name, values in centre.items()}

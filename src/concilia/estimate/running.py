@@ -48,13 +48,13 @@ def estimate(
     if on_own_years is not None:
         first = _run(_quiet(study), method).account
         study = replace(study, schedules=on_own_years(first).schedules)
-    found = _run(study, method)
-    verify(found.account, imposed(study, method).registers)
-    warn_of_misses(imposed(study, method), found.account)
-    warn_of_extreme_factors(study, found)
+    solved = _run(study, method)
+    verify(solved.account, imposed(study, method).registers)
+    warn_of_misses(imposed(study, method), solved.account)
+    warn_of_extreme_factors(study, solved)
     if method == "forward":
-        warn_of_immortals(study, found)
-    return study, found
+        warn_of_immortals(study, solved)
+    return study, solved
 
 
 def _quiet(study: Study) -> Study:

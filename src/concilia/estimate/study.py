@@ -30,7 +30,7 @@ class Freedom:
 
     @property
     def resting(self) -> float:
-        """The factor when nothing pulls on it."""
+        """The factor when no total bears on it."""
         return min(max(1.0, self.low), self.high)
 
     @property

@@ -45,14 +45,16 @@ def central_rates(year: Year, sex_shares: Floats) -> dict[str, Floats]:
 def indicators(account: Account, sex_shares: Floats) -> list[dict[str, Floats]]:
     """For each year and the one after the last: by region, and then for the whole. NaN where nobody is."""
     axes = account.axes
-    found = _by_year(_of_stocks(axes, account.population))
+    by_year = _by_year(_of_stocks(axes, account.population))
     together = max(_CELLS_AT_ONCE // account.population[0].size, 1)
     for first in range(0, axes.years, together):
         counts = [by_age(year) for year in account.years[first : first + together]]
         stacked = {name: _with_whole(np.stack([each[name] for each in counts])) for name in counts[0]}
-        for own, flows in zip(found[first:], _by_year(_of_flows(axes, stacked, sex_shares)), strict=False):
-            own |= flows
-    return found
+        for of_year, flows in zip(
+            by_year[first:], _by_year(_of_flows(axes, stacked, sex_shares)), strict=False
+        ):
+            of_year |= flows
+    return by_year
 
 
 def _by_year(values: Mapping[str, Floats]) -> list[dict[str, Floats]]:
@@ -67,26 +69,26 @@ def _with_whole(values: Floats) -> Floats:
 def _of_stocks(axes: Axes, population: Floats) -> dict[str, Floats]:
     people = _with_whole(population.sum(axis=2))
     total = people.sum(axis=-1)
-    found = {"population": total}
+    stocks = {"population": total}
     if axes.max_age >= 65:
         young, working, old = (each.sum(axis=-1) for each in np.split(people, [15, 65], axis=-1))
-        found |= {"population_0_14": young, "population_15_64": working, "population_65_plus": old}
-        found |= {
+        stocks |= {"population_0_14": young, "population_15_64": working, "population_65_plus": old}
+        stocks |= {
             "dependency_ratio": ratio(young + old, working, np.nan),
             "ageing_index": ratio(old, young, np.nan),
         }
         # The open group's people are past its first age by about the years left to them, which shrink with
         # it.
         ages = axes.ages + np.append(np.full(axes.max_age, 0.5), max(2.0, 0.35 * (100 - axes.max_age)))
-        found["mean_age"] = ratio(people @ ages, total, np.nan)
-    return found
+        stocks["mean_age"] = ratio(people @ ages, total, np.nan)
+    return stocks
 
 
 def _of_flows(axes: Axes, counts: Mapping[str, Floats], sex_shares: Floats) -> dict[str, Floats]:
     total = {name: values.sum(axis=(2, 3)) for name, values in counts.items()}
     net = total["immigration"] - total["emigration"] + total["moves_in"] - total["moves_out"]
     lived = total["exposure"]
-    found = {
+    flows = {
         "births": total["births"],
         "deaths": total["deaths"],
         "net_migration": net,
@@ -100,7 +102,7 @@ def _of_flows(axes: Axes, counts: Mapping[str, Floats], sex_shares: Floats) -> d
         for name in ("births", "deaths", "exposure")
     }
     tables = _life_table_indicators(axes, series, sex_shares, lived.ravel() > 0)
-    return found | {name: values.reshape(lived.shape) for name, values in tables.items()}
+    return flows | {name: values.reshape(lived.shape) for name, values in tables.items()}
 
 
 def _life_table_indicators(
@@ -115,10 +117,10 @@ def _life_table_indicators(
         female = np.append(female, 0.5)
     table = build_life_table(refit_oldest(ratio(deaths, exposure), axes.ages)[0], axes.ages, female)
     life = np.where(np.isfinite(table.expectancy[..., 0]), table.expectancy[..., 0], np.nan)
-    found = {"life_expectancy": life[:, -1], "infant_mortality": table.probabilities[:, -1, 0]}
-    found |= {f"life_expectancy_{sex}": life[:, n] for n, sex in enumerate(axes.sexes)}
+    by_name = {"life_expectancy": life[:, -1], "infant_mortality": table.probabilities[:, -1, 0]}
+    by_name |= {f"life_expectancy_{sex}": life[:, n] for n, sex in enumerate(axes.sexes)}
     if axes.max_age >= 50:
         fertility = ratio(counts["births"], exposure[:, :1])[..., :-1]
-        found["total_fertility"] = fertility.sum(axis=(1, 2)) / sex_shares.sum()
-        found["net_reproduction"] = (fertility[:, 0] * table.person_years[:, 0, :-1]).sum(axis=-1)
-    return {name: np.where(peopled, values, np.nan) for name, values in found.items()}
+        by_name["total_fertility"] = fertility.sum(axis=(1, 2)) / sex_shares.sum()
+        by_name["net_reproduction"] = (fertility[:, 0] * table.person_years[:, 0, :-1]).sum(axis=-1)
+    return {name: np.where(peopled, values, np.nan) for name, values in by_name.items()}

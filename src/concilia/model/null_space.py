@@ -15,7 +15,7 @@ def left_null_space(living: sparse.csr_array, regions: int, ages: int) -> sparse
     """
     size = living.shape[0]
     first = np.arange(0, size, ages).reshape(-1, regions)  # [sex, region]: the state of age 0
-    found = [sparse.csr_array((0, size))]
+    bases = [sparse.csr_array((0, size))]
     for states in first:
         for age in range(1, ages):
             rows = np.concatenate([states + age - 1, *([states + age] if age == ages - 1 else [])])
@@ -23,8 +23,8 @@ def left_null_space(living: sparse.csr_array, regions: int, ages: int) -> sparse
             if len(rows) == regions and (2 * np.abs(block.diagonal()) > abs(block).sum(axis=1) + 1e-9).all():
                 continue  # diagonally dominant, so regular
             basis = sparse.csr_array(linalg.null_space(block.toarray().T, rcond=1e-11).T)
-            found.append(basis @ sparse.eye_array(size, format="csr")[rows])
-    candidates = sparse.vstack(found, format="csr")
+            bases.append(basis @ sparse.eye_array(size, format="csr")[rows])
+    candidates = sparse.vstack(bases, format="csr")
     births = candidates @ living[:, first.ravel()]
     bearing = abs(births).sum(axis=1) > 1e-12
     if not bearing.any():

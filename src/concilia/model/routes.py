@@ -108,14 +108,14 @@ class Routes:
 
     def flows(self, moves_out: Floats, band: Ints) -> Floats:
         """``[pair, band]``: where the cells of ``moves_out`` went, summed in any bands of columns."""
-        joint, own, theirs = common_bands(self.band, band)
+        joint, route_band, other_band = common_bands(self.band, band)
         sent = band_sums(ratio(moves_out, self.total()), joint)
-        return band_sums(sent[self.pairs.origin] * self.shares[:, own], theirs)
+        return band_sums(sent[self.pairs.origin] * self.shares[:, route_band], other_band)
 
     def scaled(self, factor: Floats, band: Ints) -> Routes:
         """Times ``factor[pair, band]``."""
-        joint, own, theirs = common_bands(self.band, band)
-        return replace(self, shares=self.shares[:, own] * factor[:, theirs], band=joint)
+        joint, route_band, other_band = common_bands(self.band, band)
+        return replace(self, shares=self.shares[:, route_band] * factor[:, other_band], band=joint)
 
 
 def common_bands(first: Ints, second: Ints) -> tuple[Ints, Ints, Ints]:

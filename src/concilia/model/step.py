@@ -1,4 +1,12 @@
-"""One year of Bustos's Markov chain, with a newborn cohort, an open group and international migration."""
+"""One year of Bustos's Markov chain, with a newborn cohort, an open group and international migration.
+
+It gives  p(t) = p(t - 1) L_T + arrivals  without building L_T. For each cohort::
+
+    events = factor * rate * people at risk
+    end = start - deaths - emigration - moves out + immigration + moves in
+
+where the newborn's start is the year's births.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +32,7 @@ class Step(Year):
 
 
 def step(
-    population: Floats, rates: Rates, factors: Factors | None = None, passing: Floats | None = None
+    population: Floats, rates: Rates, factors: Factors | None = None, transients: Floats | None = None
 ) -> Step:
     """The year that follows from a population.
 
@@ -34,18 +42,18 @@ def step(
 
     Parameters
     ----------
-    passing
+    transients
         By cohort, people at risk of leaving or dying beyond those that the chain counts. A register can
         need them: someone joins an empty cohort, and leaves it again within the year.
     """
-    return step_cohorts(with_newborn(population), rates, factors, passing, births="enter")
+    return step_cohorts(with_newborn(population), rates, factors, transients, births="enter")
 
 
 def step_cohorts(
     start: Floats,
     rates: Rates,
     factors: Factors | None = None,
-    passing: Floats | None = None,
+    transients: Floats | None = None,
     *,
     births: Literal["enter", "count", "skip"] = "count",
 ) -> Step:
@@ -68,7 +76,7 @@ def step_cohorts(
     if births == "enter":
         start = with_newborn(start[..., 1:], born.sum(axis=(2, 3)))
     people = start[:, :, None, :]
-    may_leave = people if passing is None else people + passing[:, :, None, :]
+    may_leave = people if transients is None else people + transients[:, :, None, :]
     expected["immigration"] = people * rates.immigration + rates.immigrants
     expected["emigration"] = may_leave * rates.emigration
     expected["moves_out"] = may_leave * rates.leaving
@@ -80,8 +88,8 @@ def step_cohorts(
         events["moves_out"] = expected["moves_out"] * reach
         events["moves_in"] = routes.carry(expected["moves_out"])
     expected["deaths"] = _deaths(start, events, rates.mortality, routes, expected["moves_out"])
-    if passing is not None:
-        expected["deaths"] += passing[:, :, None, :] * rates.mortality
+    if transients is not None:
+        expected["deaths"] += transients[:, :, None, :] * rates.mortality
     events |= {"births": born, "deaths": scaled("deaths", expected["deaths"])}
     return Step(start, events, routes, expected)
 

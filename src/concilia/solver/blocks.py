@@ -1,4 +1,10 @@
-"""Conjugate gradients for a nearly block-diagonal covariance, with a few effects that blocks share."""
+"""Conjugate gradients for a nearly block-diagonal covariance, with a few effects that blocks share.
+
+The system is  (B + U C U') x = b,  but for some noise between blocks: B is block-diagonal, and U loads the
+shared effects, of covariance C. The preconditioner is Woodbury's identity::
+
+    B^-1 - B^-1 U (I + C U' B^-1 U)^-1 C U' B^-1
+"""
 
 from __future__ import annotations
 
@@ -38,11 +44,14 @@ class Loadings:
         identity = sparse.eye_array(kinds, format="csr")
         sums = sparse.kron(np.ones((len(self.weights), 1)), identity)
         means = sparse.kron(self.weights[:, None], identity[:, centred])
-        own = self.own @ self.own.T * self.centred
+        unit_covariance = self.own @ self.own.T * self.centred
         covariance = np.block(
             [
-                [self.shared @ self.shared.T + self.weights @ self.weights * own, -own[:, centred]],
-                [-own[:, centred].T, np.zeros((len(centred),) * 2)],
+                [
+                    self.shared @ self.shared.T + self.weights @ self.weights * unit_covariance,
+                    -unit_covariance[:, centred],
+                ],
+                [-unit_covariance[:, centred].T, np.zeros((len(centred),) * 2)],
             ]
         )
         return sparse.csr_array(self.matrix @ sparse.hstack([sums, means], format="csr")), covariance
@@ -58,25 +67,29 @@ class BlockInverse:
         self, noise: sparse.csr_array, loadings: Loadings, block: NDArray[np.intp], units: int
     ) -> None:
         self._folded, common = loadings.common()
-        own, information = loadings.own @ loadings.own.T, np.zeros(common.shape)
+        unit_covariance, information = loadings.own @ loadings.own.T, np.zeros(common.shape)
         order = np.argsort(block, kind="stable")
         self._blocks: list[tuple[NDArray[np.intp], Callable[[Floats], Floats]]] = []
         for rows in np.split(order, np.flatnonzero(np.diff(block[order])) + 1):
             used = np.unique(self._folded[rows].indices)
-            loads, kinds, within = self._folded[rows][:, used], used[used < len(own)], noise[rows][:, rows]
+            loads, kinds, within = (
+                self._folded[rows][:, used],
+                used[used < len(unit_covariance)],
+                noise[rows][:, rows],
+            )
             factor = np.zeros((len(used), loadings.own.shape[1]))
             factor[: len(kinds)] = loadings.own[kinds]
             factor = factor[:, factor.any(axis=0)]
             if block[rows[0]] == units:
-                solve, told = _dense_inverse(
-                    within.toarray() + _over_all_units(loadings.matrix[rows], own), loads
+                solve, block_information = _dense_inverse(
+                    within.toarray() + _over_all_units(loadings.matrix[rows], unit_covariance), loads
                 )
             elif len(rows) <= _DENSE_ROWS:
                 effects = loads @ factor
-                solve, told = _dense_inverse(within.toarray() + effects @ effects.T, loads)
+                solve, block_information = _dense_inverse(within.toarray() + effects @ effects.T, loads)
             else:
-                solve, told = _sparse_inverse(within, factor, loads)
-            information[np.ix_(used, used)] += told
+                solve, block_information = _sparse_inverse(within, factor, loads)
+            information[np.ix_(used, used)] += block_information
             self._blocks.append((rows, solve))
         self._shared = np.linalg.solve(np.eye(len(common)) + common @ information, common)
 
@@ -96,12 +109,12 @@ def _dense_columns(matrix: sparse.csr_array) -> tuple[NDArray[np.intp], Floats]:
     return used, matrix[:, used].toarray()
 
 
-def _over_all_units(matrix: sparse.csr_array, own: Floats) -> Floats:
-    kinds, columns = len(own), sparse.csc_array(matrix)
+def _over_all_units(matrix: sparse.csr_array, unit_covariance: Floats) -> Floats:
+    kinds, columns = len(unit_covariance), sparse.csc_array(matrix)
     total = np.zeros((matrix.shape[0],) * 2)
     for first in range(0, matrix.shape[1], kinds):
         used, dense = _dense_columns(sparse.csr_array(columns[:, first : first + kinds]))
-        total += dense @ own[np.ix_(used, used)] @ dense.T
+        total += dense @ unit_covariance[np.ix_(used, used)] @ dense.T
     return total
 
 
@@ -118,40 +131,40 @@ def _sparse_inverse(
 ) -> tuple[Callable[[Floats], Floats], Floats]:
     """As `_dense_inverse`, of noise + loads factor factor' loads', by Woodbury's identity."""
     factors, transposed = factorize(noise), sparse.csr_array(loads.T)
-    told = transposed @ factors.solve(loads.toarray(order="F"))
+    information = transposed @ factors.solve(loads.toarray(order="F"))
     # Redundant rows make this so large that rounding can take an eigenvalue below zero.
-    sizes, directions = np.linalg.eigh(factor.T @ told @ factor)
+    sizes, directions = np.linalg.eigh(factor.T @ information @ factor)
     half = (factor @ directions / np.sqrt(1 + np.abs(sizes))).T
 
     def solve(values: Floats) -> Floats:
         return factors.solve(values - loads @ (half.T @ (half @ (transposed @ factors.solve(values)))))
 
-    explained = half @ told
-    return solve, told - explained.T @ explained
+    explained = half @ information
+    return solve, information - explained.T @ explained
 
 
 def conjugate_gradients(
     apply: Callable[[Floats], Floats],
-    inverse: Callable[[Floats], Floats],
-    wanted: Floats,
+    preconditioner: Callable[[Floats], Floats],
+    right_side: Floats,
     tolerance: float,
     start: Floats | None = None,
     most: int = 300,
 ) -> Floats:
-    """Solve ``apply(x) = wanted`` to a residual within the tolerance on average, five times it at most."""
-    x = np.zeros(len(wanted)) if start is None else start.copy()
-    residual = wanted - apply(x) if x.any() else wanted.copy()
-    direction, last = np.zeros(len(wanted)), np.inf
+    """Solve ``apply(x) = right_side`` to a residual of the tolerance on average, five times it at most."""
+    x = np.zeros(len(right_side)) if start is None else start.copy()
+    residual = right_side - apply(x) if x.any() else right_side.copy()
+    direction, last = np.zeros(len(right_side)), np.inf
     for _ in range(most):
         if (
-            residual @ residual <= tolerance**2 * len(wanted)
+            residual @ residual <= tolerance**2 * len(right_side)
             and np.abs(residual).max(initial=0) <= 5 * tolerance
         ):
             break
-        steered = inverse(residual)
-        if (size := float(residual @ steered)) <= 0:
+        preconditioned = preconditioner(residual)
+        if (size := float(residual @ preconditioned)) <= 0:
             break
-        direction, last = steered + size / last * direction, size
+        direction, last = preconditioned + size / last * direction, size
         applied = apply(direction)
         length = size / (direction @ applied)
         x += length * direction

@@ -1,4 +1,11 @@
-"""Solving a `LeastChange` by linear algebra, in the space of its rows."""
+"""Solving a `LeastChange` by linear algebra, in the space of its rows.
+
+With z = (x - anchor) / sd, scaled rows A z = b, and their variances V, the optimum has multipliers m with::
+
+    z = clip(A' m, low, high)        b + slack - A z - V m = 0
+
+Newton's method solves the second equation. Its matrix is A_f A_f' + V, on the variables f off their bounds.
+"""
 
 from __future__ import annotations
 
@@ -24,20 +31,20 @@ def solve_directly(problem: LeastChange, rounds: int) -> Floats | None:
     dual = _Dual(problem)
     multipliers = np.zeros(len(problem.target))
     for number in range(rounds + 1):
-        pull, slack, gap = dual.at(multipliers)
-        x = dual.variables(pull)
+        unclipped, slack, gap = dual.at(multipliers)
+        x = dual.variables(unclipped)
         if (np.abs(gap * dual.size) <= problem.tolerance(x) + 1e-9 * problem.noise).all():
             if dual.settle(multipliers, slack):
                 return x if problem.holds(x) else None
-            pull, slack, gap = dual.at(multipliers)
+            unclipped, slack, gap = dual.at(multipliers)
         if number == rounds:
             break
-        free = (pull >= dual.low) & (pull <= dual.high)
+        free = (unclipped >= dual.low) & (unclipped <= dual.high)
         rows = dual.matrix if free.all() else dual.matrix[:, free]
         direction = _multipliers(rows, dual.variance + _SLACK_VARIANCE * (slack > 0), gap)
         if not np.isfinite(direction).all():
             break
-        multipliers += dual.length(multipliers, pull, direction) * direction
+        multipliers += dual.length(multipliers, unclipped, direction) * direction
         if np.abs(multipliers).max() > 1e14:  # the rows cannot hold
             break
     return None
@@ -53,37 +60,40 @@ class _Dual:
         self.wanted = (problem.target - problem.matrix @ problem.anchor) / self.size * self.movable
         self.low, self.high = ((each - problem.anchor) / problem.sd for each in (problem.low, problem.high))
         self.variance = np.where(self.movable, (problem.noise / self.size) ** 2, 1.0)
-        self.rest = np.maximum(self.matrix @ np.clip(0.0, self.low, self.high) - self.wanted, 0.0)
+        self.slack_centre = np.maximum(self.matrix @ np.clip(0.0, self.low, self.high) - self.wanted, 0.0)
 
     def _slack(self, multipliers: Floats) -> Floats:
-        return np.maximum(self.rest - _SLACK_VARIANCE * multipliers, 0.0) * self.problem.at_least
+        return np.maximum(self.slack_centre - _SLACK_VARIANCE * multipliers, 0.0) * self.problem.at_least
 
     def at(self, multipliers: Floats) -> tuple[Floats, Floats, Floats]:
-        """The pull on each variable, each row's slack, and the gap that the optimum closes."""
-        pull, slack = self.matrix.T @ multipliers, self._slack(multipliers)
-        reached = self.matrix @ np.clip(pull, self.low, self.high)
-        return pull, slack, self.wanted + slack - reached - self.variance * multipliers
+        """Each variable before its bounds, each row's slack, and the gap that the optimum closes."""
+        unclipped, slack = self.matrix.T @ multipliers, self._slack(multipliers)
+        reached = self.matrix @ np.clip(unclipped, self.low, self.high)
+        return unclipped, slack, self.wanted + slack - reached - self.variance * multipliers
 
-    def variables(self, pull: Floats) -> Floats:
+    def variables(self, unclipped: Floats) -> Floats:
         problem = self.problem
-        x = np.clip(problem.anchor + problem.sd * pull, problem.low, problem.high)
+        x = np.clip(problem.anchor + problem.sd * unclipped, problem.low, problem.high)
         return np.where(x - problem.low < 1e-14 * np.abs(problem.anchor), problem.low, x)
 
     def settle(self, multipliers: Floats, slack: Floats) -> bool:
-        """Whether no slack pulls on the answer. If one does, let it rest where it is."""
+        """Whether every row with slack has a zero multiplier. If not, centre each slack where it is."""
         if (np.abs(multipliers[slack > 0]) <= 1e-12).all():
             return True
-        multipliers[slack > 0], self.rest = 0.0, slack
+        multipliers[slack > 0], self.slack_centre = 0.0, slack
         return False
 
-    def length(self, multipliers: Floats, pull: Floats, direction: Floats) -> float:
+    def length(self, multipliers: Floats, unclipped: Floats, direction: Floats) -> float:
         """How far along a direction the dual keeps rising, up to the whole of it."""
-        turn = self.matrix.T @ direction
+        unclipped_change = self.matrix.T @ direction
 
         def slope(length: float) -> float:
             moved = multipliers + length * direction
             rows = self.wanted + self._slack(moved) - self.variance * moved
-            return float(direction @ rows - turn @ np.clip(pull + length * turn, self.low, self.high))
+            return float(
+                direction @ rows
+                - unclipped_change @ np.clip(unclipped + length * unclipped_change, self.low, self.high)
+            )
 
         if (first := slope(0.0)) <= 0 or slope(1.0) >= -1e-6 * first:
             return 1.0

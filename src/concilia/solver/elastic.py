@@ -1,4 +1,9 @@
-"""When hard rows cannot all hold: the least relaxation, and the few rows and bounds that force it."""
+"""When hard rows cannot all hold: the least relaxation, and the few rows and bounds that force it.
+
+The relaxation is v - u in the elastic linear program, and the proof is its dual (Farkas's lemma)::
+
+    minimize  costs' (u + v)    subject to  matrix x + u - v = target,  low <= x <= high,  u, v >= 0
+"""
 
 from __future__ import annotations
 

@@ -53,10 +53,10 @@ def solve_least_change(problem: LeastChange, attached: Attached | None = None) -
             return Solution(*solve_in_cvxpy(relaxed), relaxation, problem)
         if (x := solve_directly(relaxed, _ROUNDS)) is not None:
             return Solution(x, DIRECT, relaxation, problem)
-    return Solution(*_nearly(relaxed), relaxation, problem)
+    return Solution(*_with_softened_rows(relaxed), relaxation, problem)
 
 
-def _nearly(problem: LeastChange) -> tuple[Floats, str]:
+def _with_softened_rows(problem: LeastChange) -> tuple[Floats, str]:
     """With the hard rows a little soft. Rows that only just hold would take absurd values to meet exactly.
 
     The caller measures the gaps that are left, and goes on from there or refuses.
@@ -91,16 +91,16 @@ def solve_in_cvxpy(problem: LeastChange, attached: Attached | None = None) -> tu
         constraints.append(gaps[exact] == 0)
     if (at_least := problem.at_least & moved).any():
         constraints.append(gaps[at_least] >= 0)
-    found: list[Floats] = []
+    accepted: list[Floats] = []
 
     def accept() -> bool:
         x = np.clip(problem.anchor + problem.sd * z.value, problem.low, problem.high)
         if (polished := _polished(problem.rows(problem.hard & moved), x)) is not None:
-            found.append(polished)
-        return bool(found)
+            accepted.append(polished)
+        return bool(accepted)
 
     solver = solve_convex(cp.Problem(cp.Minimize(objective), constraints), accept)
-    return found[0], solver
+    return accepted[0], solver
 
 
 def _polished(rows: LeastChange, x: Floats) -> Floats | None:

@@ -6,14 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from concilia.estimate.backward.inverse import life_table_prior, regularized, steadied
-from concilia.estimate.backward.old_deaths import prior_share, sharing_deaths, split_by_deaths, telling_deaths
+from concilia.estimate.backward.inverse import life_table_prior, regularized, shrunk_survivors
+from concilia.estimate.backward.old_deaths import (
+    cohorts_sharing_deaths,
+    deaths_at_last_closed_age,
+    prior_share,
+    split_by_deaths,
+)
 from concilia.estimate.backward.sweeps import from_end
 from concilia.estimate.forward import estimate_of
 from concilia.estimate.observed import Census
 from concilia.estimate.study import Estimate, Study
 from concilia.estimate.yearly.anchoring import anchored
-from concilia.estimate.yearly.rate_floors import Support
+from concilia.estimate.yearly.rate_floors import FlooredRates
 from concilia.estimate.yearly.variables import simplified
 from concilia.estimate.yearly.year_fit import YearFit, fit_year, resting_factors
 from concilia.messages import _, pgettext
@@ -28,11 +33,13 @@ from concilia.model.step import reproducing, step_cohorts
 def _fit_backward(study: Study, index: int, closing: Floats, kept: Factors) -> YearFit:
     rates = study.schedules.at(index, closing)
     side = from_end(closing, rates, {})
-    if (shared := sharing_deaths(study, index)).any():
-        at_risk = steadied(side.end, rates.mortality) / np.maximum(1 - by_cohort(rates.mortality), 0.05)
-        side.steady = np.where(shared, at_risk + 1e-3, np.nan)
-    if (telling := telling_deaths(study, index)) is not None:
-        side = split_by_deaths(side, rates, *telling)
+    if (shared := cohorts_sharing_deaths(study, index)).any():
+        at_risk = shrunk_survivors(side.end, rates.mortality) / np.maximum(
+            1 - by_cohort(rates.mortality), 0.05
+        )
+        side.at_risk_of_dying = np.where(shared, at_risk + 1e-3, np.nan)
+    if (oldest_deaths := deaths_at_last_closed_age(study, index)) is not None:
+        side = split_by_deaths(side, rates, *oldest_deaths)
     fit = fit_year(study, index, side, rates, kept, study.registers)
     return _with_births(study, fit, rates)
 
@@ -66,7 +73,7 @@ def _with_births(study: Study, fit: YearFit, rates: Rates) -> YearFit:
     )
 
 
-def _believed(study: Study, census: Census, resting: Factors) -> Floats:
+def _regularized_census(study: Study, census: Census, resting: Factors) -> Floats:
     """The census as the regularized inverse of the last year sees it. An exact one stands as it is.
 
     A census's error enters once, so it is weighed once: earlier years invert exactly what this one gives.
@@ -78,16 +85,16 @@ def _believed(study: Study, census: Census, resting: Factors) -> Floats:
         _warn_of_exaggeration(study, census, float(counted[..., -1].sum()), float(smooth[..., -1].sum()))
         return counted
     side = from_end(smooth, rates, resting)
-    step = side.step(Support(rates), resting)
+    step = side.step(FlooredRates(rates), resting)
     arrivals = by_cohort(step.events["immigration"] + step.events["moves_in"])
     arrivals = np.minimum(arrivals * (1 - by_cohort(rates.mortality)), side.end / 2)
     prior = np.maximum(side.held, 1e-9)
     kept = (side.end - arrivals) / prior
-    believed, _solver = regularized(
+    estimated, _solver = regularized(
         counted, _count_sd(study, census, smooth, rates), kept, arrivals, prior, study.weights
     )
     # Each cell errs on its own, so the totals are far surer than any cell, and smoothing may not shift them.
-    return believed * ratio(counted.sum(axis=-1, keepdims=True), believed.sum(axis=-1, keepdims=True))
+    return estimated * ratio(counted.sum(axis=-1, keepdims=True), estimated.sum(axis=-1, keepdims=True))
 
 
 def _warn_of_exaggeration(study: Study, census: Census, counted: float, expected: float) -> None:
@@ -131,15 +138,15 @@ def backward(study: Study) -> Estimate:
                 name=census.name,
             )
         )
-    counted = _believed(study, census, kept)
+    counted = _regularized_census(study, census, kept)
     fits = [anchored(study, census, counted, 1, lambda end: _fit_backward(study, years - 1, end, kept))]
     for index in reversed(range(years - 1)):
         study.progress(pgettext("stage", "Backward"), years - 1 - index, years)
         fits.append(_fit_backward(study, index, fits[-1].year.opening, fits[-1].lasting))
     fits.reverse()
-    found = estimate_of(study, fits, prior_share(study, [fit.year for fit in fits]))
-    if not any(sharing_deaths(study, index).any() for index in range(years)):
-        return found
-    # Deaths were shared by steadied exposures, so the step needs each cell's own factor to give them.
+    estimate = estimate_of(study, fits, prior_share(study, [fit.year for fit in fits]))
+    if not any(cohorts_sharing_deaths(study, index).any() for index in range(years)):
+        return estimate
+    # Deaths were shared by shrunk exposures, so the step needs each cell's own factor to give them.
     rates, factors = zip(*(reproducing(fit.year, fit.rates) for fit in fits), strict=True)
-    return replace(found, rates=rates, factors=factors, levels=found.factors)
+    return replace(estimate, rates=rates, factors=factors, levels=estimate.factors)

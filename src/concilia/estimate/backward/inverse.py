@@ -70,7 +70,7 @@ def life_table_prior(population: Floats, mortality: Floats) -> Floats:
     return stable * ratio(population @ kernel, stable @ kernel)
 
 
-def steadied(end: Floats, mortality: Floats) -> Floats:
+def shrunk_survivors(end: Floats, mortality: Floats) -> Floats:
     """Cohorts' survivors without most of the chance in them: a guide to how many were at risk.
 
     A death at one age belongs to either of two cohorts. Sharing it by their survivors alone gives more deaths
@@ -82,16 +82,16 @@ def steadied(end: Floats, mortality: Floats) -> Floats:
     pooled = _COHORT_SD**-2
     expected = expected * (pooled + closed.sum(axis=(0, 1))) / (pooled + expected.sum(axis=(0, 1)))
     local = _LOCAL_COHORT_SD**-2
-    steady = np.concatenate([expected * (local + closed) / (local + expected), end[..., -2:]], axis=-1)
+    shrunk = np.concatenate([expected * (local + closed) / (local + expected), end[..., -2:]], axis=-1)
     # The open group's two cohorts go on from the last closed one, as the life table has it.
     survival = np.broadcast_to(1 - by_cohort(mortality), end.shape)
-    entering = steady[..., -3] * survival[..., -2]
+    entering = shrunk[..., -3] * survival[..., -2]
     whole = entering / np.maximum(1 - open_share(by_age_at_end(end), mortality), 0.05)
     whole = whole * (pooled + end[..., -2:].sum(axis=(0, 1, 2))) / (pooled + whole.sum())
     whole = whole * (pooled + end[..., -2:].sum(axis=-1)) / (pooled + whole)
     stayed = open_share(by_age_at_end(end), mortality)
-    steady[..., -2], steady[..., -1] = whole * (1 - stayed), whole * stayed
-    return steady
+    shrunk[..., -2], shrunk[..., -1] = whole * (1 - stayed), whole * stayed
+    return shrunk
 
 
 def inverse_problem(

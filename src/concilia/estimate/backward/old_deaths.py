@@ -6,13 +6,13 @@ import numpy as np
 
 from concilia.estimate.backward.sweeps import MOST_ROUNDS, FromEnd
 from concilia.estimate.study import Study
-from concilia.estimate.yearly.rate_floors import Support
+from concilia.estimate.yearly.rate_floors import FlooredRates
 from concilia.model.account import Year
 from concilia.model.axes import AFTER, BEFORE, Flags, Floats, by_cohort, ratio
 from concilia.model.rates import Rates
 
 
-def sharing_deaths(study: Study, index: int) -> Flags:
+def cohorts_sharing_deaths(study: Study, index: int) -> Flags:
     """The cohorts whose deaths are registered exactly, region by region, by age at the event."""
     axes = study.axes
     shared = np.zeros(axes.cohorts, bool)
@@ -30,7 +30,7 @@ def sharing_deaths(study: Study, index: int) -> Flags:
     return shared
 
 
-def telling_deaths(study: Study, index: int) -> tuple[Floats, Flags] | None:
+def deaths_at_last_closed_age(study: Study, index: int) -> tuple[Floats, Flags] | None:
     """Exact deaths at the last closed age by region and sex, and their columns, if mortality is fixed.
 
     Half of them are of the cohort that enters the open group, so they give its size (Bustos, 2.41). With a
@@ -54,7 +54,7 @@ def split_by_deaths(side: FromEnd, rates: Rates, deaths: Floats, columns: Flags)
     """The open group split so that the schedule gives these deaths, as far as its size allows."""
     whole = side.end[..., -2:].sum(axis=-1)
     for _ in range(MOST_ROUNDS):
-        step = side.step(Support(rates), {})
+        step = side.step(FlooredRates(rates), {})
         missing = deaths - (step.events["deaths"] * columns).sum(axis=(2, 3))
         if side.settled(step, None) and np.abs(missing).max() < 1e-7:
             break
@@ -88,7 +88,9 @@ def prior_share(study: Study, years: list[Year]) -> Floats:
                 exact = np.append(single[register.age] & (register.sd == 0), False)
                 by_age |= exact[figure].all(axis=2)
         died = ratio(by_cohort(year.events["deaths"]), year.start) * by_age
-        open_group = np.ones(share.shape[:2]) if telling_deaths(study, index) is None else share[..., -1]
+        open_group = (
+            np.ones(share.shape[:2]) if deaths_at_last_closed_age(study, index) is None else share[..., -1]
+        )
         later = np.concatenate([share[..., :-1], np.stack([open_group] * 2, axis=-1)], axis=-1)
         share = (later * np.clip(1 - died, 1e-6, 1.0))[..., 1:]
     return share

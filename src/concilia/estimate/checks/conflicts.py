@@ -59,12 +59,12 @@ def contradiction(conflicts: Sequence[Conflict]) -> ContradictionError:
 
 
 def explain(study: Study, problem: LeastChange, relaxation: Floats, rows: Rows) -> list[Conflict]:
-    """One conflict for each year and set of linked tables, told by its largest case."""
+    """One conflict for each year and set of linked tables, explained by its largest case."""
     nothing = np.zeros(0, np.intp)
     table = np.concatenate(
-        [nothing, *(np.full(len(own), n) for n, (_figures, own) in enumerate(rows.figures))]
+        [nothing, *(np.full(len(numbers), n) for n, (_figures, numbers) in enumerate(rows.figures))]
     )
-    figure = np.concatenate([nothing, *(own for _figures, own in rows.figures)])
+    figure = np.concatenate([nothing, *(numbers for _figures, numbers in rows.figures)])
     linked = linked_rows(problem)
     groups: dict[tuple[int, tuple[int, ...]], list[int]] = {}
     relaxed = np.flatnonzero(np.abs(relaxation) >= CONFLICT)
@@ -82,7 +82,7 @@ def explain(study: Study, problem: LeastChange, relaxation: Floats, rows: Rows) 
     conflicts = []
     for (year, _tables), members in sorted(groups.items())[:_MOST_CONFLICTS]:
         proof = certificate(problem, relaxation, members[0])
-        conflicts.append(_Telling(study, rows, table, figure, proof).conflict(year, members, relaxation))
+        conflicts.append(_Explanation(study, rows, table, figure, proof).conflict(year, members, relaxation))
     return conflicts
 
 
@@ -97,7 +97,7 @@ def _census(figures: Figures) -> Census:
 
 
 @dataclass(frozen=True, eq=False)
-class _Telling:
+class _Explanation:
     study: Study
     rows: Rows
     table: Ints
@@ -167,19 +167,20 @@ class _Telling:
     def _figure_lines(self, involved: Ints) -> list[str]:
         lines: list[str] = []
         for n in np.unique(self.table[involved]):
-            figures, own = self.rows.figures[n][0], self.figure[involved[self.table[involved] == n]]
-            if len(own) <= _MOST_LISTED:
+            figures, numbers = self.rows.figures[n][0], self.figure[involved[self.table[involved] == n]]
+            if len(numbers) <= _MOST_LISTED:
                 lines += [
-                    joined(": ", [self._name(figures, each), persons(figures.values[each])]) for each in own
+                    joined(": ", [self._name(figures, each), persons(figures.values[each])])
+                    for each in numbers
                 ]
             else:
-                total = persons(figures.values[own].sum())
+                total = persons(figures.values[numbers].sum())
                 lines.append(
                     _(
                         "{name}, rows {rows}: {count:,} figures that sum to {total}",
                         name=figures.name,
-                        rows=ranges(figures.rows[own]),
-                        count=len(own),
+                        rows=ranges(figures.rows[numbers]),
+                        count=len(numbers),
                         total=total,
                     )
                 )

@@ -1,4 +1,8 @@
-"""Totals that overlap, over all years at once and with no demography: only that events are not negative."""
+"""Totals that overlap, over all years at once and with no demography: only that events are not negative.
+
+The exact totals agree if some events e >= 0 have  incidence @ e = totals.  A total over several years is
+shared out by the e that does so and minimizes  sum (e - e_0)^2 / e_0,  with e_0 from a first account.
+"""
 
 from __future__ import annotations
 
@@ -132,13 +136,13 @@ def _yearly(register: Register, by_year: Floats, first_year: int) -> Register:
     sources: list[Ints] = []
     years: list[Ints] = []
     for year, selection in register.years.items():
-        own = np.unique(selection.index[selection.index >= 0])
+        figures = np.unique(selection.index[selection.index >= 0])
         index = np.where(
-            selection.index >= 0, sum(map(len, sources)) + np.searchsorted(own, selection.index), -1
+            selection.index >= 0, sum(map(len, sources)) + np.searchsorted(figures, selection.index), -1
         )
         selections[year] = Selection(index, selection.band, selection.by_pair)
-        sources.append(own)
-        years.append(np.full(len(own), year))
+        sources.append(figures)
+        years.append(np.full(len(figures), year))
     source, year_of = np.concatenate(sources), np.concatenate(years)
     values = by_year[year_of, source]
     share = ratio(np.abs(values), np.abs(by_year).sum(axis=0)[source], 1 / register.span)

@@ -86,7 +86,7 @@ def warn_of_extreme_factors(study: Study, estimate: Estimate) -> None:
     """Only of components with a schedule of the user's, for a factor to cast doubt on."""
     axes = study.axes
     for component in (name for name in EVENT_OF if name not in study.unscheduled):
-        limit, found = _EXTREME.get(component, 5.0), []
+        limit, extremes = _EXTREME.get(component, 5.0), []
         for index, (year, factors) in enumerate(
             zip(estimate.account.years, estimate.levels or estimate.factors, strict=True)
         ):
@@ -106,16 +106,16 @@ def warn_of_extreme_factors(study: Study, estimate: Estimate) -> None:
             if size.max() > np.log(limit):
                 unit, band = np.unravel_index(size.argmax(), size.shape)
                 place = "" if len(size) == 1 or factor.by_pair else f", {axes.regions[unit]}"
-                found.append((size.max(), factor.values[unit, band], f"{axes.first_year + index}{place}"))
-        if found:
-            value, where = max(found)[1:]
+                extremes.append((size.max(), factor.values[unit, band], f"{axes.first_year + index}{place}"))
+        if extremes:
+            value, where = max(extremes)[1:]
             value = np.round(value, 6)
             study.notes.warn(
                 _(
                     "The {component} factor is extreme in {count} of {years} years, and reaches {value:.3g} "
                     "({where}). Check the units of its schedule and of the totals.",
                     component=term(component),
-                    count=len(found),
+                    count=len(extremes),
                     years=axes.years,
                     value=value,
                     where=where,

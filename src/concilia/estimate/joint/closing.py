@@ -25,8 +25,8 @@ from concilia.estimate.joint.rows import (
 )
 from concilia.estimate.joint.script import Script
 from concilia.estimate.joint.space import START, State
+from concilia.estimate.yearly.cohort_constraints import cohort_name
 from concilia.estimate.yearly.factor_classes import MOVES
-from concilia.estimate.yearly.guards import cohort_name
 from concilia.model.account import ROUNDING, SIGNS
 from concilia.model.axes import Flags, Floats
 from concilia.model.rates import COMPONENT_OF

@@ -23,7 +23,7 @@ from concilia.estimate.joint.strain import warn_of_strain
 from concilia.estimate.study import Estimate, Passes, Study
 from concilia.estimate.yearly.factor_classes import MOVES
 from concilia.estimate.yearly.projection import note_projection
-from concilia.estimate.yearly.rate_floors import warn_of_traces
+from concilia.estimate.yearly.rate_floors import warn_of_floors
 from concilia.estimate.yearly.variables import simplified
 from concilia.model.account import Account
 from concilia.model.axes import Floats, ratio
@@ -148,7 +148,7 @@ def joint(study: Study) -> Estimate:
         if not traced:
             raise
     found = _joint(study, first, rates)
-    warn_of_traces(study)
+    warn_of_floors(study)
     return found
 
 

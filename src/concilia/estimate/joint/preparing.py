@@ -13,7 +13,7 @@ from concilia.estimate.event_sums import totals_of
 from concilia.estimate.observed import Register
 from concilia.estimate.study import Study, no_terms
 from concilia.estimate.yearly import rate_floors as floors
-from concilia.estimate.yearly.factor_classes import Layout
+from concilia.estimate.yearly.factor_classes import FactorPartition
 from concilia.estimate.yearly.year_fit import YearFit, fit_year
 from concilia.model.account import Year
 from concilia.model.axes import Floats
@@ -31,13 +31,13 @@ class _Unguarded:
     start: Floats
     direction = 1
 
-    def step(self, support: floors.Support, factors: Factors) -> Step:
-        return step_cohorts(self.start, support.rates, factors, support.passing)
+    def step(self, support: floors.FlooredRates, factors: Factors) -> Step:
+        return step_cohorts(self.start, support.rates, factors, support.transients)
 
     def unknown(self, step: Step) -> Floats:
         return np.ones(self.start.shape)
 
-    def settled(self, step: Step, layout: Layout) -> bool:
+    def settled(self, step: Step, partition: FactorPartition) -> bool:
         return True
 
     def year(self, step: Step) -> Year:
@@ -71,12 +71,12 @@ def prepared_rates(study: Study, population: Floats, years: int, *, traces: bool
     for year in range(years):
         rates = study.schedules.at(year, population)
         totals = totals_of(study.registers, year, moves=rates.routes is not None)
-        support, plain = floors.supported(
-            study, totals, floors.Support(rates), partial(_plain_step, population)
+        support, plain = floors.floored_step(
+            study, totals, floors.FlooredRates(rates), partial(_plain_step, population)
         )
         if traces:
-            support = floors.with_traces(support, totals, plain, study.axes)
-        rates, traced = support.rates, traced or support.traces
+            support = floors.with_floors_everywhere(support, totals, plain, study.axes)
+        rates, traced = support.rates, traced or support.everywhere
         if registers := moves_registers(study, year):
             fit = fit_moves(study, year, plain.start, rates, registers)
             rates = replace(fit.rates, routes=fit.year.routes)
@@ -85,5 +85,5 @@ def prepared_rates(study: Study, population: Floats, years: int, *, traces: bool
     return prepared, traced
 
 
-def _plain_step(population: Floats, support: floors.Support) -> Step:
-    return step(population, support.rates, None, support.passing)
+def _plain_step(population: Floats, support: floors.FlooredRates) -> Step:
+    return step(population, support.rates, None, support.transients)

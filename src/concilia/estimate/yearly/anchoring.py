@@ -1,4 +1,8 @@
-"""The population on a model year's first day, from a census on another date."""
+"""The population on a model year's first day, from a census on another date.
+
+It is the fixed point of  p <- p * census / C(p),  by age group, where C(p) is the population that the year
+fitted from p has on the census's date.
+"""
 
 from __future__ import annotations
 
@@ -30,23 +34,23 @@ def anchored(
     if fraction == edge:
         return fit(counted)
     ages, max_age = study.axes.ages, study.axes.max_age
-    own = np.append(True, (census.cells[..., 1:] != census.cells[..., :-1]).any(axis=(0, 1)))
+    starts_group = np.append(True, (census.cells[..., 1:] != census.cells[..., :-1]).any(axis=(0, 1)))
     # Late in the first year most infants were born in it, so the start can say little about age 0 alone.
     infants = (ages == 1) & (edge == 1 or fraction <= 0.5)
-    starts = np.flatnonzero(own & ((ages % 5 == 0) | infants | (ages == max_age)))
+    starts = np.flatnonzero(starts_group & ((ages % 5 == 0) | infants | (ages == max_age)))
     widths, wanted = np.diff(np.append(starts, max_age + 1)), np.add.reduceat(counted, starts, axis=-1)
     guess = shifted(counted, edge - fraction)
     for _round in range(_MOST_ROUNDS):
-        found = fit(guess)
-        lines = cohort_lines(found.year, fraction)
-        sums = np.add.reduceat(lines.population(found.year), starts, axis=-1)
+        year_fit = fit(guess)
+        lines = cohort_lines(year_fit.year, fraction)
+        sums = np.add.reduceat(lines.population(year_fit.year), starts, axis=-1)
         if np.abs(sums - wanted).max() < 1e-3:
             break
         correction = np.clip(ratio(wanted, sums, 1.0), 0.0, 2.0)
-        guess = guess * _mean_over_ages(found.year, lines, np.repeat(correction, widths, axis=-1), edge)
+        guess = guess * _mean_over_ages(year_fit.year, lines, np.repeat(correction, widths, axis=-1), edge)
     if (missed := np.abs(sums - wanted).max(axis=(0, 1))).max() >= HALF_A_PERSON:
         _warn(study, census, int(starts[missed.argmax()]), float(missed.max()))
-    return found
+    return year_fit
 
 
 def _mean_over_ages(year: Year, lines: CohortLines, by_age: Floats, edge: int) -> Floats:

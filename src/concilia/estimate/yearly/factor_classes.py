@@ -2,6 +2,10 @@
 
 Cells of a component that fall under the same rows form a *class*, with one variable. The work is done on
 bands of columns that no row tells apart, so national totals cost no more than regions times one band.
+
+    events[cell] = expected[cell] * offset[cell] * k[class of cell]        totals = incidence @ events
+
+A flow between regions has one such factor for its origin and one for its destination.
 """
 
 from __future__ import annotations
@@ -36,9 +40,9 @@ class Grid:
 
     def take(self, values: np.ndarray, band: Ints, units: int) -> np.ndarray:
         """``values[unit, its own band]`` in this grid's finer bands."""
-        theirs = np.empty(self.shape[1], np.intp)
-        theirs[self.band.ravel()] = band.ravel()
-        return np.broadcast_to(values[:, theirs], (units, self.shape[1]))
+        coarse_band = np.empty(self.shape[1], np.intp)
+        coarse_band[self.band.ravel()] = band.ravel()
+        return np.broadcast_to(values[:, coarse_band], (units, self.shape[1]))
 
     def on_pairs(self, values: np.ndarray, event: str, by_pair: bool) -> np.ndarray:
         """A region's values on the pairs that start there, or that end there for ``moves_in``."""
@@ -59,14 +63,14 @@ def group_of(event: str) -> str:
 
 def grids_for(axes: Axes, routes: Routes | None, bands: Sequence[tuple[str, Ints]]) -> dict[str, Grid]:
     """By group of events, the coarsest grid that has all these (event, band)."""
-    found = {group: np.zeros(axes.columns, np.intp) for group in map(group_of, EVENT_OF.values())}
+    band_of = {group: np.zeros(axes.columns, np.intp) for group in map(group_of, EVENT_OF.values())}
     if routes is not None:
-        found["moves"] = routes.band
+        band_of["moves"] = routes.band
     for event, band in bands:
         if band.any():
-            found[group_of(event)] = common_bands(found[group_of(event)], band)[0]
-    moves = found.pop("moves")
-    grids = {group: Grid(band, len(axes.regions)) for group, band in found.items()}
+            band_of[group_of(event)] = common_bands(band_of[group_of(event)], band)[0]
+    moves = band_of.pop("moves")
+    grids = {group: Grid(band, len(axes.regions)) for group, band in band_of.items()}
     return grids if routes is None else grids | {"moves": Grid(moves, len(routes.pairs), routes.pairs)}
 
 
@@ -111,8 +115,8 @@ class Classes:
     label: Ints
     family: Ints
     registered: Flags
-    called: Flags
-    guarded: Flags
+    scripted: Flags
+    constrained: Flags
 
     @property
     def count(self) -> int:
@@ -133,7 +137,7 @@ class Classes:
         values = self.grid.take(factor.values, factor.band, units)
         return self.grid.on_pairs(values, self.component, factor.by_pair) if self.by_pair else values
 
-    def own_units(self, values: Floats) -> Floats:
+    def by_unit(self, values: Floats) -> Floats:
         """Values on the grid, summed to this component's units."""
         if (pairs := self.grid.pairs) is None or self.by_pair:
             return values
@@ -169,25 +173,27 @@ def classes_for(
     kept: Factor | None,
     blocks: tuple[Sequence[Sums], Sequence[Sums], Sequence[Sums]],
 ) -> Classes:
-    """``blocks`` are the registered totals, a script's quantities, and the guards on cohorts."""
+    """``blocks`` are the registered totals, a script's quantities, and the constraints on cohorts."""
     event = EVENT_OF[component]
     parts = [[part for block in kind for part in block.parts if part.event == event] for kind in blocks]
     by_pair = any(part.selection.by_pair for kind in parts for part in kind) or bool(kept and kept.by_pair)
     shape = (grid.units if by_pair else regions, grid.shape[1])
     keys = [[_index(grid, by_pair, shape[0], event, part.selection) for part in kind] for kind in parts]
-    registered, called, guarded = (
+    registered, scripted, constrained = (
         np.any([key >= 0 for key in kind], axis=0) if kind else np.zeros(shape, bool) for kind in keys
     )
     family = _combine([*keys[0], *keys[1]], np.zeros(shape, np.intp))
-    free = (registered | called | guarded) & (not freedom.fixed)
+    free = (registered | scripted | constrained) & (not freedom.fixed)
     label = np.full(shape, -1)
     label[free] = np.unique(_combine(keys[2], family)[free], return_inverse=True)[1]
-    classes = Classes(component, grid, by_pair, np.ones(shape), label, family, registered, called, guarded)
+    classes = Classes(
+        component, grid, by_pair, np.ones(shape), label, family, registered, scripted, constrained
+    )
     classes.offset[...] = np.where(registered, 1.0, classes.present(kept) if kept else freedom.resting)
     return classes
 
 
-class Layout:
+class FactorPartition:
     """The classes of every component for some rows, and the rows' linear form in their variables."""
 
     def __init__(
@@ -198,16 +204,16 @@ class Layout:
         kept: Factors,
         totals: Sequence[Sums],
         quantities: Sequence[Sums],
-        guards: Sequence[Sums],
+        constraints: Sequence[Sums],
     ) -> None:
-        blocks, regions = [*totals, *guards, *quantities], len(axes.regions)
+        blocks, regions = [*totals, *constraints, *quantities], len(axes.regions)
         bands = [(part.event, part.selection.band) for block in blocks for part in block.parts]
         self.grids = grids_for(
             axes, routes, bands + [(EVENT_OF[name], each.band) for name, each in kept.items()]
         )
         self.classes = {
             name: classes_for(
-                name, grid, regions, freedom[name], kept.get(name), (totals, quantities, guards)
+                name, grid, regions, freedom[name], kept.get(name), (totals, quantities, constraints)
             )
             for name in COMPONENTS
             if (grid := self.grids.get(group_of(EVENT_OF[name])))
@@ -248,13 +254,13 @@ class Layout:
         return dict(zip(self.classes, np.split(variables, ends[:-1]), strict=True))
 
     def factors(self, variables: Floats) -> Factors:
-        return {name: self.classes[name].factor(own) for name, own in self.split(variables).items()}
+        return {name: self.classes[name].factor(values) for name, values in self.split(variables).items()}
 
     def mean_factor(self, component: str, selection: Selection, expected: Floats) -> tuple[Floats, float]:
         """A component's factor over some cells, weighted by expected events: its row, and a constant."""
         classes = self.classes[component]
         chosen = classes.index(selection) >= 0
-        weights = classes.own_units(expected) * chosen
+        weights = classes.by_unit(expected) * chosen
         weights = ratio(weights, weights.sum(), chosen / max(chosen.sum(), 1)) * classes.offset
         row = [
             classes.class_sums(weights) if each is classes else np.zeros(each.count)

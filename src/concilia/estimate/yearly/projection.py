@@ -33,18 +33,18 @@ def project(
 ) -> Projected:
     # Factors that were fitted to registered moves make counts of them, whatever the schedule held.
     central = "leaving" in study.schedules.central and not kept.keys() & {"moves_out", "moves_in"}
-    found = component_step(study.axes, population, rates, kept, basis, central_moves=central)
+    year = component_step(study.axes, population, rates, kept, basis, central_moves=central)
     return Projected(
-        Year(found.start, found.events, found.routes),
+        Year(year.start, year.events, year.routes),
         rates,
-        _with_life_tables(study, kept, found.mortality_factor),
+        _with_life_tables(study, kept, year.mortality_factor),
         kept,
         Passes(study.axes.first_year + index, 0, (), 0.0),
-        np.zeros(found.start.shape, bool),
-        found.basis,
-        found.reassigned.sum(axis=(1, 2)),
-        found.overdrawn.sum(axis=(1, 2)),
-        found.births_fitted,
+        np.zeros(year.start.shape, bool),
+        year.basis,
+        year.reassigned.sum(axis=(1, 2)),
+        year.overdrawn.sum(axis=(1, 2)),
+        year.births_fitted,
     )
 
 
@@ -54,8 +54,8 @@ def _with_life_tables(study: Study, kept: Factors, by_sex: Floats) -> Factors:
         return kept
     sex = np.indices(study.axes.columns)[0]
     before = kept.get("mortality", Factor(np.ones((1, 1)), 0 * sex))
-    band, own, theirs = common_bands(before.band, sex)
-    return kept | {"mortality": Factor(before.values[:, own] * by_sex[:, theirs], band)}
+    band, kept_band, sex_band = common_bands(before.band, sex)
+    return kept | {"mortality": Factor(before.values[:, kept_band] * by_sex[:, sex_band], band)}
 
 
 def note_projection(study: Study, fits: Sequence[YearFit]) -> None:

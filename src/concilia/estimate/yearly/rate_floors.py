@@ -25,32 +25,35 @@ _RATE_OF = {
     "emigration": "emigration",
 }
 _NOBODY = 0.01
-_TRACE = 0.01  # of a total
+_FLOOR_SHARE = 0.01  # of a total
 _MOTHERS = (8, 69)
 
 
 @dataclass(frozen=True, eq=False)
-class Support:
-    """The rates of a year, and the `step`'s ``passing``, with what its totals needed added."""
+class FlooredRates:
+    """The rates of a year, and the `step`'s ``transients``, with what its totals needed added.
+
+    The floors are under the totals that had no events at all, or else ``everywhere`` that a total reaches.
+    """
 
     rates: Rates
-    passing: Floats | None = None
-    traces: bool = False
+    transients: Floats | None = None
+    everywhere: bool = False
 
 
-def supported(
-    study: Study, totals: Sequence[Totals], support: Support, run: Callable[[Support], Step]
-) -> tuple[Support, Step]:
+def floored_step(
+    study: Study, totals: Sequence[Totals], floored: FlooredRates, run: Callable[[FlooredRates], Step]
+) -> tuple[FlooredRates, Step]:
     """The step, once every total has some events under it to scale."""
-    step, axes = run(support), study.axes
+    step, axes = run(floored), study.axes
     for each in totals:
-        if (rows := starved(each, step, axes, support.rates)).any():
-            support = with_people(support, each, rows, step, axes)
-            step = run(support)
-            rows = starved(each, step, axes, support.rates)
+        if (rows := totals_without_events(each, step, axes, floored.rates)).any():
+            floored = with_transients(floored, each, rows, step, axes)
+            step = run(floored)
+            rows = totals_without_events(each, step, axes, floored.rates)
         if rows.any() and each.parts and not any(study.freedom[name].fixed for name in each.components):
-            support = with_floors(support, each, np.abs(each.values) * rows, step, axes)
-            step = run(support)
+            floored = with_floors(floored, each, np.abs(each.values) * rows, step, axes)
+            step = run(floored)
             if each.components[0] not in study.unscheduled:
                 name, event = each.register.name, each.register.event
                 study.notes.warn(
@@ -61,10 +64,10 @@ def supported(
                         event=term(event),
                     )
                 )
-    return support, step
+    return floored, step
 
 
-def starved(totals: Totals, step: Step, axes: Axes, rates: Rates) -> Flags:
+def totals_without_events(totals: Totals, step: Step, axes: Axes, rates: Rates) -> Flags:
     """The totals that are not zero, though next to nothing is expected under them."""
     expected = np.zeros(totals.size)
     for part in totals.parts:
@@ -80,10 +83,12 @@ def starved(totals: Totals, step: Step, axes: Axes, rates: Rates) -> Flags:
     return (totals.values != 0) & (expected <= 1e-6 * np.abs(totals.values))
 
 
-def with_people(support: Support, totals: Totals, rows: Flags, step: Step, axes: Axes) -> Support:
-    """Put one passing person in the empty cohorts under these totals of departures or deaths."""
+def with_transients(
+    floored: FlooredRates, totals: Totals, rows: Flags, step: Step, axes: Axes
+) -> FlooredRates:
+    """Put one transient in the empty cohorts under these totals of departures or deaths."""
     if len(totals.parts) != 1 or totals.parts[0].event not in ("deaths", "emigration", "moves_out"):
-        return support
+        return floored
     part, regions = totals.parts[0], len(axes.regions)
     index = np.append(rows, False)[part.selection.index]
     if part.selection.by_pair and step.routes is not None:
@@ -92,20 +97,24 @@ def with_people(support: Support, totals: Totals, rows: Flags, step: Step, axes:
     at_risk = step.start
     if part.event == "deaths":
         at_risk = at_risk - by_cohort(step.events["emigration"] + step.events["moves_out"])
-    passing = np.maximum(chosen & (at_risk < _NOBODY), 0.0 if support.passing is None else support.passing)
-    return replace(support, passing=passing) if passing.any() else support
+    transients = np.maximum(
+        chosen & (at_risk < _NOBODY), 0.0 if floored.transients is None else floored.transients
+    )
+    return replace(floored, transients=transients) if transients.any() else floored
 
 
-def with_floors(support: Support, totals: Totals, wanted: Floats, step: Step, axes: Axes) -> Support:
+def with_floors(
+    floored: FlooredRates, totals: Totals, wanted: Floats, step: Step, axes: Axes
+) -> FlooredRates:
     """Let about ``wanted`` events happen under each total, by a model pattern, where the rates are zero."""
-    rates = support.rates
-    people = np.maximum(step.start, 0) + (0.0 if support.passing is None else support.passing)
+    rates = floored.rates
+    people = np.maximum(step.start, 0) + (0.0 if floored.transients is None else floored.transients)
     for part in totals.parts:
         if group_of(part.event) == "moves":
             rates = _floored_moves(rates, part, wanted, people, axes)
         else:
             rates = _floored(rates, part, wanted, people, axes)
-    return replace(support, rates=rates)
+    return replace(floored, rates=rates)
 
 
 def _pattern(event: str, axes: Axes) -> Floats:
@@ -137,25 +146,27 @@ def _floored_moves(rates: Rates, part: Part, wanted: Floats, people: Floats, axe
     closed = band_sums(rates.leaving * people[:, :, None, :], grid.band) == 0
     leaving = rates.leaving + closed[:, grid.band] * _pattern("moves_out", axes) * (rates.leaving == 0)
     shares = np.where(closed[origin], 0.0, shares)
-    room = band_sums(leaving * people[:, :, None, :], grid.band)[origin] * (shares == 0)
-    sums = sums_by(index, room, len(wanted))
-    shares = shares + (room > 0) * np.append(ratio(wanted, sums), 0.0)[index]
+    at_risk = band_sums(leaving * people[:, :, None, :], grid.band)[origin] * (shares == 0)
+    sums = sums_by(index, at_risk, len(wanted))
+    shares = shares + (at_risk > 0) * np.append(ratio(wanted, sums), 0.0)[index]
     return replace(rates, leaving=leaving, routes=replace(routes, shares=shares, band=grid.band))
 
 
-def with_traces(support: Support, totals: Sequence[Totals], step: Step, axes: Axes) -> Support:
-    """A trace of events in every cell under a total whose rate is zero, if there are any such."""
-    floored = support
+def with_floors_everywhere(
+    floored: FlooredRates, totals: Sequence[Totals], step: Step, axes: Axes
+) -> FlooredRates:
+    """A floor in every cell under a total whose rate is zero, if there are any such."""
+    widened = floored
     for each in totals:
-        floored = with_floors(floored, each, _TRACE * np.abs(each.values), step, axes)
+        widened = with_floors(widened, each, _FLOOR_SHARE * np.abs(each.values), step, axes)
     return (
-        replace(floored, traces=True)
-        if _openings(floored.rates, axes) > _openings(support.rates, axes)
-        else support
+        replace(widened, everywhere=True)
+        if _possible_cells(widened.rates, axes) > _possible_cells(floored.rates, axes)
+        else floored
     )
 
 
-def warn_of_traces(study: Study) -> None:
+def warn_of_floors(study: Study) -> None:
     study.notes.warn(
         _(
             "The totals could be met only with events in cells where a schedule gives none. A model age "
@@ -164,7 +175,7 @@ def warn_of_traces(study: Study) -> None:
     )
 
 
-def _openings(rates: Rates, axes: Axes) -> int:
+def _possible_cells(rates: Rates, axes: Axes) -> int:
     """In how many cells and flows something can happen."""
     count = sum(
         np.count_nonzero(np.broadcast_to(getattr(rates, name), axes.cells)) for name in _RATE_OF.values()

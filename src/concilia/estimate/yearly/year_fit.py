@@ -1,9 +1,18 @@
-"""One year's factors: a convex problem at held exposures, then the exact step, until the totals match."""
+"""One year's factors: a convex problem at held exposures, then the exact step, until the totals match.
+
+With the exposures of the last step held, the totals T are linear in the factors k. Each pass solves::
+
+    minimize    sum ((k - 1) / sd)^2  +  sum over soft totals ((T(k) - registered) / error)^2
+    subject to  T(k) = registered in exact totals,  low <= k <= high,  constrained cohorts >= 0
+
+and the step is run again at the new factors. A cohort's constraint joins the active set once a pass has
+taken it below zero. `convergence` decides what follows each pass.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -16,12 +25,20 @@ from concilia.estimate.observed import Register
 from concilia.estimate.study import Passes, Study
 from concilia.estimate.terms import Terms, impossible_terms
 from concilia.estimate.yearly import rate_floors as floors
-from concilia.estimate.yearly.factor_classes import MOVES, Layout
-from concilia.estimate.yearly.guards import Guards
+from concilia.estimate.yearly.cohort_constraints import CohortConstraints
+from concilia.estimate.yearly.convergence import (
+    History,
+    Outcome,
+    events_settled,
+    has_converged,
+    is_infeasible,
+    needs_floors,
+)
+from concilia.estimate.yearly.factor_classes import MOVES, FactorPartition
 from concilia.estimate.yearly.variables import (
     Variables,
     bound_lines,
-    gave_way,
+    cohorts_with_own_factors,
     lasting_factors,
     simplified,
     variables_of,
@@ -36,10 +53,7 @@ from concilia.solver import Infeasible
 from concilia.solver.least_change import Solution, solve_least_change
 from concilia.solver.problem import Attached, LeastChange
 
-_GAP = 1e-5  # persons
-# Each pass minimizes from the prior. Should that not settle, later ones only close the gaps that are left.
-_FULL_PASSES, _MOST_PASSES = 15, 120
-_BEFORE_TRACES = 3  # a conflict of the first passes may be only that of their held exposures
+_MOST_PASSES = 120
 
 
 class Side(Protocol):
@@ -47,13 +61,13 @@ class Side(Protocol):
 
     direction: int
 
-    def step(self, support: floors.Support, factors: Factors) -> Step:
+    def step(self, floored: floors.FlooredRates, factors: Factors) -> Step:
         """The year at these factors, and at the exposures now held."""
 
     def unknown(self, step: Step) -> Floats:
         """The cohorts at the other end, which may not be negative."""
 
-    def settled(self, step: Step, layout: Layout) -> bool:
+    def settled(self, step: Step, partition: FactorPartition) -> bool:
         """Whether the held exposures agree with this step. If not, move them."""
 
     def year(self, step: Step) -> Year:
@@ -62,7 +76,7 @@ class Side(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class YearFit:
-    """``lasting`` factors are those that the next year keeps. ``emptied`` cohorts had to give way."""
+    """``lasting`` factors are those that the next year keeps. ``emptied`` cohorts were held at zero."""
 
     year: Year
     rates: Rates
@@ -86,11 +100,11 @@ def fit_year(
     totals = totals_of(registers, index, moves=rates.routes is not None)
     terms = study.terms(index)
     if not totals and terms is None and side.direction > 0:
-        step = side.step(floors.Support(rates), kept)
+        step = side.step(floors.FlooredRates(rates), kept)
         if step.end.min() >= 0:
             passes = Passes(study.axes.first_year + index, 0, (), 0.0)
             return YearFit(side.year(step), rates, kept, kept, passes, np.zeros(step.start.shape, bool))
-    return _Fitting(study, index, side, floors.Support(rates), kept, totals, terms).run()
+    return _Fitting(study, index, side, floors.FlooredRates(rates), kept, totals, terms).run()
 
 
 @dataclass(eq=False)
@@ -98,7 +112,7 @@ class _Fitting:
     study: Study
     index: int
     side: Side
-    support: floors.Support
+    floored: floors.FlooredRates
     kept: Factors
     totals: list[Totals]
     terms: Terms | None
@@ -110,86 +124,90 @@ class _Fitting:
         self.quantities = self.terms.quantities if self.terms else ()
         self.target = np.concatenate([np.zeros(0), *(each.values for each in self.totals)])
         self.noise = np.concatenate([np.zeros(0), *(each.sd for each in self.totals)])
-        self.guards = Guards(self.axes, self.side.direction)
-        self._lay_out()
+        self.constraints = CohortConstraints(self.axes, self.side.direction)
+        self._partition_cells()
         self.factors = self._first_factors()
 
     def run(self) -> YearFit:
-        step = self._supported_step()
-        last: Solution | None = None
-        # Passes since the rows or the exposures last changed; in conflict; and in one and the same conflict.
-        calm = conflicted = stuck = 0
+        step, history = self._floored_step(), History()
         for _pass_number in range(_MOST_PASSES):
-            closing = calm >= _FULL_PASSES
-            solution, before = self._pass(step, closing), step
-            step = self._with_intended_deaths(self._supported_step())
-            short = self.side.unknown(step) < -ROUNDING / 10
-            new_guards = bool((short & ~self.guards.cohorts).any())
-            relaxed = in_conflict(solution.relaxation)
-            gap = self._largest_gap(step, solution)
-            settled = self.side.settled(step, self.layout)
-            conflicted, stuck = conflicted + relaxed, stuck + 1 if relaxed and not new_guards else 0
-            closed = settled and not relaxed and not short.any() and gap < (1e-3 if closing else _GAP)
-            hopeless = stuck and (stuck > _FULL_PASSES or (settled and _same(solution, last)))
-            if relaxed and (hopeless or conflicted == _BEFORE_TRACES) and self._add_traces(step):
-                step, stuck, new_guards = self._supported_step(), 0, False
-            elif hopeless:
-                raise self._contradiction(solution, step)
-            elif closed and (closing or _still(step, before)):
+            solution, before = self._pass(step, history.closing), step
+            step = self._with_intended_deaths(self._floored_step())
+            negative = self.side.unknown(step) < -ROUNDING / 10
+            outcome = self._outcome(solution, step, before, negative)
+            if has_converged(outcome, closing=history.closing):
                 return self._result(step)
-            if not settled:
-                step = self._supported_step()
-            if new_guards:
-                self.guards.add(short, step)
-                self._lay_out()
-            last, calm = (
-                solution,
-                calm + 1 if not relaxed and (closing or (settled and not new_guards)) else 0,
-            )
+            history = history.after(outcome)
+            if needs_floors(outcome, history) and self._add_floors(step):
+                step, history = self._floored_step(), replace(history, repeated_conflicts=0)
+                outcome = replace(outcome, new_constraints=False)
+            elif is_infeasible(outcome, history):
+                raise self._contradiction(solution, step)
+            if not outcome.exposures_settled:
+                step = self._floored_step()
+            if outcome.new_constraints:
+                self.constraints.add(negative, step)
+                self._partition_cells()
         raise SolverError(
             _(
                 "{year}: after {passes} passes the totals are still {gap:.3g} persons from their targets. "
                 "Check that the schedules are of the right size, or give the finest table an `error`.",
                 year=self.calendar,
                 passes=_MOST_PASSES,
-                gap=gap,
+                gap=outcome.gap,
             )
         )
 
+    def _outcome(self, solution: Solution, step: Step, before: Step, negative: Flags) -> Outcome:
+        """Measure a pass. This moves the held exposures, if they have not settled."""
+        return Outcome(
+            in_conflict=in_conflict(solution.relaxation),
+            relaxation=float(np.abs(solution.relaxation).sum()),
+            gap=self._largest_gap(step, solution),
+            negative_cohorts=bool(negative.any()),
+            new_constraints=bool((negative & ~self.constraints.cohorts).any()),
+            exposures_settled=self.side.settled(step, self.partition),
+            events_settled=events_settled(step, before),
+        )
+
     def _with_intended_deaths(self, step: Step) -> Step:
-        """Keep a guarded cohort's deaths at the count that the pass meant.
+        """Keep a constrained cohort's deaths at the count that the pass meant.
 
         Where nearly all die, whoever is kept from leaving dies instead, and the passes would gain nothing.
         """
-        classes = self.layout.classes["mortality"]
-        if not (own := classes.guarded & (classes.label >= 0)).any():
+        classes = self.partition.classes["mortality"]
+        if not (free_cells := classes.constrained & (classes.label >= 0)).any():
             return step
         change = ratio(self.expected["mortality"], band_sums(step.expected["deaths"], classes.grid.band), 1.0)
         factor, freedom = self.factors["mortality"], self.study.freedom["mortality"]
-        values = np.where(own, np.clip(factor.values * change, freedom.low, freedom.high), factor.values)
+        values = np.where(
+            free_cells, np.clip(factor.values * change, freedom.low, freedom.high), factor.values
+        )
         self.factors = self.factors | {"mortality": Factor(values, factor.band)}
-        return self._supported_step()
+        return self._floored_step()
 
-    def _add_traces(self, step: Step) -> bool:
+    def _add_floors(self, step: Step) -> bool:
         """The last resort before calling a contradiction. Return whether there is anything new to try."""
-        if self.support.traces:
+        if self.floored.everywhere:
             return False
-        self.support = floors.with_traces(self.support, self.totals, step, self.axes)
-        if self.support.traces:
-            self.guards = Guards(self.axes, self.side.direction)
-            self._lay_out()
+        self.floored = floors.with_floors_everywhere(self.floored, self.totals, step, self.axes)
+        if self.floored.everywhere:
+            self.constraints = CohortConstraints(self.axes, self.side.direction)
+            self._partition_cells()
             self.factors = self._first_factors()
-        return self.support.traces
+        return self.floored.everywhere
 
-    def _lay_out(self) -> None:
-        routes, guards = self.support.rates.routes, self.guards.sums()
-        called = [each.sums(moves=routes is not None) for each in self.quantities]
-        self.layout = Layout(self.axes, routes, self.study.freedom, self.kept, self.totals, called, guards)
+    def _partition_cells(self) -> None:
+        routes, constraints = self.floored.rates.routes, self.constraints.sums()
+        scripted = [each.sums(moves=routes is not None) for each in self.quantities]
+        self.partition = FactorPartition(
+            self.axes, routes, self.study.freedom, self.kept, self.totals, scripted, constraints
+        )
 
     def _first_factors(self) -> Factors:
         """1 under a total, or 0 under an exact zero; the kept factors elsewhere."""
         first = {}
-        for name, classes in self.layout.classes.items():
+        for name, classes in self.partition.classes.items():
             freedom = self.study.freedom[name]
             values = classes.offset * np.where(classes.registered, freedom.resting, 1.0)
             for each in self.totals:
@@ -204,25 +222,25 @@ class _Fitting:
             first[name] = Factor(values, classes.grid.band, classes.by_pair)
         return first
 
-    def _supported_step(self) -> Step:
-        routes = self.support.rates.routes
-        self.support, step = floors.supported(
-            self.study, self.totals, self.support, lambda support: self.side.step(support, self.factors)
+    def _floored_step(self) -> Step:
+        routes = self.floored.rates.routes
+        self.floored, step = floors.floored_step(
+            self.study, self.totals, self.floored, lambda floored: self.side.step(floored, self.factors)
         )
-        if routes is not self.support.rates.routes:
-            self._lay_out()
+        if routes is not self.floored.rates.routes:
+            self._partition_cells()
         return step
 
     def _pass(self, step: Step, closing: bool) -> Solution:
         """Solve for new factors, at this step's exposures."""
-        layout = self.layout
-        self.expected = layout.expected(step.expected, self.support.rates.routes)
-        matrix, offset = layout.linear_form(self.expected, self.factors)
-        variables = variables_of(layout, self.expected, self.study.freedom, self.side.direction)
+        partition = self.partition
+        self.expected = partition.expected(step.expected, self.floored.rates.routes)
+        matrix, offset = partition.linear_form(self.expected, self.factors)
+        variables = variables_of(partition, self.expected, self.study.freedom, self.side.direction)
         present = self._present(variables)
-        guarded = self.guards.missing(step, self.side.unknown(step))
-        missing = np.concatenate([self.target - self._measured(step), guarded])
-        noise, count = np.concatenate([self.noise * (1e6 if closing else 1), 0 * guarded]), len(missing)
+        constrained = self.constraints.missing(step, self.side.unknown(step))
+        missing = np.concatenate([self.target - self._measured(step), constrained])
+        noise, count = np.concatenate([self.noise * (1e6 if closing else 1), 0 * constrained]), len(missing)
         problem = LeastChange(
             present if closing else np.ones(len(present)),
             variables.sd,
@@ -240,14 +258,14 @@ class _Fitting:
         except Infeasible:
             raise impossible_terms(self.calendar) from None
         self.solvers.append(solution.solver)
-        self.factors = layout.factors(_reined(layout, solution, present))
+        self.factors = partition.factors(_limit_move_factors(partition, solution, present))
         return solution
 
     def _present(self, variables: Variables) -> Floats:
         """The variables that come nearest to the present factors."""
         values = []
-        for name, classes in self.layout.classes.items():
-            weights = classes.own_units(self.expected[name]) + 1e-300
+        for name, classes in self.partition.classes.items():
+            weights = classes.by_unit(self.expected[name]) + 1e-300
             scaled = classes.class_sums(weights * classes.present(self.factors.get(name)))
             values.append(scaled / np.maximum(classes.class_sums(weights * classes.offset), 1e-300))
         return np.clip(np.concatenate(values), variables.low, variables.high)
@@ -263,7 +281,7 @@ class _Fitting:
         rows, values = matrix.tolil(), np.zeros(len(self.quantities))
         for n, quantity in enumerate(self.quantities):
             if quantity.kind == "factor":
-                row, constant = self.layout.mean_factor(
+                row, constant = self.partition.mean_factor(
                     quantity.name, quantity.selection, self.expected[quantity.name]
                 )
                 rows[[n]], offset[n], values[n] = row, -row @ present, row @ present + constant
@@ -283,47 +301,38 @@ class _Fitting:
     def _result(self, step: Step) -> YearFit:
         gap = np.abs(self._measured(step) - self.target)[self.noise == 0].max(initial=0)
         passes = Passes(self.calendar, len(self.solvers), tuple(dict.fromkeys(self.solvers)), float(gap))
-        if self.support.traces:
-            floors.warn_of_traces(self.study)
-        lasting = lasting_factors(self.layout, self.expected, self.factors)
+        if self.floored.everywhere:
+            floors.warn_of_floors(self.study)
+        lasting = lasting_factors(self.partition, self.expected, self.factors)
         emptied = (
-            self.guards.cohorts
+            self.constraints.cohorts
             & (self.side.unknown(step) < ROUNDING)
-            & gave_way(self.factors, lasting, self.axes)
+            & cohorts_with_own_factors(self.factors, lasting, self.axes)
         )
         return YearFit(
-            self.side.year(step), self.support.rates, simplified(self.factors), lasting, passes, emptied
+            self.side.year(step), self.floored.rates, simplified(self.factors), lasting, passes, emptied
         )
 
     def _contradiction(self, solution: Solution, step: Step) -> ContradictionError:
         known = step.start if self.side.direction > 0 else self.side.year(step).end
-        limits = [(self.calendar, each) for each in self.guards.limits(known)]
+        limits = [(self.calendar, each) for each in self.constraints.in_words(known)]
         rows = Rows(
             [(each.register, each.figures) for each in self.totals],
             limits,
-            lambda proof, size: bound_lines(self.layout, self.study.freedom, solution.problem, proof, size),
+            lambda proof, size: bound_lines(
+                self.partition, self.study.freedom, solution.problem, proof, size
+            ),
         )
         return contradiction(explain(self.study, solution.problem, solution.relaxation, rows))
 
 
-def _reined(layout: Layout, solution: Solution, present: Floats) -> Floats:
+def _limit_move_factors(partition: FactorPartition, solution: Solution, present: Floats) -> Floats:
     """A flow is the product of two factors, which a pass takes for a sum, so one may not run far ahead.
 
     In a conflict neither may, as nothing then holds them back.
     """
-    found, before = layout.split(solution.x), layout.split(present)
-    if all(len(found.get(name, ())) for name in MOVES):
+    proposed, before = partition.split(solution.x), partition.split(present)
+    if all(len(proposed.get(name, ())) for name in MOVES):
         for name in MOVES if in_conflict(solution.relaxation) else MOVES[1:]:
-            found[name] = np.minimum(found[name], np.maximum(4 * before[name], 2.0))
-    return np.concatenate(list(found.values()))
-
-
-def _still(step: Step, before: Step) -> bool:
-    """Whether the last pass moved no cell by a thousandth of a person, and no total by a hundredth."""
-    changes = (step.events[event] - cells for event, cells in before.events.items())
-    return all(np.abs(change).max() < 1e-3 and abs(change.sum()) < 1e-2 for change in changes)
-
-
-def _same(solution: Solution, last: Solution | None) -> bool:
-    """Whether the conflict has stopped changing size from pass to pass."""
-    return last is not None and abs(np.abs(solution.relaxation).sum() - np.abs(last.relaxation).sum()) < 0.01
+            proposed[name] = np.minimum(proposed[name], np.maximum(4 * before[name], 2.0))
+    return np.concatenate(list(proposed.values()))

@@ -79,14 +79,17 @@ def component_step(
     >>> second = component_step(axes, first.closing, rates, basis=first.basis)  # doctest: +SKIP
     """
     basis = _completed(basis, population, rates, factors)
-    own, deadly = _with_factors(rates, factors or {})
-    pooled = _pooled(own, basis.weights)
+    regional, over_one = _with_factors(rates, factors or {})
+    pooled = _pooled(regional, basis.weights)
     nation = national_year(population.sum(axis=0, keepdims=True), pooled)
-    regions = _Regions(own, central_leaving(own, central_moves), nation, pooled.mortality, basis)
+    regions = _Regions(regional, central_leaving(regional, central_moves), nation, pooled.mortality, basis)
 
     mothers = regions.year(with_newborn(population))[0]
     births, fitted = tied_births(
-        axes, births_of(mothers, own.fertility), births_of(mothers, pooled.fertility), nation.events["births"]
+        axes,
+        births_of(mothers, regional.fertility),
+        births_of(mothers, pooled.fertility),
+        nation.events["births"],
     )
     start = with_newborn(population, births.sum(axis=(2, 3)))
     year, reassigned = regions.year(start)
@@ -94,12 +97,12 @@ def component_step(
     return ComponentYear(
         start,
         {**year.events, "births": births},
-        own.routes,
+        regional.routes,
         nation,
         basis,
-        entropy_factor(axes, own.mortality, regions.in_mortality_triangles(regions.dying(start))),
+        entropy_factor(axes, regional.mortality, regions.in_mortality_triangles(regions.dying(start))),
         reassigned,
-        (deadly | unmet | (net_loss(own) > 1 + 1e-9)) & (start > ROUNDING),
+        (over_one | unmet | (net_loss(regional) > 1 + 1e-9)) & (start > ROUNDING),
         fitted,
     )
 

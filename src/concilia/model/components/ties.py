@@ -34,14 +34,16 @@ def within_room(wanted: Floats, room: Floats) -> tuple[Floats, Floats]:
     return given + left * np.minimum(ratio(excess.sum(axis=0), left.sum(axis=0)), 1.0), excess
 
 
-def tied_births(axes: Axes, own: Floats, at_national_rates: Floats, national: Floats) -> tuple[Floats, bool]:
-    """The regions' ``own`` births, fitted to the nation's by child's sex and mother's age (5.25, annex A).
+def tied_births(
+    axes: Axes, regional: Floats, at_national_rates: Floats, national: Floats
+) -> tuple[Floats, bool]:
+    """The ``regional`` births, fitted to the nation's by child's sex and mother's age (5.25, annex A).
 
     Each region keeps its share of all births, if any table allows it: the flag says whether one did.
     An age with no births at the regions' own rates takes those at the nation's.
     """
-    unmatched = by_age_at_event(own).sum(axis=0) <= 0
-    cells = np.where(unmatched[:, axes.age_at_event], at_national_rates, own)
+    unmatched = by_age_at_event(regional).sum(axis=0) <= 0
+    cells = np.where(unmatched[:, axes.age_at_event], at_national_rates, regional)
     seed, wanted = by_age_at_event(cells), by_age_at_event(national)[0]
     fitted, kept = seed, True
     if seed.any():

@@ -1,4 +1,9 @@
-"""Keeping cohorts from going below zero, without inventing people to do it."""
+"""Keeping cohorts from going below zero, without inventing people to do it. For each constrained cohort::
+
+    people at the year's unknown end >= 0        supply <= 2 supply_0 + 3 + 3 sqrt(gross events_0)
+
+where 0 marks the pass that first took it below zero.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +20,8 @@ from concilia.model.axes import Axes, Flags, Floats, by_cohort
 
 
 @dataclass(eq=False)
-class Guards:
-    """A cohort is guarded once a pass has taken it below zero. It then has factors of its own, and two rows.
+class CohortConstraints:
+    """The active set. Each cohort in it has factors of its own, and two rows.
 
     The first keeps it at zero or above. The second caps what supplies it (arrivals, going forward; deaths
     and departures, going back) at twice what it had, plus what chance would explain: three persons and three
@@ -44,10 +49,10 @@ class Guards:
         )
 
     def sums(self) -> list[Sums]:
-        if not (guarded := self.cohorts).any():
+        if not (constrained := self.cohorts).any():
             return []
         whole = cohort_sums(
-            np.where(guarded, np.cumsum(guarded).reshape(guarded.shape) - 1, -1), self.direction
+            np.where(constrained, np.cumsum(constrained).reshape(constrained.shape) - 1, -1), self.direction
         )
         supply = [
             Part(each.event, -1, each.selection)
@@ -58,11 +63,11 @@ class Guards:
 
     def missing(self, year: Year, unknown: Floats) -> Floats:
         """By how much each row must rise at least."""
-        if not (guarded := self.cohorts).any():
+        if not (constrained := self.cohorts).any():
             return np.zeros(0)
-        return np.concatenate([-unknown[guarded], (self._supply(year) - self.caps)[guarded]])
+        return np.concatenate([-unknown[constrained], (self._supply(year) - self.caps)[constrained]])
 
-    def limits(self, known: Floats) -> list[str]:
+    def in_words(self, known: Floats) -> list[str]:
         """Each row in words. ``known`` are the cohorts at the end of the year that is given."""
         cells = [tuple(cell) for cell in np.argwhere(self.cohorts)]
         floors, caps = [], []
