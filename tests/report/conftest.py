@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from synthetic_result import synthetic_result
 
 import concilia
 
@@ -77,3 +78,14 @@ def odd():
 @pytest.fixture(scope="session")
 def odd_page(odd):
     return odd.report()
+
+
+@pytest.fixture(scope="session")
+def union():
+    """Levels, closure, evidence and all else that a result may have."""
+    return synthetic_result()
+
+
+@pytest.fixture(scope="session")
+def union_page(union):
+    return union.report()

@@ -1,5 +1,6 @@
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
@@ -30,6 +31,51 @@ def test_a_pyramid_holds_everyone_with_males_on_the_left(odd):
     )
     drawn = [each.get_data().values.sum() for each in panel.patches]
     assert drawn == pytest.approx([*totals.loc["female"], *-totals.loc["male"]])
+
+
+def test_a_pyramid_shows_the_single_ages_that_a_censuss_groups_hide(union):
+    estimated, counted = union.plot_pyramids(region="Cacamo").axes[0].patches[:2]
+    people = union.population.query("year == 2010 and region == '010002' and sex == 'female'")["count"]
+    assert estimated.get_data().values == pytest.approx(people.to_numpy())
+    assert counted.get_data().values[5:10] == pytest.approx(0.98 * people[5:10].mean())
+
+
+def test_between_two_years_a_pyramid_has_the_single_ages_of_the_censuss_day(country):
+    """The same account, compared with a census by single age, tells what they are."""
+    first = country.census()
+    first["count"] *= np.where(first["age"].str.endswith("0"), 1.5, 1)
+    group = np.minimum(first["age"].str.strip("+").astype(int) // 5 * 5, 100)
+    grouped = first.assign(age=[f"{age}-{age + 4}" if age < 100 else "100+" for age in group])
+    grouped = grouped.groupby(["sex", "age"], as_index=False, sort=False)["count"].sum()
+    in_groups, by_age = (
+        country.solve(census=[{"data": first, "date": "2000-01-01"}, {"data": later, "date": "2002-04-15"}])
+        for later in (grouped, first)
+    )
+    truth = (
+        by_age.coverage.query("date > '2001' and sex == 'female'")
+        .groupby("age", sort=False)["estimated"]
+        .sum()
+    )
+    drawn = 1000 * in_groups.plot_pyramids().axes[1].patches[0].get_data().values
+    assert drawn[:80] == pytest.approx(truth.to_numpy()[:80], rel=0.01)
+
+
+def test_a_place_of_any_level_is_found_by_label_code_or_name(union):
+    def drawn(region):
+        figure = union.plot_population(region=region)
+        return figure.axes[0].get_title(loc="left"), 1000 * line(figure, "Estimated").get_ydata()[0]
+
+    people = union.population.query("year == 2010").groupby("region")["count"].sum()
+    assert drawn("010001") == drawn("cacali") == ("Cacalí (San José)", pytest.approx(people["010001"]))
+    assert drawn("San José") == ("San José", pytest.approx(people[:4].sum()))
+    assert drawn("San José (Estado 2)")[1] == pytest.approx(people.iloc[-1])
+    with pytest.raises(InputError, match=r'Several places .* "San José \(Estado 2\)"'):
+        drawn("san jose")
+
+
+def test_a_census_on_other_boundaries_is_kept_off_a_regions_path(union):
+    for region, dates in {"020004": [2014], "020005": [2014], "Estado 1": [2010, 2014]}.items():
+        assert list(line(union.plot_population(region=region), "Census, fitted").get_xdata()) == dates
 
 
 def test_coverage_shows_the_planted_undercount(odd):

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -41,10 +42,14 @@ def test_the_planted_faults_are_the_ones_named(odd):
     assert "Left as given: fertility." in text
 
 
+@pytest.fixture(scope="module")
+def free(country):
+    return country.solve(years=1)
+
+
 @settings(max_examples=8)
 @given(st.lists(st.floats(0.6, 0.95), min_size=3, max_size=3))
-def test_events_added_are_those_beyond_a_run_without_the_register(country, times):
-    free = country.solve(years=1)
+def test_events_added_are_those_beyond_a_run_without_the_register(country, free, times):
     held = country.solve(
         years=1, registered=[country.registered(free, "deaths", ["region"], np.array(times))]
     )
@@ -131,19 +136,42 @@ def test_the_unseen_error_is_what_solving_again_gives(country, held):
     assert "all aged 85 or over" in text
 
 
-def test_a_summary_needs_no_matplotlib_and_figures_no_pyplot(odd, tmp_path):
+def test_the_report_needs_no_matplotlib_and_figures_no_pyplot(odd, tmp_path):
     odd.write(tmp_path / "out", report=False)
     code = (
         "import sys, concilia; r = concilia.read_result(sys.argv[1]); r.summary(); r._repr_html_();"
+        "r.report();"
         "print('matplotlib' in sys.modules); r.plot_fit(); print('matplotlib.pyplot' in sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", code, tmp_path / "out"], capture_output=True, text=True)
     assert done.stdout.split() == ["False", "False"], done.stderr
 
 
-def test_a_summary_suits_any_console(plain, odd):
-    for lang in ("en", "es"):
-        assert plain.summary(lang=lang).encode("cp850").decode("cp850") == plain.summary(lang=lang)
+def test_closure_and_evidence_name_what_was_planted(union):
+    text, closure = said(union), union._table("closure")
+    assert f"is {closure['persons'].iloc[-1]:+,.0f}, or {100 * closure['share'].iloc[-1]:+.2f}% of" in text
+    assert figure(text, "regions, it is largest in Cacate \\(San José\\) with #") == pytest.approx(
+        1600, rel=0.05
+    )
+    assert figure(text, "largest among males aged 20-24 with #") == pytest.approx(1600, rel=0.05)
+    assert (
+        "1 figure of 3 is more than 2 standard errors from the estimate. Estado 1, 2012: 2.90 given" in text
+    )
+    assert "the lasting pattern by age (region, ×3.00)" in text
+    net = union.events["moves_in"].sum() - union.events["moves_out"].sum()
+    assert f"moves with Rest of the Union is {net:+,.0f}" in text
+
+
+def test_the_nation_and_its_regions_counted_on_one_date_are_not_added(union):
+    people = union.population.query("year == 2014")["count"].sum()
+    text = said(union)
+    assert f"2014 (nation.csv), which was fitted, counted {0.97 * people:,.0f} against {people:,.0f}" in text
+    assert text.count(f"against {people:,.0f} estimated") == 2
+
+
+def test_a_summary_suits_any_console(plain, odd, union):
+    for result, lang in product((plain, union), ("en", "es")):
+        assert result.summary(lang=lang).encode("cp850").decode("cp850") == result.summary(lang=lang)
     assert "\x1b" not in str(odd)
     assert repr(plain) == "<Result: forward, 4 years from 2000-01-01>"
 

@@ -1,27 +1,37 @@
 import base64
 import html
+import json
 import re
+import zlib
 from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from synthetic_result import synthetic_result
 
 import concilia
 
 
+def figures(page):
+    """Each figure's drawing, which must be well-formed."""
+    found = re.findall(r'id="figure-(\w+)".*?(<div class="chart">.*?)</div>\s*<figcaption', page, re.S)
+    return {name: ElementTree.fromstring(chart.replace("<br>", "<br/>")) for name, chart in found}
+
+
 def pictures(page):
-    """The texts of each figure, which must be well-formed."""
-    found = re.findall(r'id="figure-(\w+)".*?base64,([^"]+)"', page, re.S)
-    return {
-        name: [text.strip() for text in ElementTree.fromstring(base64.b64decode(svg)).itertext()]
-        for name, svg in found
-    }
+    return {name: [text.strip() for text in chart.itertext()] for name, chart in figures(page).items()}
+
+
+def views(page):
+    """The JSON that the page's script reads."""
+    packed = zlib.decompress(base64.b64decode(re.search(r'id="views"[^>]*>([^<]*)', page)[1]))
+    return json.loads(packed[4 : 4 + int.from_bytes(packed[:4], "little")])
 
 
 def prose(page):
-    return html.unescape(re.sub(r"<(style|script)>.*?</\1>|<[^>]+>", " ", page, flags=re.S))
+    return html.unescape(re.sub(r"<(style|script)[^>]*>.*?</\1>|<[^>]+>", " ", page, flags=re.S))
 
 
 def rows(page, name):
@@ -39,6 +49,30 @@ def test_it_has_every_figure_input_and_note(odd, odd_page):
     checksums = [each["sha256"] for each in odd.run["inputs"]]
     for text in (*odd.assumptions, *odd.warnings, *checksums):
         assert text in prose(odd_page)
+
+
+def test_a_drawn_point_reads_on_its_axis_as_the_tables_figure(odd, odd_page):
+    plot = figures(odd_page)["population"].find(".//*[@class='plot']")
+    ticks = [
+        (float(each.get("y")[:-1]), float(each.text.replace(",", "")))
+        for each in plot.findall("text[@class='left']")
+    ]
+    path = plot.find("svg/path[@stroke]").get("d")
+    drawn = np.polyval(
+        np.polyfit(*zip(*ticks, strict=True), 1), np.array(re.findall(r" ([\d.]+)", path), float)
+    )
+    people = odd.population.groupby("year")["count"].sum().to_numpy()
+    assert 1000 * drawn == pytest.approx(people, abs=0.001 * np.ptp(people))
+
+
+def test_a_heat_map_is_darkest_in_the_region_that_was_adjusted(odd_page):
+    plot = figures(odd_page)["factor_map"].find(".//*[@class='plot']")
+    darkest = min(
+        plot.iterfind(".//path[@class='cells']"), key=lambda each: sum(bytes.fromhex(each.get("fill")[1:]))
+    )
+    top, bottom = map(float, re.match(r"M\S+ ([\d.]+)H[\d.]+V([\d.]+)", darkest.get("d")).groups())
+    names = plot.iterfind("text[@class='left']")
+    assert [each.text for each in names if top < float(each.get("y")[:-1]) < bottom] == ["$a^$"]
 
 
 def test_odd_names_stay_text(odd, odd_page):
@@ -61,7 +95,8 @@ def test_a_stored_result_gives_the_same_bytes_whatever_the_users_style(odd, odd_
 
 def test_spanish_has_no_english_left(odd):
     page = odd.report(lang="es")
-    text = " ".join([prose(page), *(" ".join(each) for each in pictures(page).values())])
+    text = " ".join([prose(page), *(str(each) for each in views(page)["words"].values())])
+    text = re.sub(r"'\w+':|\{\w+\}", "", text)  # the script's keys and blanks
     text = re.sub(r"the \w+ \S* ?table", "", text)  # how the inputs name a DataFrame
     english = r"\b(the|and|of|year|age|census|males|females|deaths|births|mortality|persons|january)\b"
     assert re.findall(english, text, re.I) == []
@@ -83,6 +118,89 @@ def test_many_regions_give_the_largest_and_the_most_adjusted(country):
     people = [float(row[2].replace(",", "")) for row in (*listed, others, total)]
     assert people[-1] == round(country.counted_in(result, 2001)["count"].sum())
     assert sum(people[:-1]) == pytest.approx(people[-1], abs=51)
+
+
+def test_the_planted_faults_are_the_places_that_deserve_a_look(union_page):
+    why = {row[0]: row[1] for row in rows(union_page, "notable")[1:]}
+    assert "(last.csv) has a coverage of 80.0%" in why.pop("Cacalí (San José)")
+    assert "is jagged" in why.pop("Cacamo (San José)")
+    assert "most at age 22" in why.pop("Cacate (San José)")
+    assert "2.90 given against 2.40 estimated, 5.0 standard errors" in why.pop("Estado 1")
+    assert not why
+
+
+def test_the_main_page_speaks_of_the_highest_level(union, union_page):
+    header, *states, total = rows(union_page, "regions")
+    last = union.population.query("year == 2014").merge(union._table("regions"))
+    people = last.groupby("parent")["count"].sum()
+    assert (header[0], total[2]) == ("State", f"{people.sum():,.0f}")
+    assert {row[0]: row[2] for row in states} == people.map("{:,.0f}".format).to_dict()
+    assert states[0][-1] == f"{0.02 * people['San José']:,.0f}"  # the margin, from that level's indicators
+    assert set(people.index) <= set(pictures(union_page)["factor_map"])
+
+
+def test_the_balance_closes_with_every_component(union_page):
+    _, first, *changes, last = (
+        [name, float(count.replace(",", "") if count[-1].isdigit() else 0)]
+        for name, count, _ in rows(union_page, "balance")
+    )
+    assert [name for name, _ in changes[-3:]] == [
+        "Net moves from Rest of the Union",
+        "Other changes",
+        "Error of closure",
+    ]
+    assert first[1] + sum(count for _, count in changes) == pytest.approx(last[1], abs=4)
+
+
+def test_the_closure_by_region_sex_and_age_is_that_of_the_table(union, union_page):
+    table = union._table("closure")
+    detail = table.dropna(subset="age").merge(union._table("regions"))
+    young = detail.query("sex == 'male' and age in ['20', '21', '22', '23', '24']")
+    people = (young["persons"] / young["share"]).sum()
+    by_age = {row[0]: row for row in rows(union_page, "closure")}
+    assert by_age["20-24"][3:5] == [
+        f"{young['persons'].sum():+,.0f}",
+        f"{100 * young['persons'].sum() / people:+.2f}",
+    ]
+    whole = table.iloc[-1]
+    assert by_age["Total"][-2:] == [f"{whole['persons']:+,.0f}", f"{100 * whole['share']:+.2f}"]
+    persons = detail.query("parent == 'San José'").groupby("sex")["persons"].sum()
+    assert rows(union_page, "closure_by_region")[1][2:5] == [
+        f"{each:+,.0f}" for each in (*persons, persons.sum())
+    ]
+    assert {"closure_by_age", "closure_by_region"} <= set(figures(union_page))
+
+
+def test_evidence_that_disagrees_comes_first_and_each_series_is_drawn(union_page):
+    assert rows(union_page, "evidence")[1][1:] == [
+        "Estado 1, 2012",
+        "survey.csv",
+        "2.90",
+        "2.40",
+        "0.100",
+        "+5.0",
+    ]
+    chart = figures(union_page)["evidence"]
+    assert len(chart.findall(".//*[@class='plot']")) == 5
+    assert {"survey.csv", "study.csv, only compared", "90% interval"} <= set(chart.itertext())
+
+
+def test_what_was_learned_is_one_row_for_each_level_and_part(union_page):
+    assert rows(union_page, "learned")[2:] == [
+        ["A new part", "state", "0.1", "0.1", "–"],
+        ["The lasting pattern by age", "region", "0.01", "0.03", "0.02 to 0.04"],
+    ]
+
+
+@pytest.mark.parametrize(("sex", "told"), [("male", "males only"), ("all", "without sexes")])
+@pytest.mark.filterwarnings("error")
+def test_one_sex_whole_persons_and_the_solver_are_told(sex, told):
+    result = synthetic_result(sexes=[sex])
+    result.run |= {"whole": {"largest_change": 0.97}, "solver": "osqp"}
+    text = prose(result.report())
+    assert not re.search(r"\b(nan|inf|[Ff]emales|rounded one by one)\b", text.replace("100 females", ""))
+    for part in (f", {told}.", "in rounding them was 0.97", "OSQP"):
+        assert part in text
 
 
 def shapes(country):

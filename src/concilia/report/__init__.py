@@ -1,1 +1,1 @@
-"""Plots and the HTML page, from tidy frames."""
+"""What a result shows: its findings, its figures and its page, all from its tidy tables."""

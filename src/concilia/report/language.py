@@ -1,60 +1,71 @@
-"""Sentences, numbers and dates in a report's language. The texts are in ``words.toml``."""
+"""Messages, dates and lists in a report's language, and numbers, which read alike in all."""
 
 from __future__ import annotations
 
 import datetime
 import math
-import tomllib
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
-from importlib.resources import files
 
 from concilia.errors import InputError
-
-LANGUAGES = ("en", "es")
+from concilia.messages import _, joined, pgettext, translated
+from concilia.messages.catalogue import languages
 
 #: Stands for a figure that does not exist, such as the growth of an empty region.
 MISSING = "–"
 
-
-@cache
-def texts() -> Mapping[str, Mapping[str, str]]:
-    """Each text in each language, by ``section.key``."""
-    sections = tomllib.loads(files(__package__).joinpath("words.toml").read_text(encoding="utf-8"))
-    return {
-        f"{section}.{key}": dict(zip(LANGUAGES, versions, strict=True))
-        for section, entries in sections.items()
-        for key, versions in entries.items()
-    }
+#: The messages' own English is British: it puts the day first, and no comma before a list's "and".
+_SOURCE_LOCALE = "en_GB"
+# Babel's lists have one "and", and some languages change theirs with the sound that follows.
+_OTHER_AND_BEFORE = pgettext("regular expression for the words before which 'and' changes", "(?!)")
 
 
 @dataclass(frozen=True)
-class Words:
-    """``words("census.taken", date=...)`` is that text in this language, with its blanks filled."""
+class Language:
+    """``lang(message)`` is that message in this language. Any other text stays as it is."""
 
-    lang: str
+    code: str
 
     def __post_init__(self) -> None:
-        if self.lang not in LANGUAGES:
-            raise InputError(f'`lang` is {self.lang!r}. Choose "en" or "es".')
+        if self.code not in languages():
+            choices = joined(pgettext("between choices", " or "), (f'"{each}"' for each in languages()))
+            raise InputError(_("`lang` is {lang!r}. Choose {choices}.", lang=self.code, choices=choices))
 
-    def __call__(self, key: str, /, **blanks: object) -> str:
-        return texts()[key][self.lang].format(**blanks)
+    def __call__(self, text: str) -> str:
+        return translated(text, self.code)
+
+    def heading(self, text: str) -> str:
+        text = self(text)
+        return text[:1].upper() + text[1:]
+
+    def paragraph(self, sentences: Iterable[str]) -> str:
+        return " ".join(self(each) for each in sentences if each)
 
     def date(self, date: datetime.date) -> str:
-        month = self("word.months").split()[date.month - 1]
-        return self("word.date", day=date.day, month=month, year=date.year)
+        from babel.dates import format_date
+
+        return format_date(date, "long", self._locale)
 
     def listed(self, items: Iterable[str]) -> str:
-        *first, last = items
-        # Spanish turns "y" into "e" before the sound of i.
-        key = "word.and_before_i" if last.lower().removeprefix("h").startswith("i") else "word.and"
-        return f"{', '.join(first)} {self(key)} {last}" if first else last
+        from babel.lists import format_list
+
+        *others, last = map(self, items)
+        if others and re.match(self(_OTHER_AND_BEFORE), last, re.IGNORECASE):
+            return self(
+                pgettext("where 'and' changes", "{others} and {last}", others=", ".join(others), last=last)
+            )
+        return format_list([*others, last], locale=self._locale)
+
+    @property
+    def _locale(self) -> str:
+        from babel.localedata import exists
+
+        return self.code if self.code != "en" and exists(self.code) else _SOURCE_LOCALE
 
 
 def number(value: float, digits: int = 0, *, signed: bool = False) -> str:
-    """With commas between thousands in both languages, as in the run's own notes. Zero has no sign."""
+    """With commas between thousands in every language, as in the run's own notes. Zero has no sign."""
     if not math.isfinite(value):
         return MISSING
     rounded = round(float(value), digits) + 0.0
@@ -71,5 +82,6 @@ def small_percent(share: float) -> str:
     return percent(share, min(digits, 4))
 
 
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
+def printable(text: str) -> str:
+    """A name from a table must not steer a terminal, or break a drawing."""
+    return "".join(each if each.isprintable() else " " for each in text)

@@ -1,0 +1,1 @@
+"""The figures that the report is told from. Nothing here has words or draws."""

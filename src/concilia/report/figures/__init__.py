@@ -1,0 +1,1 @@
+"""Each figure is described once, as a `Chart`: `svg` draws it for the page, `plotting` with matplotlib."""
