@@ -4,14 +4,22 @@ BIN := .venv/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST := -m pytest -q -n auto --maxprocesses 8 --dist loadfile
 
-.PHONY: demo test lint bench package lowest
+.PHONY: demo test cases messages lint bench package lowest
 
 # Solve the bundled Mexican problem into out/.
 demo: .venv/.installed
 	$(BIN)/concilia solve problems/mexico_2000_2010.toml --out out
 
 test: .venv/.installed-dev
-	$(ONE_THREAD) $(BIN)/python $(PYTEST)
+	$(ONE_THREAD) $(BIN)/python $(PYTEST) -m "not cases"
+
+# The tests on large real files, which need ../shared.
+cases: .venv/.installed-dev
+	$(ONE_THREAD) $(BIN)/python $(PYTEST) -m cases
+
+# Bring the catalogues up to date with the source. Start one for another language with: make messages NEW=pt
+messages: .venv/.installed-dev
+	$(BIN)/python .ci/catalogues.py $(NEW)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -31,7 +39,7 @@ lowest:
 	$(PYTHON) -m venv --clear build/lowest
 	$(PYTHON) .ci/lower_bounds.py > build/lowest/bounds.txt
 	build/lowest/bin/python -m pip install -q -c build/lowest/bounds.txt -e ".[dev]"
-	$(ONE_THREAD) build/lowest/bin/python $(PYTEST)
+	$(ONE_THREAD) build/lowest/bin/python $(PYTEST) -m "not cases"
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -6,6 +6,7 @@ requirement, such as git+file:///path/to/checkout, to install that instead.
 """
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -61,7 +62,27 @@ def _own_modules() -> list[str]:
     return [f"error::EncodingWarning:{name}" for name in names]
 
 
+def check_spanish(home: Path, environment: dict[str, str]) -> None:
+    """The catalogue is in the wheel, and an error comes in its words."""
+    said = {}
+    for lang in ("en", "es"):
+        done = subprocess.run(
+            f"concilia check absent.toml --lang {lang}",
+            cwd=home,
+            env=environment,
+            shell=True,
+            capture_output=True,
+            encoding=CONSOLE,
+            timeout=300,
+        )
+        said[lang] = done.stderr if done.returncode == 2 else ""
+    if said["es"] == said["en"] or not re.match(r"absent\.toml: no (se|existe)\b", said["es"]):
+        sys.exit(f"The installed package does not say in Spanish that a file is absent:\n{said['es']}")
+    print("spoke Spanish", flush=True)
+
+
 def check(home: Path, environment: dict[str, str]) -> None:
+    check_spanish(home, environment)
     listing = run("concilia example", home, environment)
     if listing != run([sys.executable, "-m", "concilia", "example"], ROOT, environment):
         sys.exit(f"The installed package lists other examples than the checkout:\n{listing}")

@@ -8,14 +8,6 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from concilia.errors import (
-    ConciliaError,
-    ConciliaWarning,
-    Conflict,
-    ContradictionError,
-    InputError,
-    SolverError,
-)
 from concilia.version import __version__
 
 if TYPE_CHECKING:
@@ -33,10 +25,24 @@ if TYPE_CHECKING:
     from concilia.companions.seasons.seasonal_tables import population_on, seasons
     from concilia.companions.simulation.simulating import simulate
     from concilia.companions.small_areas.area_tables import small_areas
+    from concilia.errors import (
+        ConciliaError,
+        ConciliaWarning,
+        Conflict,
+        ContradictionError,
+        InputError,
+        SolverError,
+    )
 
 _MODULE_OF = {
+    "ConciliaError": "errors",
+    "ConciliaWarning": "errors",
+    "Conflict": "errors",
+    "ContradictionError": "errors",
+    "InputError": "errors",
     "Problem": "api.problem",
     "Result": "api.result",
+    "SolverError": "errors",
     "YearModel": "api.terms",
     "allocate_seats": "companions.allocation.allocation_tables",
     "fit_margins": "companions.margins",

@@ -1,9 +1,11 @@
 """Where ``concilia`` and ``python -m concilia`` start. Nothing else is imported until Ctrl-C is seen to."""
 
+import gc
 import signal
 import sys
 
 INTERRUPTED = 130
+_YOUNG_COLLECTIONS = 1000  # between full ones
 
 
 def run() -> int:
@@ -18,9 +20,14 @@ def run() -> int:
     try:
         if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a background job ignores it
             signal.signal(signal.SIGINT, interrupt)
+        # Loading the libraries makes many objects and no garbage. Searching them all for it, time and
+        # again and once more at the exit, takes a tenth of a short run.
+        gc.set_threshold(*gc.get_threshold()[:2], _YOUNG_COLLECTIONS)
         from concilia.cli.main import main
 
-        return main()
+        code = main()
+        gc.freeze()
+        return code
     except BaseException:
         if pressed:
             return INTERRUPTED

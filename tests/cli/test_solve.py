@@ -99,6 +99,28 @@ def test_a_stored_result_opens_as_it_was(problem, cli, tmp_path, format):
         stored.matrices(2000)
 
 
+def test_flows_by_age_are_written_in_parts_that_add_up(problem, tmp_path, monkeypatch):
+    result = concilia.load(problem).solve()
+    result.write(tmp_path / "whole", report=False, flows_by_age=True)
+    monkeypatch.setattr("concilia.api.flow_parts._PART_ROWS", 1)
+    assert [part["origin"].nunique() for part in result._flow_parts()] == [1] * 6
+    result.write(tmp_path / "parts", report=False, flows_by_age=True)
+    flows = concilia.read_result(tmp_path / "parts").flows_by_age()
+    pd.testing.assert_frame_equal(flows, concilia.read_result(tmp_path / "whole").flows_by_age(), rtol=1e-12)
+    sums = flows.groupby(["year", "origin", "destination"], sort=False, as_index=False)["count"].sum()
+    pd.testing.assert_frame_equal(sums, result.flows, rtol=1e-12)
+
+
+def test_a_command_warns_of_a_result_that_was_cut_short(problem, cli, tmp_path):
+    assert cli("solve", problem, "--out", tmp_path / "out", "--no-report").code == 0
+    path = tmp_path / "out" / "population.csv"
+    path.write_bytes(path.read_bytes()[:-5])
+    run = cli(
+        "allocate", path.parent, "--seats", 9, "--year", 2000, "--out", tmp_path / "seats", "--lang", "es"
+    )
+    assert run.err.count(f"Advertencia: {path} no está como Concilia lo escribió") == 1
+
+
 def test_a_failed_run_leaves_earlier_results_whole_and_a_first_one_writes_nothing(problem, cli, tmp_path):
     assert cli("solve", problem, "--out", tmp_path / "out", "--no-report").code == 0
     before, nation = contents(tmp_path / "out"), pd.read_csv(problem.with_name("nation.csv"))

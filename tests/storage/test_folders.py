@@ -1,8 +1,12 @@
 import csv
+import errno
 import io
+import os
+import tempfile
 import time
 import zipfile
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +14,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from concilia.errors import InputError
+from concilia.errors import ConciliaWarning, InputError
 from concilia.storage import csv_files as result_csv
 from concilia.storage import parquet_files as result_parquet
 from concilia.storage import workbook as result_workbook
@@ -149,6 +153,78 @@ def test_the_same_tables_give_the_same_bytes_at_another_time(tmp_path):
     first = written(tmp_path / "first")
     time.sleep(2.1)  # a zip file's clock ticks every two seconds
     assert written(tmp_path / "second") == first
+
+
+@given(
+    st.lists(
+        st.tuples(st.floats(), st.sampled_from(["a", "", "],["]), st.floats(), st.integers(-(2**62), 2**62)),
+        min_size=1,
+    )
+)
+def test_csv_is_what_pythons_own_writer_and_repr_give(rows):
+    def exact(cell):
+        return repr(float(cell or "nan") + 0.0)
+
+    header, *lines = csv.reader(io.StringIO(csv_text(pd.DataFrame(rows, columns=list("wxyz")))))
+    assert header == list("wxyz")
+    assert [(exact(w), x, exact(y), int(z)) for w, x, y, z in lines] == [
+        (repr(w + 0.0), x, repr(y + 0.0), z) for w, x, y, z in rows
+    ]
+    assert not any(cell.endswith(".0") or cell == "-0" for line in lines for cell in line)
+
+
+def test_csv_of_many_rows_equals_pandas():
+    random = np.random.default_rng(0)
+    cells = pd.MultiIndex.from_product(
+        [[2000, 2001], list("abc"), range(900)], names=["year", "region", "age"]
+    )
+    frame = (
+        cells.to_frame(index=False).astype({"region": "category", "age": str}).sample(frac=1, random_state=0)
+    )
+    frame = frame.assign(
+        whole=random.integers(0, 9, len(frame)) * 1.0, half=random.integers(0, 9, len(frame)) / 2
+    )
+    frame.insert(0, "first", frame["half"].mask(frame["whole"] == 0))
+    assert csv_text(frame) == frame.to_csv(index=False, float_format="%g", lineterminator="\n")
+
+
+@each_format
+def test_a_table_in_parts_is_the_same_table(tmp_path, format, monkeypatch):
+    monkeypatch.setattr(result_workbook, "SHEET_ROWS", 2)
+    parts = (population().iloc[rows] for rows in ([0], [], [1, 2, 3]))
+    write_folder(tmp_path, {"population": lambda: parts}, format, RUN)
+    pd.testing.assert_frame_equal(read_folder(tmp_path)["population"], population())
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_table_that_was_cut_short_is_warned_of(tmp_path):
+    write_folder(tmp_path, {"population": population(), "events": population()}, "csv", RUN)
+    read_folder(tmp_path)
+    path = tmp_path / "events.csv"
+    path.write_bytes(path.read_bytes()[:-8])
+    with pytest.warns(ConciliaWarning, match=r"events\.csv is not as Concilia wrote it") as caught:
+        read_folder(tmp_path)
+    assert [each.filename for each in caught] == [__file__]
+
+
+@pytest.mark.parametrize("below", ["", "out"])
+def test_a_folder_without_permission_is_tried_once(tmp_path, monkeypatch, below):
+    """As on Windows, where `os.access` says yes to any folder that is not marked read-only."""
+    tries = []
+
+    def refused(path, *options, **named):
+        tries.append(path)
+        assert len(tries) == 1
+        raise PermissionError(errno.EACCES, "Access is denied", str(path))
+
+    with (
+        monkeypatch.context() as windows,
+        pytest.raises(InputError, match=r"cannot be written to \(Access is"),
+    ):
+        windows.setattr(tempfile, "_os", SimpleNamespace(**vars(os) | {"name": "nt", "open": refused}))
+        windows.setattr(os, "open", refused)
+        windows.setattr(os, "mkdir", refused)
+        check_destination(tmp_path / below, "csv")
 
 
 def test_bad_destinations_are_refused_early(tmp_path, monkeypatch):

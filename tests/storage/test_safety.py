@@ -11,18 +11,20 @@ import pandas as pd
 import pytest
 
 from concilia.errors import InputError
-from concilia.storage import folders as writing
+from concilia.storage import filling
+from concilia.storage.contents import Contents
 from concilia.storage.folders import check_destination, read_folder, write_folder
 from concilia.storage.manifest import MANIFEST
 
 
-def write(out, run, format="csv", names=("population", "events")):
+def write(out, run, format="csv", names=("population", "events"), levels=()):
     frames = {name: pd.DataFrame({"run": [run]}) for name in names}
-    write_folder(out, frames, format, {"run.json": run.encode(), f"{run}.html": run.encode()})
+    files = {"run.json": run.encode(), f"{run}.html": run.encode()}
+    write_folder(out, frames, format, files, subfolders=dict.fromkeys(levels, Contents({}, files)))
 
 
 def contents(out):
-    return {path.name: path.is_file() and path.read_bytes() for path in out.iterdir()}
+    return {path.relative_to(out).as_posix(): path.is_file() and path.read_bytes() for path in out.rglob("*")}
 
 
 def test_stale_results_go_and_the_users_files_stay(tmp_path, monkeypatch):
@@ -81,13 +83,13 @@ def test_a_file_held_open_by_excel_leaves_all_as_it_was(tmp_path, monkeypatch, h
 
 
 def test_a_full_disk_leaves_all_as_it_was(tmp_path, monkeypatch):
-    def full(path, frame):
-        path.write_text("ru")
+    def full(table):
+        yield b"ru"
         raise OSError(errno.ENOSPC, "No space left on device")
 
     write(tmp_path, "old")
     before = contents(tmp_path)
-    monkeypatch.setattr(writing, "write_csv", full)
+    monkeypatch.setattr(filling, "csv_lines", full)
     with pytest.raises(InputError, match="No space left"):
         write(tmp_path, "new")
     assert contents(tmp_path) == before
@@ -123,6 +125,7 @@ KILLER = """
 import itertools, os, shutil, signal, sys
 from pathlib import Path
 import pandas as pd
+from concilia.storage.contents import Contents
 from concilia.storage.folders import write_folder
 
 root = Path(sys.argv[1])
@@ -136,7 +139,8 @@ for fatal in itertools.count():
             if acting and next(acts) == fatal:
                 os.kill(os.getpid(), signal.SIGKILL)
         sys.addaudithook(kill)
-        write_folder(out, frames, "csv", {"run.json": b"new", "new.html": b"new"})
+        files = {"run.json": b"new", "new.html": b"new"}
+        write_folder(out, frames, "csv", files, subfolders={"state": Contents({}, files)})
         os._exit(0)
     if not os.WIFSIGNALED(status := os.wait()[1]):
         sys.exit(os.waitstatus_to_exitcode(status))
@@ -146,10 +150,12 @@ for fatal in itertools.count():
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 def test_a_run_killed_at_any_moment_leaves_one_whole_output(tmp_path):
     def visible(out):
-        return {name: content for name, content in contents(out).items() if not name.startswith(".")}
+        return {
+            name: content for name, content in contents(out).items() if content and not name.startswith(".")
+        }
 
     for run, names in (("old", ["population", "events"]), ("new", ["population", "flows"])):
-        write(tmp_path / run, run, names=names)
+        write(tmp_path / run, run, names=names, levels=["state"])
         (tmp_path / run / "notes.txt").write_text("mine")
     old, new = visible(tmp_path / "old"), visible(tmp_path / "new")
     shutil.copytree(tmp_path / "old", tmp_path / "earlier")
@@ -166,6 +172,6 @@ def test_a_run_killed_at_any_moment_leaves_one_whole_output(tmp_path):
             read = shutil.copytree(out, tmp_path / f"read-{out.name}")
             assert [frame.run[0] for frame in read_folder(read).values()] == ["old", "old"]
             assert visible(read) == old
-        write(out, "new", names=["population", "flows"])
+        write(out, "new", names=["population", "flows"], levels=["state"])
         assert contents(out) == contents(tmp_path / "new")
     assert states == {"old", "between", "new"}

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from concilia.errors import InputError
-from concilia.messages import _, joined, pgettext
+from concilia.messages import Message, _, joined, pgettext
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -111,7 +111,7 @@ def _needs(source: Path) -> list[Path]:
     return sorted(files)
 
 
-def _obstacles(contents: dict[Path, bytes]) -> list[str]:
+def _obstacles(contents: dict[Path, bytes]) -> list[Message]:
     parents = sorted({parent for target in contents for parent in target.parents})
     faults = [
         _("{parent} is a file, where the example needs a folder.", parent=parent)

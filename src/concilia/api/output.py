@@ -4,25 +4,18 @@ from __future__ import annotations
 
 import json
 import re
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
-from concilia.errors import ConciliaWarning
 from concilia.storage.folders import write_folder
+from concilia.user_warnings import issue_warnings
 from concilia.version import __version__
 
 FORMAT_VERSION = 1
-
-
-def issue_warnings(notes: Iterable[str], *, depth: int = 1) -> None:
-    """A script that never looks at a result's ``warnings`` still hears of them, ``depth`` calls up."""
-    for note in notes:
-        warnings.warn(str(note), ConciliaWarning, stacklevel=depth + 2)
 
 
 def run_file(run: Mapping[str, object]) -> dict[str, bytes]:
@@ -37,7 +30,7 @@ class Output:
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
-        issue_warnings(self.warnings, depth=3)
+        issue_warnings(self.warnings)
 
     @classmethod
     def _kind(cls) -> str:

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from concilia.api.arguments import check_language
+from concilia.api.flow_parts import flow_parts
 from concilia.api.frames import COLUMNS, METHOD_OF, Solved, as_text, empty_frame
 from concilia.api.output import run_file
 from concilia.api.presentation import Presentation
+from concilia.api.publishing import printed_sheets
 from concilia.errors import InputError
 from concilia.messages import _
+from concilia.storage.contents import Contents, File, Table
 from concilia.storage.folders import write_folder
 
 if TYPE_CHECKING:
@@ -83,7 +88,7 @@ class Result(Presentation):
 
     def flows_by_age(self) -> pd.DataFrame:
         """Moves by year, origin, destination, sex and age at the end of the year."""
-        return as_text(self._flows_by_age())
+        return pd.concat(map(as_text, self._flow_parts()), ignore_index=True)
 
     def matrices(self, year: int) -> Matrices:
         """Bustos's ``M``, ``L_T`` and ``D`` for a calendar year, as labelled sparse matrices."""
@@ -115,15 +120,31 @@ class Result(Presentation):
     ) -> None:
         """Write the tables, ``run.json`` and ``report.html`` to the folder ``out``, whole or not at all.
 
-        ``format`` is csv, xlsx or parquet; ``lang``, en or es, is the report's.
+        ``format`` is csv, xlsx or parquet; a workbook also has sheets to print. ``lang``, en or es, is
+        theirs and the report's.
         """
-        frames = {name: self._table(name) for name in table_names(self.run["method"])}
+        contents = self._contents(report=report, lang=lang, flows_by_age=flows_by_age)
+        write_folder(
+            Path(out), contents.tables, format, contents.files, kind=ACCOUNT, printed=contents.printed
+        )
+
+    def _contents(self, *, report: bool, lang: str, flows_by_age: bool) -> Contents:
+        """Nothing is built until the writer asks for it, and then only once."""
+        check_language(lang)
+        table, names = cache(self._table), table_names(self.run["method"])
+        tables: dict[str, Table] = {name: partial(table, name) for name in names}
         if flows_by_age or self._has_stored_detail():
-            frames["flows"] = self._flows_by_age()
-        extra = run_file(self.run)
-        if report:  # from the tables in hand, rather than building them again
-            extra["report.html"] = Result(self.run, frames).report(lang=lang).encode()
-        write_folder(Path(out), frames, format, extra, kind=ACCOUNT)
+            tables["flows"] = partial(iter, self._flow_parts())
+        files: dict[str, File] = dict(run_file(self.run))
+        if report:
+            files["report.html"] = lambda: (
+                Result(self.run, {name: table(name) for name in names}).report(lang=lang).encode()
+            )
+        return Contents(
+            tables,
+            files,
+            printed_sheets(self.run, table, table("regions") if "regions" in names else None, lang),
+        )
 
     def _table(self, name: str) -> pd.DataFrame:
         """With categorical labels where it is built here, which is far lighter for a large account."""
@@ -142,14 +163,14 @@ class Result(Presentation):
     def _has_stored_detail(self) -> bool:
         return not isinstance(self._source, Solved) and "age" in self._source["flows"]
 
-    def _flows_by_age(self) -> pd.DataFrame:
+    def _flow_parts(self) -> Iterable[pd.DataFrame]:
         if not isinstance(self._source, Solved) and self._has_stored_detail():
-            return self._source["flows"]
+            return [self._source["flows"]]
         refusal = _(
             "A stored result does not hold its flows by age (unless it was written with --flows-by-age). "
             "Solve the problem again."
         )
-        return self._solved(refusal).flows(by_age=True)
+        return flow_parts(self._solved(refusal))
 
     def _solved(self, refusal: str) -> Solved:
         if not isinstance(self._source, Solved):

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from concilia.cli.language import language, spoken
+from concilia.errors import ConciliaWarning
 from concilia.messages import _, translated
 
 if TYPE_CHECKING:
     from concilia.api.output import Output
+
+# The warnings that were issued while the command ran, and whether each has been said.
+_ISSUED: ContextVar[dict[str, bool]] = ContextVar("issued")
 
 
 def answer(text: str) -> None:
@@ -26,8 +32,33 @@ def say(text: str) -> None:
 def say_notes(assumptions: Sequence[str], warnings: Sequence[str]) -> None:
     for note in assumptions:
         say(_("Assumed: {note}", note=note))
-    for note in warnings:
+    issued = _ISSUED.get({})
+    for note in dict.fromkeys(
+        [*(note for note, said in issued.items() if not said and note not in warnings), *warnings]
+    ):
         say(_("Warning: {note}", note=note))
+        issued[note] = True
+
+
+@contextmanager
+def saying_warnings() -> Iterator[None]:
+    """Hold Concilia's Python warnings until the command says its own, or ends. Each is said once."""
+    issued: dict[str, bool] = {}
+    token, show_other = _ISSUED.set(issued), warnings.showwarning
+
+    def hold(message: Warning | str, *where: Any, **named: Any) -> None:
+        if isinstance(message, ConciliaWarning):
+            issued.setdefault(message.args[0], False)
+        else:
+            show_other(message, *where, **named)
+
+    with warnings.catch_warnings(action="always", category=ConciliaWarning):
+        warnings.showwarning = hold
+        try:
+            yield
+        finally:
+            say_notes((), ())
+            _ISSUED.reset(token)
 
 
 def deliver(output: Output, out: Path, format: str) -> None:

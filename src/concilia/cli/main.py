@@ -8,7 +8,6 @@ import inspect
 import io
 import pkgutil
 import sys
-import warnings
 from collections.abc import Callable, Sequence
 from enum import StrEnum
 from typing import Annotated, Any, get_args
@@ -17,10 +16,10 @@ import typer
 from typer.models import ParameterInfo
 
 from concilia.cli import commands
-from concilia.cli.console import say
+from concilia.cli.console import say, saying_warnings
 from concilia.cli.language import speaking, spoken
 from concilia.cli.typer_words import Command, Group, usage_error
-from concilia.errors import ConciliaError, ConciliaWarning, SolverError
+from concilia.errors import ConciliaError, SolverError
 from concilia.messages import _
 from concilia.messages.catalogue import languages
 from concilia.version import __version__
@@ -102,8 +101,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # a console's code page may lack a letter
     with speaking(sys.argv[1:] if arguments is None else arguments):
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConciliaWarning)  # commands print these themselves
+            with saying_warnings():
                 return build_app()(args=arguments, prog_name="concilia", standalone_mode=False) or 0
         except typer.TyperException as error:
             say(usage_error(error))

@@ -15,6 +15,7 @@ from concilia.messages import _, joined, pgettext
 from concilia.methods.proportional_fitting import Array, fit_proportionally
 from concilia.tables.reading import Source
 from concilia.tables.table import Table
+from concilia.threads import on_one_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class FittedTable(Output):
     table: pd.DataFrame
 
 
+@on_one_thread
 def fit_margins(
     table: Source, margins: Sequence[Source], *, labels: Sequence[str] = (), tolerance: float = 1e-9
 ) -> FittedTable:

@@ -201,6 +201,13 @@ def same_regions(figures: pd.Series, name: str, regions: Sequence[str], regions_
     return ordered.set_axis(list(regions))
 
 
+def places_outside(flows: pd.DataFrame, regions: Sequence[str]) -> list[str]:
+    """The one place with no population that an account's moves may cross to and from; or none."""
+    known = flows[["origin", "destination"]].isin(list(regions))
+    others = {*flows["origin"][~known["origin"]], *flows["destination"][~known["destination"]]}
+    return list(others) if len(others) == 1 else []
+
+
 def check_choice(option: str, value: str, choices: Sequence[str]) -> None:
     if value not in choices:
         raise InputError(

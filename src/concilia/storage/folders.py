@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-import tempfile
+import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,28 +12,35 @@ import pandas as pd
 
 from concilia.errors import InputError
 from concilia.messages import _
-from concilia.storage.column_kinds import column_kinds
-from concilia.storage.csv_files import csv_text, read_csv, write_csv
+from concilia.storage.contents import Contents, File, Table, check_folder_names
+from concilia.storage.csv_files import csv_text, read_csv
+from concilia.storage.filling import WORKBOOK, file_names, fill
 from concilia.storage.manifest import MANIFEST, Manifest, checksum, read_manifest, unchanged
-from concilia.storage.parquet_files import read_parquet, require_pyarrow, write_parquet
-from concilia.storage.swap import SEAL, recover, staging, swap
-from concilia.storage.workbook import read_workbook, write_workbook
+from concilia.storage.parquet_files import read_parquet, require_pyarrow
+from concilia.storage.printed_sheets import Sheet
+from concilia.storage.swap import SEAL, recover, staging, swap, try_lock
+from concilia.storage.workbook import read_workbook
+from concilia.user_warnings import issue_warnings
 
 __all__ = ["check_destination", "csv_text", "read_folder", "write_folder"]
 
 FORMATS = ("csv", "xlsx", "parquet")
-WORKBOOK = "results.xlsx"
 
 
-def check_destination(out: Path, format: str, *, tables: Iterable[str] = (), kind: str = "") -> None:
+def check_destination(
+    out: Path, format: str, *, tables: Iterable[str] = (), kind: str = "", subfolders: Iterable[str] = ()
+) -> None:
     """Refuse, before a long run, a folder that its results could not be written to.
 
-    Nothing is created. Name the ``tables`` to come, to learn as early of a user's file in their way.
+    Nothing is created. Name the ``tables`` and ``subfolders`` to come, to learn as early of a user's file
+    in their way.
     """
     if format not in FORMATS:
         raise InputError(_('The format "{format}" is unknown. Use csv, xlsx or parquet.', format=format))
     if format == "parquet":
         require_pyarrow()
+    check_folder_names(subfolders := list(subfolders))
+    names = [*file_names(tables, format), SEAL]
     with _explained(out):
         nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
         if not nearest.is_dir():
@@ -43,38 +50,52 @@ def check_destination(out: Path, format: str, *, tables: Iterable[str] = (), kin
                     nearest=nearest,
                 )
             )
-        tempfile.TemporaryFile(dir=nearest).close()
-        if nearest == out:
+        # Not by `tempfile`: on Windows it takes a refusal for a name in use, and tries two billion more.
+        if nearest != out:
+            (probe := nearest / f".concilia-probe-{uuid.uuid4().hex}").mkdir()
+            probe.rmdir()
+        else:
+            try_lock(out)
             recover(out)
             _refuse_another_kind(out, kind)
-            for name in _ours(out, [*_file_names(tables, format), SEAL]):
+            for name in _ours(
+                out, [*names, *(f"{folder}/{name}" for folder in subfolders for name in names)]
+            ):
                 (out / name).open("r+b").close()  # fails while Excel has it open
 
 
 def write_folder(
     out: Path,
-    frames: Mapping[str, pd.DataFrame],
+    frames: Mapping[str, Table],
     format: str,
-    extra_files: Mapping[str, bytes],
+    extra_files: Mapping[str, File],
     *,
     kind: str = "",
+    printed: Iterable[Sheet] = (),
+    subfolders: Mapping[str, Contents] | None = None,
 ) -> None:
     """Write tables and other files to the folder ``out``, in the place of an earlier run's.
 
     Either all of them are written, or the folder stays as it was. A file that Concilia did not write,
     or that was edited since, is never replaced or removed; nor are results of another ``kind``.
+    Each of the ``subfolders`` can be read as a folder of results itself.
     """
-    check_destination(out, format, tables=frames, kind=kind)
-    frames = {name: _flat(frame) for name, frame in frames.items()}
-    names = [*_file_names(frames, format), *extra_files]
+    subfolders = subfolders or {}
+    check_destination(out, format, tables=frames, kind=kind, subfolders=subfolders)
     with _explained(out), _made(out), staging(out) as stage:
-        _write_tables(stage, frames, format)
-        for name, content in extra_files.items():
-            (stage / name).write_bytes(content)
-        checksums = {name: checksum(stage / name) for name in names}
-        kinds = {name: column_kinds(frame) for name, frame in frames.items()}
-        Manifest(format, checksums, kinds, kind).write(stage)
-        swap(out, _ours(out, names), {**checksums, MANIFEST: checksum(stage / MANIFEST)})
+        manifest = fill(stage, Contents(frames, extra_files, printed), format, kind)
+        for folder, contents in subfolders.items():
+            (stage / folder).mkdir()
+            files = _listed(stage / folder, fill(stage / folder, contents, format, kind))
+            manifest.files.update({f"{folder}/{name}": digest for name, digest in files.items()})
+        arriving = _listed(stage, manifest)
+        swap(out, _ours(out, arriving), arriving)
+
+
+def _listed(folder: Path, manifest: Manifest) -> dict[str, str]:
+    """Write the manifest, and give the checksums of all the files, its own too."""
+    manifest.write(folder)
+    return {**manifest.files, MANIFEST: checksum(folder / MANIFEST)}
 
 
 def read_folder(folder: Path) -> dict[str, pd.DataFrame]:
@@ -90,6 +111,7 @@ def read_folder(folder: Path) -> dict[str, pd.DataFrame]:
     try:
         recover(folder)
         manifest = read_manifest(folder) or _found(folder)
+        _warn_of_changes(folder, manifest)
         if manifest.format == "xlsx":
             path = folder / WORKBOOK
             return read_workbook(path, manifest.tables)
@@ -111,6 +133,21 @@ def read_folder(folder: Path) -> dict[str, pd.DataFrame]:
     return frames
 
 
+def _warn_of_changes(folder: Path, manifest: Manifest) -> None:
+    paths = [folder / name for name in file_names(manifest.tables, manifest.format) if name in manifest.files]
+    issue_warnings(
+        [
+            _(
+                "{path} is not as Concilia wrote it: it was edited, or cut short in copying. Its figures may "
+                "be wrong or missing. Restore it, or run Concilia again.",
+                path=path,
+            )
+            for path in paths
+            if checksum(path) != manifest.files[path.name]
+        ]
+    )
+
+
 def _found(folder: Path) -> Manifest:
     """What a folder holds that was copied without its hidden manifest."""
     if (folder / SEAL).is_file():
@@ -126,24 +163,6 @@ def _found(folder: Path) -> Manifest:
             seal=SEAL,
         )
     )
-
-
-def _flat(frame: pd.DataFrame) -> pd.DataFrame:
-    """A named index holds labels, which must not be lost."""
-    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    return frame.reset_index(named) if named else frame
-
-
-def _file_names(tables: Iterable[str], format: str) -> list[str]:
-    return [WORKBOOK] if format == "xlsx" else [f"{name}.{format}" for name in tables]
-
-
-def _write_tables(stage: Path, frames: Mapping[str, pd.DataFrame], format: str) -> None:
-    if format == "xlsx":
-        write_workbook(stage / WORKBOOK, frames)
-        return
-    for name, frame in frames.items():
-        (write_csv if format == "csv" else write_parquet)(stage / f"{name}.{format}", frame)
 
 
 def _refuse_another_kind(out: Path, kind: str) -> None:
@@ -163,9 +182,13 @@ def _ours(out: Path, wanted: Iterable[str]) -> list[str]:
     """The files of an earlier run. Refuses if any other file has a name that is ``wanted``."""
     manifest = read_manifest(out)
     ours = [*unchanged(out, manifest.files), MANIFEST] if manifest else []
+    wanted = list(dict.fromkeys([*wanted, MANIFEST]))
+    # A link in the place of a sub-folder would take its results elsewhere.
+    folders = [out / name.partition("/")[0] for name in wanted if "/" in name]
+    wanted += {path.name: None for path in folders if path.is_symlink() or not path.is_dir()}
     faults = [
         _in_the_way(out / name, changed=manifest is not None and name in manifest.files)
-        for name in (*wanted, MANIFEST)
+        for name in wanted
         if name not in ours and os.path.lexists(out / name)
     ]
     if faults:
@@ -207,7 +230,9 @@ def _explained(out: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        path = out / Path(str(error.filename or "")).name
+        path = Path(str(error.filename or ""))
+        if path.parent.parent != out or path.parent.name.startswith("."):  # as it stands in a hidden folder
+            path = out / path.name
         if isinstance(error, PermissionError) and os.path.isfile(path):  # noqa: PTH113 (never raises)
             raise InputError(
                 _(

@@ -14,6 +14,8 @@ MANIFEST = ".concilia-manifest.json"
 class Manifest:
     """``files`` maps names to SHA-256 checksums; ``tables`` maps each table to its columns' kinds.
 
+    A sub-folder's files are named as ``state/events.csv``. It has a manifest of its own too.
+
     ``kind`` says what the results are, such as an account, so that one kind never replaces another.
     """
 
@@ -34,8 +36,12 @@ def read_manifest(folder: Path) -> Manifest | None:
         manifest = Manifest(str(stored["format"]), dict(stored["files"]), tables, str(stored.get("kind", "")))
     except (FileNotFoundError, IsADirectoryError, ValueError, TypeError, KeyError):
         return None
-    inside = all(Path(name).name == name for name in (*manifest.files, *manifest.tables))
-    return manifest if inside else None
+    inside = all(_is_name(part) for path in manifest.files for part in path.split("/", 1))
+    return manifest if inside and all(map(_is_name, manifest.tables)) else None
+
+
+def _is_name(text: str) -> bool:
+    return text not in ("", "..") and Path(text).name == text
 
 
 def checksum(path: Path) -> str:
@@ -48,6 +54,7 @@ def unchanged(folder: Path, checksums: dict[str, str]) -> list[str]:
     return [
         name
         for name, expected in checksums.items()
-        if (folder / name).is_file() and not (folder / name).is_symlink()
+        if (folder / name).is_file()
+        if not any((folder / part).is_symlink() for part in (name, name.partition("/")[0]))
         if checksum(folder / name) == expected
     ]

@@ -11,6 +11,7 @@ import pandas as pd
 from concilia.errors import InputError
 from concilia.messages import _
 from concilia.storage.column_kinds import Kinds, blocks, column_kinds, labels, restore
+from concilia.storage.contents import Parts
 
 _GROUP_ROWS = 1_000_000
 _ARROW_TYPES = {"number": "float64", "integer": "int64", "boolean": "bool"}
@@ -26,14 +27,14 @@ def require_pyarrow() -> None:
         )
 
 
-def write_parquet(path: Path, frame: pd.DataFrame) -> None:
+def write_parquet(path: Path, table: Parts) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    kinds = column_kinds(frame)
+    kinds = table.kinds
     schema = pa.schema([(name, _ARROW_TYPES.get(kind, "string")) for name, kind in kinds.items()])
     with path.open("wb") as file, pq.ParquetWriter(file, schema) as writer:
-        for block in blocks(frame, _GROUP_ROWS):
+        for block in (block for frame in table.frames for block in blocks(frame, _GROUP_ROWS)):
             arrays = [_array(column, kind) for column, kind in zip(block, kinds.values(), strict=True)]
             writer.write_table(pa.table(arrays, schema=schema))
 

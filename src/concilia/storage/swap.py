@@ -42,7 +42,7 @@ def swap(folder: Path, leaving: Iterable[str], arriving: Mapping[str, str]) -> N
     """Put the staged files, given with their checksums, in the place of those ``leaving``."""
     work = folder / _WORK
     (work / "draft").write_bytes(json.dumps(dict(arriving)).encode())
-    for path in (*(work / "new").iterdir(), work / "draft"):
+    for path in (*(work / "new" / name for name in arriving), work / "draft"):
         with path.open("r+b") as file:
             os.fsync(file.fileno())
     (work / "draft").replace(work / _JOURNAL)
@@ -57,8 +57,14 @@ def recover(folder: Path) -> None:
             _undo(folder)
 
 
+def try_lock(folder: Path) -> None:
+    """Raise what the system would, if no file can be made in the folder."""
+    with _locked(folder):
+        pass
+
+
 def _interrupted(work: Path) -> bool:
-    return (work / _JOURNAL).exists() and any((work / "new").glob("*"))
+    return (work / _JOURNAL).exists() and bool(_files(work / "new"))
 
 
 def _undo(folder: Path) -> None:
@@ -67,19 +73,31 @@ def _undo(folder: Path) -> None:
         arriving = json.loads((work / _JOURNAL).read_bytes())
         arrived = {name: digest for name, digest in arriving.items() if not (work / "new" / name).exists()}
         _move(unchanged(folder, arrived), folder, work / "new")
-        aside = [path.name for path in (work / "old").iterdir() if not os.path.lexists(folder / path.name)]
+        aside = [name for name in _files(work / "old") if not os.path.lexists(folder / name)]
         _move(_seal_last(aside), work / "old", folder)
     (work / _JOURNAL).unlink(missing_ok=True)
     shutil.rmtree(work, ignore_errors=True)
 
 
+def _files(folder: Path) -> list[str]:
+    return [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
+
+
 def _seal_last(names: Iterable[str]) -> list[str]:
-    return sorted(names, key=lambda name: (name == SEAL, name))
+    """Each sub-folder's seal comes after its tables, and the folder's own after all."""
+    return sorted(names, key=lambda name: (name == SEAL, name.endswith(f"/{SEAL}"), name))
 
 
 def _move(names: Iterable[str], source: Path, target: Path) -> None:
+    """A sub-folder is made for its first file, and goes with its last."""
     for name in names:
-        (source / name).replace(target / name)
+        (target / name).parent.mkdir(exist_ok=True)
+        try:
+            (source / name).replace(target / name)
+        finally:
+            for emptied in (source / name, target / name) if "/" in name else ():
+                with suppress(OSError):
+                    emptied.parent.rmdir()
 
 
 @contextmanager

@@ -28,7 +28,7 @@ def test_a_given_order_agrees_with_statsmodels_on_the_undifferenced_series(order
 
 def test_a_walk_seen_in_uneven_years():
     walk = random_walk(np.array([0.0, -3, -9]), np.array([0.0, 4, 9]), drift=True)
-    assert walk.median[:2].tolist() == [-1, -2]
+    assert walk.median[:2] == pytest.approx([-1, -2])
     assert walk.response[0] ** 2 == pytest.approx(1 / 4 + 1 / 5)
     assert walk.drift_error == pytest.approx(walk.response[0] / 3)
 

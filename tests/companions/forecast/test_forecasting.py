@@ -4,6 +4,8 @@ import pytest
 
 import concilia
 from concilia.companions.forecast.forecasting import COMPONENTS, fitted_models, forecast
+from concilia.companions.forecast.last_year import unusual_change
+from concilia.companions.forecast.sparse_rates import Surface
 from concilia.errors import InputError
 from concilia.storage.folders import read_folder
 
@@ -187,3 +189,32 @@ def test_a_seed_gives_the_same_files(cli, tmp_path):
 def test_bad_input_is_explained(rates, keys, message):
     with pytest.raises(InputError, match=message):
         forecast(rates, **{"years": 5} | keys)
+
+
+def unusual(rates):
+    return [each for each in forecast(rates, years=1, component="mortality").warnings if "unusual" in each]
+
+
+@pytest.mark.parametrize(
+    ("factors", "said"),
+    [
+        ({2009: 1.4}, "2009, is unusual: its rates differ by +40%"),
+        ({2009: 0.8}, "-20%"),
+        ({2008: 1.4, 2009: 1.4}, "+40%"),
+        ({2008: 1.4}, None),
+        ({2009: 1.03}, None),
+    ],
+)
+def test_an_unusual_last_year_is_warned_of(factors, said):
+    rates = table()
+    rates["rate"] *= rates["year"].map(factors).fillna(1)
+    assert [said in each for each in unusual(rates)] == [True] * (said is not None)
+
+
+@pytest.mark.parametrize(("lasting", "passing"), [(0.02, 0.0), (0.0, 0.05)])
+def test_an_ordinary_last_year_seldom_is(lasting, passing):
+    random, years = np.random.default_rng(0), np.arange(2000.0, 2015)
+    logs = np.cumsum(random.normal(-0.02, lasting, (400, 15)), axis=1) + random.normal(0, passing, (400, 15))
+    rates = 0.01 * np.exp(logs)[..., None, None, None]
+    surfaces = [Surface(years, np.zeros(1), each, np.full(each.shape, 1e9), False, True) for each in rates]
+    assert np.mean([unusual_change(each) is not None for each in surfaces]) < 0.1

@@ -204,6 +204,17 @@ def account():
     return SimpleNamespace(rates=rates, flows=flows), by_age
 
 
+def test_moves_out_of_the_account_are_left_out():
+    result, _ = account()
+    doubled = result.rates.assign(moves_out=2 * result.rates["moves_out"])
+    flows = pd.concat(
+        [result.flows, result.flows.assign(destination="Beyond"), result.flows.assign(origin="Beyond")]
+    )
+    found = multistate_table(SimpleNamespace(rates=doubled, flows=flows), year=2000)
+    assert_allclose(found.summary["expectancy"], multistate_table(result, year=2000).summary["expectancy"])
+    assert any('"Beyond"' in note for note in found.assumptions)
+
+
 def test_an_account_gives_its_own_table():
     result, by_age = account()
     assert error(result, year=2000) < 0.02

@@ -61,5 +61,5 @@ def test_a_death_waits_for_the_person_to_arrive():
     totals = Totals(with_newborn(nobody), with_newborn(nobody), events, sparse.csr_array((1, 1)))
     quarter = np.eye(4)[:, :, None]
     year = seasonal_year(totals, Pattern(np.full(4, 0.25), {"deaths": quarter[0], "immigration": quarter[2]}))
-    assert year.events["deaths"].sum(axis=(1, 2, 3)).tolist() == [0, 0, 1, 0]
-    assert year.retimed == 1
+    assert year.events["deaths"].sum(axis=(1, 2, 3)) == pytest.approx([0, 0, 1, 0])
+    assert year.retimed == pytest.approx(1)

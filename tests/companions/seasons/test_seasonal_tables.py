@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from small_country import REGIONS, small_country, table
 
+from concilia.api.result import Result
 from concilia.api.stored import read_result
 from concilia.companions.seasons.seasonal_tables import population_on, seasons
 from concilia.errors import ConciliaWarning, InputError
@@ -48,7 +49,7 @@ def test_patterns_follow_the_calendar_and_years_end_on_the_account(result):
         *("2000-02-14", "2000-04-01", "2000-07-01", "2000-10-01", "2001-01-01", "2001-02-14")
     ]
     ends = found.population[found.population["date"].str.endswith("02-14")]
-    assert ends["count"].tolist() == result.population["count"].tolist()
+    np.testing.assert_allclose(ends["count"], result.population["count"], rtol=1e-13)
     for event, own in shares.items():
         np.testing.assert_allclose(by_quarter(found.events, event.replace("moves", "moves_in")), own)
     np.testing.assert_allclose(
@@ -198,3 +199,29 @@ def test_the_command_runs_the_bundled_example(cli, root, tmp_path):
     account = tmp_path / "account"
     assert cli("solve", root / "problems/tutorial.toml", "--out", account, "--no-report").code == 0
     assert "would replace" in cli("seasons", account, "--out", account).err
+
+
+def with_tables(result, **tables):
+    return Result(
+        result.run,
+        {name: getattr(result, name) for name in ("population", "events", "rates", "flows")} | tables,
+    )
+
+
+def test_signed_changes_fall_evenly(result):
+    events = result.events
+    signed = events.assign(
+        emigration=0.0, immigration=0.0, other=events["immigration"], closure=-events["emigration"]
+    )
+    found = seasons(with_tables(result, events=signed), pattern=quarterly("births"))
+    plain = seasons(result, pattern=quarterly("births"))
+    np.testing.assert_allclose(found.population["count"], plain.population["count"], rtol=1e-9)
+    np.testing.assert_allclose(found.events["closure"], -plain.events["emigration"], atol=1e-6)
+
+
+def test_moves_with_a_place_outside_follow_the_pattern_of_moves(result):
+    flows = result.flows
+    crossing = pd.concat([flows.assign(origin="Beyond"), flows.assign(destination="Beyond")])
+    events = seasons(with_tables(result, flows=crossing), pattern=quarterly("moves")).events
+    for event in ("moves_in", "moves_out"):
+        np.testing.assert_allclose(by_quarter(events, event), SHARES)

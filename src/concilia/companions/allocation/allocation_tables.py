@@ -27,6 +27,7 @@ from concilia.messages import _
 from concilia.tables.labels.names import listed
 from concilia.tables.reading import Source
 from concilia.tables.table import UNKNOWN, Table
+from concilia.threads import on_one_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,7 @@ class Revenue(Output):
     revenue: pd.DataFrame
 
 
+@on_one_thread
 def allocate_seats(
     population: Source | Solved,
     *,
@@ -122,6 +124,7 @@ def allocate_seats(
     return Seats(frame, assumptions=tuple(notes.assumptions), warnings=tuple(notes.warnings))
 
 
+@on_one_thread
 def share_revenue(
     population: Source | Solved,
     *,

@@ -155,16 +155,18 @@ def _is_tame(model: Arima, index: Floats) -> bool:
 
 def _stationary(index: Floats) -> bool:
     """Whether the KPSS test of a constant level passes at 10%."""
+    from statsmodels.tools.sm_exceptions import InterpolationWarning
     from statsmodels.tsa.stattools import kpss
 
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # that the p-value, which is not used, is off its table
-        statistic, _, _, critical = kpss(index, nlags=int(3 * np.sqrt(len(index)) / 13))
-    return bool(statistic < critical["10%"])
+        warnings.simplefilter("ignore", InterpolationWarning)  # of the p-value, which is not used
+        test = kpss(index, nlags=int(3 * np.sqrt(len(index)) / 13), result_object=True)
+    return bool(test.statistic < test.critical_values["10%"])
 
 
 def _estimated(index: Floats, order: Order, drift: bool) -> Arima | None:
     """By maximum likelihood, on changes of unit size; None if that fails."""
+    from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
     from statsmodels.tsa.arima.model import ARIMA
 
     p, differences, q = order
@@ -173,7 +175,9 @@ def _estimated(index: Floats, order: Order, drift: bool) -> Arima | None:
     if unit <= 1e-9 * np.ptp(index):
         return None
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about starting values; convergence is checked below
+        # Of starting values, and of overflows on the way; where the search ends is checked below.
+        for kind in (EstimationWarning, ConvergenceWarning, RuntimeWarning):
+            warnings.simplefilter("ignore", kind)
         try:
             model = ARIMA(changes / unit, order=(p, 0, q), trend="c" if drift else "n")
             fit = model.fit(method_kwargs={"maxiter": 200}, cov_type="none")

@@ -11,6 +11,7 @@ import pandas as pd
 
 from concilia.api.frames import grid_frame
 from concilia.companions.forecast.arima import SHORT, Floats, Order
+from concilia.companions.forecast.last_year import unusual_change
 from concilia.companions.forecast.lee_carter import LeeCarter
 from concilia.companions.forecast.observed_rates import History, highest_rate
 from concilia.companions.life_tables.life_cells import describe
@@ -140,6 +141,14 @@ def note_fit(
                 count=count,
             ),
         )
+    if (change := unusual_change(history.surface)) is not None:
+        unusual = _(
+            "the last observed year, {year}, is unusual: its rates differ by {change:+.0%} from the trend of "
+            "the years before. The forecast sets out from it. If that will not last, end the series earlier.",
+            year=history.last_year,
+            change=change,
+        )
+        notes.warn(_about(name, unusual))
     if history.surface.pooled and len(model.start) > 1:
         notes.assume(
             _("Each region's rates start from its own, and their medians change as those of the whole."),
@@ -199,7 +208,7 @@ def _note_drift(name: str, model: LeeCarter, notes: Notes) -> None:
 
 
 def note_forecast(name: str, fitted: Fitted, years: int, notes: Notes) -> None:
-    """Warn of a last year that deserves a look."""
+    """Warn of a forecast whose end deserves a look."""
     model, year = fitted.model, fitted.last_year + years
     with np.errstate(over="ignore", invalid="ignore"):
         median = model.median(years)

@@ -30,6 +30,7 @@ from concilia.errors import InputError, Notes
 from concilia.messages import _
 from concilia.tables.labels.names import listed
 from concilia.tables.reading import Source
+from concilia.threads import on_one_thread
 
 COMPONENTS = NAMES[:-1]
 
@@ -70,6 +71,7 @@ class Forecast(Output):
     _fitted: Mapping[str, Fitted] = field(default_factory=dict, repr=False)
 
 
+@on_one_thread
 def forecast(
     source: Source | Result,
     *,

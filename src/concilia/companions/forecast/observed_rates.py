@@ -45,9 +45,9 @@ def highest_rate(component: str) -> float:
 
 
 def account_history(rates: pd.DataFrame, component: str) -> History:
-    """One component of a result's ``rates``. Fertility is the women's, and has no sex."""
+    """One component of a result's ``rates``. Fertility has no sex: it is the women's, or the only sex's."""
     if component == "fertility":
-        rates = rates[rates["sex"] == "female"].drop(columns="sex")
+        rates = rates[rates["sex"] == min(rates["sex"].unique())].drop(columns="sex")
     levels = _levels(rates, _("The account"))
     values, exposure = (_array(rates, levels, name) for name in (component, "exposure"))
     if not ((values >= 0) & (exposure >= 0) & np.isfinite(values + exposure)).all():

@@ -105,6 +105,13 @@ def log_changes(surface: Surface) -> tuple[Floats, Floats, Floats]:
     return _log_ratio(found, around), _over(np.ones(1), around.mean(axis=0)), expected.mean(axis=0)
 
 
+def overall_changes(surface: Surface) -> tuple[Floats, float]:
+    """The log of each year's events in all over those that the cells' mean rates give, and its variance."""
+    usual = _over(surface.events.sum(axis=0), surface.exposure.sum(axis=0))
+    events, expected = (each.sum(axis=(1, 2, 3)) for each in (surface.events, surface.exposure * usual))
+    return _log_ratio(events, expected), 1 / max(float(expected[-1]), 1.0)
+
+
 def regional_changes(surface: Surface, change: Floats) -> tuple[Floats, Floats]:
     """The log of each region's events over those that the common ``change`` gives, and its variance."""
     exposure = surface.exposure * np.exp(change)

@@ -27,6 +27,7 @@ from concilia.messages import _, pgettext
 from concilia.tables.labels.names import listed
 from concilia.tables.reading import Source
 from concilia.tables.table import Table
+from concilia.threads import on_one_thread
 
 Day = datetime.date | str | int
 
@@ -47,6 +48,7 @@ class Intercensal(Output):
     rates: pd.DataFrame
 
 
+@on_one_thread
 def intercensal(
     censuses: Source,
     *,
@@ -253,7 +255,7 @@ def _rates(
     notes: Notes,
 ) -> Array:
     """The crude rate by region and period; blank where none is given."""
-    name = _("The birth rate") if event == "birth" else _("The death rate")
+    name: str = _("The birth rate") if event == "birth" else _("The death rate")
     if given is None:
         if change:
             raise InputError(_("{name} has a change, but no level. Give the rate too.", name=name))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,7 +27,7 @@ def refuse(table: Table, bad: Any, message: str | Callable[[Any], str]) -> None:
     refuse_rows(table.name, table.frame, bad, message)
 
 
-def raise_faults(texts: list[str], count: int) -> None:
+def raise_faults(texts: Sequence[str], count: int) -> None:
     """Raise the first faults of ``count``, if there are any."""
     faults = Faults()
     faults.add(*texts, count=count)

@@ -15,6 +15,7 @@ from concilia.errors import InputError, Notes
 from concilia.messages import _
 from concilia.methods.life_table import Rule, build_life_table, entropy
 from concilia.tables.reading import Source
+from concilia.threads import on_one_thread
 
 _HUMAN_LIFE = (15, 105)
 
@@ -36,6 +37,7 @@ class LifeTables(Output):
     summary: pd.DataFrame
 
 
+@on_one_thread
 def life_table(
     mortality: Source,
     *,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from concilia.companions.life_tables.life_cells import positions
 from concilia.companions.multistate.move_matrices import check_size
+from concilia.companions.regional_figures import places_outside
 from concilia.errors import InputError, Notes
 from concilia.messages import _
 from concilia.tables.labels.ages import parse_age
@@ -38,6 +39,8 @@ def account_tables(account: Any, year: int | None, notes: Notes) -> tuple[Table,
     notes.assume(_("International migration is left out: people leave the table only by dying."))
 
     flows = _of_year(_finest_flows(account), year)
+    if outside := places_outside(flows, states):
+        notes.assume(_('Moves to and from "{place}" are left out too.', place=outside[0]))
     if "age" not in flows and len(states) > 1:
         notes.assume(
             _("The account's flows have no sex or age: those who leave a region all share its destinations.")
@@ -45,7 +48,8 @@ def account_tables(account: Any, year: int | None, notes: Notes) -> tuple[Table,
     moves = []
     for sex, own in rates.groupby("sex", sort=False):
         leaving = own.pivot(index="age", columns="region", values="moves_out").loc[ages, states].fillna(0)
-        shares = _destination_shares(flows[flows["sex"] == sex] if "sex" in flows else flows, ages, states)
+        own_flows = flows[flows["sex"] == sex] if "sex" in flows else flows
+        shares = _destination_shares(own_flows, ages, [*states, *outside])[:, : len(states)]
         if (stranded := (leaving > 0).any() & ~shares.any(axis=(0, 2))).any():
             raise InputError(
                 _(
@@ -54,7 +58,7 @@ def account_tables(account: Any, year: int | None, notes: Notes) -> tuple[Table,
                 )
             )
         index = pd.MultiIndex.from_product([ages, states, states], names=["age", "origin", "destination"])
-        values = (leaving.to_numpy()[..., None] * shares).ravel()
+        values = (leaving.to_numpy()[..., None] * shares[..., : len(states)]).ravel()
         moves.append(index.to_frame(index=False).assign(year=year, sex=sex, value=values))
     mortality = rates[["year", "region", "sex", "age"]].assign(value=rates["mortality"])
     return _rate_table(pd.concat(moves, ignore_index=True)), _rate_table(mortality)

@@ -24,6 +24,7 @@ from concilia.methods.old_ages import Floats
 from concilia.tables.labels.names import fold, listed
 from concilia.tables.reading import Source
 from concilia.tables.table import Table
+from concilia.threads import on_one_thread
 
 _RADIX = 100_000
 
@@ -55,6 +56,7 @@ class MultistateTables(Output):
     by_region: pd.DataFrame
 
 
+@on_one_thread
 def multistate_table(
     moves: Source | Any,
     *,

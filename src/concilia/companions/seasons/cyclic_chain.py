@@ -15,14 +15,17 @@ from scipy import sparse
 from concilia.model.account import ROUNDING, SIGNS, Year, without_rounding
 from concilia.model.axes import Flags, Floats, by_age_at_end, ratio, with_newborn
 
-#: What each event does to those present on the first day.
-CHANGES = {"births": 1.0, **SIGNS}
+#: What each event does to those present on the first day. The last two are signed, where they occur.
+CHANGES = {"births": 1.0, **SIGNS, "other": 1.0, "closure": 1.0}
 _EXITS = ("deaths", "emigration")
 
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """A year as tables hold it: cohorts at its ``start`` and ``end``, and ``flows[from, to]``."""
+    """A year as tables hold it: cohorts at its ``start`` and ``end``, and ``flows[from, to]``.
+
+    The flows may have one place more than the cohorts, the last, which lies outside the account.
+    """
 
     start: Floats
     end: Floats
@@ -96,7 +99,9 @@ class SeasonalYear:
 def seasonal_year(totals: Totals, pattern: Pattern) -> SeasonalYear:
     """Each event by its pattern, as far as there are people for it."""
     regions = len(totals.start)
-    timings = {event: pattern.of(event, regions) for event in CHANGES} | _timings_of_moves(totals, pattern)
+    timings = {event: pattern.of(event, regions) for event in totals.events} | _timings_of_moves(
+        totals, pattern
+    )
     wanted = {event: timing[:, :, None, None] * totals.events[event] for event, timing in timings.items()}
     leading = (
         "moves_in" if "moves_in" in pattern.timings and "moves_out" not in pattern.timings else "moves_out"
@@ -119,18 +124,17 @@ def _timings_of_moves(totals: Totals, pattern: Pattern) -> dict[str, Floats]:
     """A flow follows the pattern of its origin or its destination, or their mean if both have one."""
     flows, regions = totals.flows.tocoo(), len(totals.start)
     none = np.full((len(pattern.lengths), regions), np.nan)
-    ends = np.stack(
-        [
-            pattern.timings.get("moves_out", none)[:, flows.row],
-            pattern.timings.get("moves_in", none)[:, flows.col],
-        ]
+    leaving, arriving = (
+        np.column_stack([pattern.timings.get(event, none), none[:, 0]]) for event in ("moves_out", "moves_in")
     )
-    timing = ratio(
-        np.nansum(ends, axis=0), (~np.isnan(ends)).sum(axis=0), pattern.of("moves", regions)[:, flows.row]
-    )
+    ends = np.stack([leaving[:, flows.row], arriving[:, flows.col]])
+    general = pattern.of("moves", regions)[:, np.where(flows.row < regions, flows.row, flows.col)]
+    timing = ratio(np.nansum(ends, axis=0), (~np.isnan(ends)).sum(axis=0), general)
     timings = {}
     for event, region in (("moves_out", flows.row), ("moves_in", flows.col)):
-        moves = np.stack([np.bincount(region, each * flows.data, regions) for each in timing], dtype=float)
+        moves = np.stack(
+            [np.bincount(region, each * flows.data, regions)[:regions] for each in timing], dtype=float
+        )
         timings[event] = ratio(moves, moves.sum(axis=0), pattern.lengths[:, None])
     return timings
 
@@ -138,7 +142,7 @@ def _timings_of_moves(totals: Totals, pattern: Pattern) -> dict[str, Floats]:
 def _with_tied(wanted: Mapping[str, Floats], tied: Flags, common: Floats) -> dict[str, Floats]:
     """The gains and moves of ``tied`` cohorts take the ``common`` timing, and so do the nation's moves."""
     events = dict(wanted)
-    for event in CHANGES.keys() - _EXITS:
+    for event in wanted.keys() - _EXITS:
         free = wanted[event] * ~tied
         if event.startswith("moves"):
             free = _with_part_totals(free, common * free.sum(axis=(0, 1)))
@@ -158,7 +162,7 @@ def _with_part_totals(moves: Floats, targets: Floats) -> Floats:
 
 def _available(totals: Totals, events: Mapping[str, Floats]) -> Floats:
     """Each cohort at the end of each part, had nobody died or emigrated."""
-    change = np.sum([sign * events[event] for event, sign in CHANGES.items() if event not in _EXITS], axis=0)
+    change = np.sum([CHANGES[event] * own for event, own in events.items() if event not in _EXITS], axis=0)
     return totals.present + np.cumsum(change, axis=0)
 
 

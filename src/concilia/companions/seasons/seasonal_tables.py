@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -23,13 +22,14 @@ from concilia.companions.regional_figures import check_choice, read_named
 from concilia.companions.seasons.cyclic_chain import seasonal_year
 from concilia.companions.seasons.patterns import LABELS, MONTHS_IN, Seasonality, cuts, seasonality_of
 from concilia.companions.seasons.yearly_totals import YearlyTotals, yearly_totals
-from concilia.errors import ConciliaWarning, InputError, Notes
+from concilia.errors import InputError, Notes
 from concilia.inputs.censuses import HALF_A_YEAR, position_of
 from concilia.messages import _, joined, pgettext
-from concilia.model.account import EVENTS
 from concilia.model.axes import by_age_at_end
 from concilia.model.dates import population_at, year_of
 from concilia.tables.reading import Source
+from concilia.threads import on_one_thread
+from concilia.user_warnings import issue_warnings
 
 Day = str | datetime.date
 _CELLS = ("region", "sex", "age")
@@ -46,6 +46,7 @@ class Seasons(Output):
     events: pd.DataFrame
 
 
+@on_one_thread
 def seasons(
     result: Result | str | PathLike[str],
     *,
@@ -98,7 +99,7 @@ def seasons(
 
     dates = [day.isoformat() for day in days]
     between = grid_frame(
-        {"date": dates[:-1], **levels}, {e: np.stack([each[e] for each in events]) for e in EVENTS}
+        {"date": dates[:-1], **levels}, {e: np.stack([each[e] for each in events]) for e in events[0]}
     )
     between.insert(1, "end", between["date"].cat.rename_categories(dates[1:]))
     return Seasons(
@@ -109,6 +110,7 @@ def seasons(
     )
 
 
+@on_one_thread
 def population_on(
     result: Result | str | PathLike[str],
     date: Day,
@@ -137,8 +139,7 @@ def population_on(
         year = seasonal_year(account.years[index], parts)
         count = year.population(fraction)
         _warn_of_retimed(year.retimed, notes)
-    for note in notes.warnings:
-        warnings.warn(str(note), ConciliaWarning, stacklevel=2)
+    issue_warnings(notes.warnings)
     return as_text(grid_frame({"date": [day.isoformat()], **levels}, {"count": grouping.sums(count)}))
 
 

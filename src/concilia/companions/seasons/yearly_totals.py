@@ -12,10 +12,10 @@ from scipy import sparse
 
 from concilia.api.frames import cell_levels
 from concilia.api.result import Result
+from concilia.companions.regional_figures import places_outside
 from concilia.companions.seasons.cyclic_chain import CHANGES, Totals
 from concilia.errors import InputError
 from concilia.messages import _
-from concilia.model.account import EVENTS
 from concilia.model.axes import Axes, Floats, by_age_at_end, with_newborn
 
 
@@ -37,9 +37,11 @@ def yearly_totals(result: Result) -> YearlyTotals:
     sexes = tuple(sorted(table["sex"].unique()))
     axes = Axes(tuple(table["region"].unique()), sexes, run["max_age"], start.year, run["years"])
     [population] = _arrays(result, "population", ["count"], axes, axes.years + 1)
-    events = dict(zip(EVENTS, _arrays(result, "events", EVENTS, axes, axes.years), strict=True))
+    names = [name for name in result._table("events").columns if name in CHANGES]
+    events = dict(zip(names, _arrays(result, "events", names, axes, axes.years), strict=True))
     [exposure] = _arrays(result, "rates", ["exposure"], axes, axes.years)
-    flows, regions, years = result._table("flows"), pd.Index(axes.regions), []
+    flows, years = result._table("flows"), []
+    regions = pd.Index([*axes.regions, *places_outside(flows, axes.regions)])
     for year in range(axes.years):
         own = flows[flows["year"] == start.year + year]
         pairs = regions.get_indexer(own["origin"]), regions.get_indexer(own["destination"])
@@ -87,7 +89,7 @@ def _cohorts_at_end(start: Floats, closing: Floats, exposure: Floats) -> Floats:
 
 
 def _check_balance(totals: Totals, year: int) -> None:
-    change = sum(sign * totals.events[event] for event, sign in CHANGES.items())
+    change = sum(CHANGES[event] * own for event, own in totals.events.items())
     if not np.allclose(totals.present + change, by_age_at_end(totals.end), rtol=0, atol=0.01):
         raise InputError(
             _(

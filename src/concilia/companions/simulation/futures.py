@@ -17,6 +17,7 @@ from concilia.companions.simulation.chance import Odds, chain_of, whole_persons
 from concilia.errors import InputError
 from concilia.messages import _
 from concilia.model.axes import Floats, Ints
+from concilia.threads import on_one_thread
 
 # A batch shares the work of preparing each year. A small one stops soon when interrupted, and is light.
 _MOST_DRAWS, _MOST_CELL_YEARS = 250, 4_000_000
@@ -58,6 +59,7 @@ class Experiment:
         return self.grouping.sums(self.population).size
 
 
+@on_one_thread  # an executor may run it in another thread or process
 def draw_batch(experiment: Experiment, draws: range) -> Ints:
     """``[year, draw, group]``: the sums of these draws at the end of each year."""
     streams = [np.random.default_rng(np.random.SeedSequence(experiment.seed, spawn_key=(n,))) for n in draws]

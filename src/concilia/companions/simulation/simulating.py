@@ -31,6 +31,7 @@ from concilia.estimate.checks.conflicts import ranges
 from concilia.estimate.study import Progress, Study
 from concilia.messages import _, joined
 from concilia.model.axes import Axes, Floats, Ints
+from concilia.threads import on_one_thread
 
 _STORED = _("A stored result does not hold its rates to simulate. Solve the problem again.")
 _MOST_BYTES = 3e9
@@ -52,6 +53,7 @@ class Simulation(Output):
     start: int
 
 
+@on_one_thread
 def simulate(
     problem: Problem | Result | str | PathLike[str],
     *,

@@ -16,6 +16,7 @@ from concilia.errors import ContradictionError, InputError, Notes
 from concilia.messages import _, joined, pgettext
 from concilia.tables.labels.names import fold, listed
 from concilia.tables.reading import Source
+from concilia.threads import on_one_thread
 
 _MOST_CONVEX_AREAS = 250  # the problem has one unknown for each pair of areas
 _LEAST_LISTED = 1e-9
@@ -33,6 +34,7 @@ class SmallAreas(Output):
     transitions: pd.DataFrame
 
 
+@on_one_thread
 def small_areas(
     censuses: Source,
     totals: Source | Solved,

@@ -1,0 +1,136 @@
+"""The workbook's sheets to print, read back by another library and set against the result's own tables."""
+
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from python_calamine import CalamineWorkbook
+from support import country, solve
+
+import concilia
+from concilia.api import publishing
+from concilia.storage.folders import write_folder
+from concilia.storage.manifest import MANIFEST
+
+AGES = 60
+
+
+@pytest.fixture(scope="module")
+def result():
+    return solve(country(regions=4, years=2, max_age=AGES) | {"title": "=Isla", "start": "2000-06-30"})
+
+
+def sheets_of(folder):
+    book = CalamineWorkbook.from_path(folder / "results.xlsx")
+    return {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
+
+
+def block(rows, title):
+    """A block's figures, by its rows' labels and its header."""
+    first = [row[0] for row in rows].index(title) + 1
+    stop = next((n for n in range(first, len(rows)) if rows[n][0] == ""), len(rows))
+    return pd.DataFrame(rows[first + 1 : stop], columns=rows[first]).set_index(rows[first][0])
+
+
+def printed(result, folder, regions=None, rename=None, **events):
+    tables = {"population": result.population, "events": result.events.assign(**events)}
+    tables = {name: frame.replace({"region": rename or {}}) for name, frame in tables.items()}
+    sheets = publishing.printed_sheets(result.run, tables.get, regions, "en")
+    write_folder(
+        folder, {"population": tables["population"][:1]}, "xlsx", {"run.json": b"{}"}, printed=sheets
+    )
+    return sheets_of(folder)
+
+
+def test_ages_run_down_and_years_across_for_each_place_and_sex(result, tmp_path):
+    result.write(tmp_path, format="xlsx", report=False)
+    sheets = sheets_of(tmp_path)
+    assert next(iter(sheets)) == "population"
+    assert list(sheets)[-7:] == ["Total", "R0", "R1", "R2", "R3", "Components", "Notes"]
+    assert [row[0] for row in sheets["R1"][:2]] == [
+        "=Isla. Population by sex and age",
+        "Persons on 30 June of each year",
+    ]
+    for place, people in {
+        "Total": result.population,
+        "R2": result.population.query("region == 'R2'"),
+    }.items():
+        for title, sexes in {
+            "Both sexes": ["female", "male"],
+            "Females": ["female"],
+            "Males": ["male"],
+        }.items():
+            truth = people[people["sex"].isin(sexes)].pivot_table("count", "age", "year", "sum", sort=False)
+            found = block(sheets[place], f"{place}: {title}")
+            assert [list(found.index), list(found.columns)] == [["Total", *truth.index], [2000, 2001, 2002]]
+            np.testing.assert_allclose(found, np.vstack([truth.sum(), truth]), rtol=1e-12)
+    assert set(result.assumptions) <= {row[0] for row in sheets["Notes"]}
+    with zipfile.ZipFile(tmp_path / "results.xlsx") as book:
+        assert not any(b"<f>" in book.read(name) for name in book.namelist())
+
+
+def test_the_components_lead_from_each_population_to_the_next(result, tmp_path):
+    rows = printed(result, tmp_path, deaths=result.events["deaths"] + 3, other=1.0, closure=2.0)["Components"]
+    for place in ("Total", "R3"):
+        found = block(rows, place)
+        assert list(found.index[1:4]) == ["Births", "Deaths", "Natural increase"]
+        np.testing.assert_allclose(found.iloc[0] + found.iloc[3:-1].sum(), found.iloc[-1], rtol=1e-9)
+    births = result.indicators.query("indicator == 'births' and region == 'R3'")["value"]
+    np.testing.assert_allclose(found.loc["Births"], births, rtol=1e-8)
+    assert found.loc["Error of closure"].tolist() == [2 * 2 * (AGES + 1)] * 2
+
+
+def test_with_levels_the_places_are_those_of_the_highest(result, tmp_path):
+    regions = pd.DataFrame(
+        [
+            *[(f"R{n}", None, state, "region") for n, state in enumerate(["R0", "R0", "Hill", "North"])],
+            *[
+                (state, None, zone, "state")
+                for state, zone in [("R0", "North"), ("Hill", "2"), ("North", "North")]
+            ],
+            ("North", None, None, "zone"),
+            ("2", "South", None, "zone"),
+        ],
+        columns=["region", "name", "parent", "level"],
+    )
+    sheets = printed(result, tmp_path, regions)
+    assert list(sheets) == ["population", "Total", "North", "South", "Components", "Notes"]
+    totals = result.population.query("region != 'R2'").groupby("year")["count"].sum()
+    np.testing.assert_allclose(block(sheets["North"], "North: Both sexes").loc["Total"], totals, rtol=1e-12)
+
+
+def test_any_names_give_sheets_and_stay_whole_inside_them(result, tmp_path):
+    long = "'Heroica Ciudad [de] Ejutla/de: Crespo 😀"
+    names = {"R0": "Population", "R1": "history", "R2": f"{long} A", "R3": f"{long} B"}
+    sheets = printed(result, tmp_path, rename=names)
+    own = list(sheets)[2:6]
+    assert own[:2] == ["Population 2", "history 2"]
+    assert [sheets[each][3][0] for each in own] == [f"{name}: Both sexes" for name in names.values()]
+
+
+def test_many_places_share_sheets(result, tmp_path, monkeypatch):
+    monkeypatch.setattr(publishing, "_MOST_SHEETS", 3)
+    sheets = printed(result, tmp_path)
+    assert list(sheets)[2:-2] == ["R0 - R1", "R2 - R3"]
+    assert len(block(sheets["R2 - R3"], "R3: Males")) == AGES + 2
+
+
+def test_one_region_of_one_sex_has_one_block(tmp_path):
+    sheets = printed(solve(country(regions=1, years=1, sexes=1, max_age=AGES)), tmp_path)
+    assert list(sheets) == ["population", "R0", "Components", "Notes"]
+    assert [row[0] for row in sheets["R0"] if ": " in row[0]] == ["R0: Females"]
+
+
+@pytest.mark.parametrize("manifest", [True, False])
+def test_the_workbook_opens_again_and_can_be_written_in_spanish(result, tmp_path, manifest):
+    result.write(tmp_path / "first", format="xlsx", report=False)
+    if not manifest:
+        (tmp_path / "first" / MANIFEST).unlink()
+    stored = concilia.read_result(tmp_path / "first")
+    pd.testing.assert_frame_equal(stored.population, result.population)
+    stored.write(tmp_path / "second", format="xlsx", report=False, lang="es")
+    sheets = sheets_of(tmp_path / "second")
+    assert sheets["Total"][1][0] == "Personas al 30 de junio de cada año"
+    assert block(sheets["Componentes"], "R0").index[1] == "Nacimientos"
+    assert set(result.run["spanish"].values()) <= {row[0] for row in sheets["Notas"]}
