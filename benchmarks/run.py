@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 
-from measuring import Measure, command, in_process
+from measuring import ROOT, Measure, command, in_process
 
-ROOT = Path(__file__).resolve().parents[1]
 MEXICO = ROOT / "problems" / "mexico_2000_2010.toml"
+RELEASED = "05abfeb"  # the commit of version 1.0.0
 GIGABYTE, DRAWS = 1e9, 200
 HEADINGS = ("Name", "Work", "Time", "Peak GB", "Foreseen GB", "Baseline", "Ratio", "Target")
 
@@ -43,7 +43,9 @@ def _synthetic(folder, regions, problem, whole_command):
 
 def _mexico_rows(name, title, path):
     yield Row(name, f"{title}, forward", partial(in_process, "solve", path), seconds=1)
-    yield Row(f"{name}-command", "The same, whole command", partial(command, "solve", path), seconds=8)
+    whole = partial(command, "solve", path)
+    released = ("version 1.0.0", partial(whole, commit=RELEASED))
+    yield Row(f"{name}-command", "The same, whole command", whole, released, seconds=8, time_ratio=0.5)
 
 
 def _synthetic_rows(folder):
@@ -62,10 +64,25 @@ def _synthetic_rows(folder):
         work = f"{method.capitalize()}, 2,500 regions, whole command"
         large, small = solved(2500, method, True), ("250 regions", solved(250, method, True))
         yield Row(f"{method}-command", work, large, small, time_ratio=15, memory_ratio=15)
+    whole, solving = solved(2500, "forward", True), ("its solving", solved(2500, "forward"))
+    yield Row("writing", "Forward, 2,500 regions, whole command", whole, solving, time_ratio=2.5)
     yield Row("joint-25", "Joint, 25 regions", solved(25, "joint"))
     for regions, targets in {100: {}, 250: {"seconds": 60, "gigabytes": 4}}.items():
         work, small = f"Joint, {regions} regions", ("25 regions", solved(25, "joint"))
         yield Row(f"joint-{regions}", work, solved(regions, "joint"), small, **targets)
+
+
+@cache
+def _pace(shared):
+    """The unit of time for real cases, since it scales with the machine."""
+    return command("solve", shared / "cases/sweden/forward.toml", "--no-report", commit=RELEASED)
+
+
+def _paced(shared, case, title, paces, *, report=False, gigabytes=None):
+    """The whole command on a real case, which may take this many paces."""
+    whole = partial(command, "solve", shared / f"cases/{case}.toml", "--report" if report else "--no-report")
+    name, pace = f"{case.replace('/', '-').replace('_', '-')}-paces", ("a pace", partial(_pace, shared))
+    return Row(name, f"{title}, whole command", whole, pace, time_ratio=paces, gigabytes=gigabytes)
 
 
 def _real_rows(shared):
@@ -80,6 +97,7 @@ def _real_rows(shared):
         yield Row(name, f"{title}, joint", partial(solved, 0), seconds=10)
         yield Row(f"{name}-draws", f"The same, {DRAWS} draws", partial(solved, DRAWS), seconds=10)
     yield Row("sweden-doubtful", "Sweden, spoiled count, joint", case("sweden/doubtful"), seconds=10)
+    yield _paced(shared, "sweden/doubtful", "Sweden, spoiled count, joint", 5)
     yield Row(
         "mexico-joint", "Mexico 1990-2020, joint", case("mexico/joint_1990_2020"), seconds=60, gigabytes=4
     )

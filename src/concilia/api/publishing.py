@@ -138,7 +138,10 @@ def _places(
         shape = (len(names), *map(len, levels.values()))
         codes = [pd.Index(own).get_indexer(frame[key]) for key, own in levels.items()]
         cell = np.ravel_multi_index((place_of[pd.Index(lowest).get_indexer(frame["region"])], *codes), shape)
-        return {name: np.bincount(cell, frame[name], math.prod(shape)).reshape(shape) for name in columns}
+        return {
+            name: np.bincount(cell, frame[name], math.prod(shape)).reshape(shape).astype(float)
+            for name in columns
+        }
 
     people = sums(population, ["count"], sex=layout.sexes, age=layout.ages, year=layout.years)["count"]
     columns = {event for signs in _COMPONENTS.values() for event in signs} & set(events)

@@ -13,11 +13,12 @@ import pandas as pd
 from concilia.errors import InputError, Notes
 from concilia.inputs.faults import refuse_rows
 from concilia.messages import _, joined, pgettext
+from concilia.messages.terms import term
 from concilia.tables.labels.names import fold, listed, nearest
 from concilia.tables.reading import Source, read
 from concilia.tables.table import UNKNOWN, Table
 
-_SUMMED = {"sex": pgettext("label", "sex"), "age": pgettext("label", "age")}
+_SUMMED = ("sex", "age")
 
 
 @runtime_checkable
@@ -104,7 +105,7 @@ def figures_by(table: Table, labels: Sequence[str], notes: Notes, *, positive: b
             )
     if summed:
         _check_complete(table, frame, labels, summed)
-        labels_summed = joined(pgettext("between names", " and "), map(_SUMMED.get, summed))
+        labels_summed = joined(pgettext("between names", " and "), map(term, summed))
         notes.assume(_("{name} was summed over {labels}.", name=table.name, labels=labels_summed))
     figures = frame.groupby(list(labels), sort=False).agg(value=("value", "sum"), row=("row", "first"))
     if positive:
@@ -120,7 +121,7 @@ def _check_complete(table: Table, frame: pd.DataFrame, labels: Sequence[str], su
     cells = known.groupby(list(labels))["row"].transform("size")
     dates = [known[label] for label in ("year", "date") if label in labels]
     most = cells.groupby(dates).transform("max") if dates else cells.max()
-    either = joined(pgettext("between names", " or "), map(_SUMMED.get, summed))
+    either = joined(pgettext("between names", " or "), map(term, summed))
     refuse_rows(
         table.name,
         known,
@@ -151,7 +152,9 @@ def counts_by(table: Table, labels: Sequence[str], notes: Notes, *, positive: bo
         spread = unknown & (known > 0)
         if depth == 0 and (unknown & ~spread & (counts > 0)).any():
             raise InputError(
-                table.fault(None, _("at some date every {place} is unknown. Name them.", place=places[0]))
+                table.fault(
+                    None, _("at some date every {place} is unknown. Name them.", place=term(places[0]))
+                )
             )
         if counts[spread].sum():
             notes.assume(
@@ -159,7 +162,7 @@ def counts_by(table: Table, labels: Sequence[str], notes: Notes, *, positive: bo
                     "{name}: {count:,.0f} people of unknown {place} were spread in proportion.",
                     name=table.name,
                     count=counts[spread].sum(),
-                    place=places[depth],
+                    place=term(places[depth]),
                 )
             )
         counts = (counts * (whole / known).where(known > 0, 1))[~spread if depth else ~unknown]

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -16,7 +17,7 @@ from concilia.storage.printed_sheets import Sheet
 
 #: A function is called when its table's turn comes, while earlier ones are being written. It may give
 #: the table in parts, one or more, so that the whole is never in memory.
-Table = pd.DataFrame | Callable[[], pd.DataFrame | Iterator[pd.DataFrame]]
+Table: TypeAlias = pd.DataFrame | Callable[[], pd.DataFrame | Iterator[pd.DataFrame]]
 File = bytes | Callable[[], bytes]
 
 # Windows's rules, which are the strictest, hold everywhere: results are passed around.

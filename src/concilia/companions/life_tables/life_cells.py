@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from concilia.errors import InputError, Notes
 from concilia.inputs.faults import Faults, refuse_rows
 from concilia.messages import _, joined
+from concilia.messages.terms import term
 from concilia.tables.labels.ages import age_label, parse_age
 from concilia.tables.labels.names import fold, listed, nearest
 from concilia.tables.table import UNKNOWN, Table
@@ -37,7 +38,8 @@ def raise_faults(texts: Sequence[str], count: int) -> None:
 def describe(labels: Mapping[str, object], age: str | None = None) -> str:
     """Name a cell in a message, as in ``2000, Colima, female, age 5-9``."""
     ages = [_("age {age}", age=age)] if age else []
-    return joined(", ", [*labels.values(), *ages]) or _("the table")
+    words = [term(str(label)) if key == "sex" else label for key, label in labels.items()]
+    return joined(", ", [*words, *ages]) or _("the table")
 
 
 def age_labels(ages: Ages) -> list[str]:

@@ -15,6 +15,7 @@ from concilia.companions.seasons.cyclic_chain import Pattern
 from concilia.errors import InputError, Notes
 from concilia.inputs.faults import Faults
 from concilia.messages import _, joined, pgettext
+from concilia.messages.terms import term
 from concilia.model.account import EVENTS
 from concilia.model.axes import Floats
 from concilia.tables.labels.names import fold, listed, nearest
@@ -94,7 +95,11 @@ def seasonality_of(tables: Sequence[Table], regions: tuple[str, ...], notes: Not
     for (event, region), figures, again in zip(
         sums.index, sums.to_numpy(), sums.index.duplicated(), strict=True
     ):
-        what = _("{event} in {region}", event=event, region=regions[region]) if region >= 0 else event
+        what = (
+            _("{event} in {region}", event=term(event), region=regions[region])
+            if region >= 0
+            else term(event)
+        )
         if again:
             raise InputError(
                 _("{names}: the pattern of {event} is given twice. Keep one.", names=names, event=what)
@@ -210,7 +215,7 @@ def _check_complete(name: str, frame: pd.DataFrame, period: str) -> None:
                     "{period}, with 0 where nothing happens.",
                     name=name,
                     row=rows["row"].iloc[0],
-                    event=rows["event"].iloc[0],
+                    event=term(rows["event"].iloc[0]),
                     period=_PERIOD_NAMES[period],
                     absent=listed(absent),
                 )
@@ -242,7 +247,10 @@ def _note_even(shares: Mapping[str, Floats], regions: tuple[str, ...], notes: No
     )
     if even:
         notes.assume(
-            _("There is no pattern of {even}: they fall evenly through the year.", even=listed(even))
+            _(
+                "There is no pattern of {even}: they fall evenly through the year.",
+                even=listed(list(map(term, even))),
+            )
         )
     for event, own in shares.items():
         if not event.startswith("moves_") and (
@@ -251,7 +259,7 @@ def _note_even(shares: Mapping[str, Floats], regions: tuple[str, ...], notes: No
             notes.assume(
                 _(
                     "There is no pattern of {event} for {absent}: there they fall evenly.",
-                    event=event,
+                    event=term(event),
                     absent=listed(absent, 5),
                 )
             )

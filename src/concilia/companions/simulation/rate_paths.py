@@ -13,6 +13,7 @@ from concilia.companions.regional_figures import positions
 from concilia.companions.simulation.futures import RatePaths
 from concilia.errors import InputError, Notes
 from concilia.messages import _
+from concilia.messages.terms import term
 from concilia.model.axes import Axes, Ints
 from concilia.tables.labels.ages import parse_age
 from concilia.tables.labels.names import listed
@@ -55,7 +56,7 @@ def given_models(forecast: object, notes: Notes) -> dict[str, Fitted]:
             if name not in COMPONENTS:
                 raise InputError(_("A forecast does not say what its rates are. Make it with `component`."))
             if name in models:
-                raise InputError(_("There are two forecasts of {name}. Give one.", name=name))
+                raise InputError(_("There are two forecasts of {name}. Give one.", name=term(name)))
             models[name] = fitted
         for warning in each.warnings:
             notes.warn(warning)
@@ -66,7 +67,7 @@ def rate_paths(models: dict[str, Fitted], axes: Axes, start: int, notes: Notes) 
     """Each path sets out in the year ``start``, or after its last observed year if that is later."""
     paths = {}
     for name, fitted in models.items():
-        labels, source = fitted.labels, _("the forecast of {name}", name=name)
+        labels, source = fitted.labels, _("the forecast of {name}", name=term(name))
         sexes = ("female",) if name == "fertility" else axes.sexes
         paths[name] = RatePaths(
             fitted.model,
@@ -79,7 +80,7 @@ def rate_paths(models: dict[str, Fitted], axes: Axes, start: int, notes: Notes) 
         _(
             "Each draw multiplies the account's own rates of {paths} by a forecast path over its median. "
             "The forecast gives the width of the fan; its centre stays the account.",
-            paths=listed(list(paths)),
+            paths=listed(list(map(term, paths))),
         )
     )
     return paths
