@@ -1,8 +1,11 @@
+import datetime
 import io
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from concilia import InputError
@@ -76,6 +79,17 @@ def test_a_place_of_any_level_is_found_by_label_code_or_name(union):
 def test_a_census_on_other_boundaries_is_kept_off_a_regions_path(union):
     for region, dates in {"020004": [2014], "020005": [2014], "Estado 1": [2010, 2014]}.items():
         assert list(line(union.plot_population(region=region), "Census, fitted").get_xdata()) == dates
+
+
+@settings(max_examples=6)
+@given(st.integers(-180, 365 + 180), st.floats(0.01, 50), st.floats(0, 0.2))
+def test_a_census_of_any_date_stands_on_the_path_of_a_place_of_any_size(country, days, size, leaving):
+    first = country.census(["Hamlet", "City"], sizes=[size, 1000])
+    date = datetime.date(2000, 1, 1) + datetime.timedelta(days)
+    census = [{"data": first, "date": "2000-01-01"}, {"data": first, "date": str(date), "compare": True}]
+    emigration = pd.DataFrame({"age": ["0-29", "30+"], "rate": [leaving, 0]})
+    result = country.solve(census=census, years=1, emigration=emigration)
+    assert all(result._facts.counts_all_of(each).all() for each in result._facts.counts)
 
 
 def test_coverage_shows_the_planted_undercount(odd):
