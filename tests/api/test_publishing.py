@@ -10,6 +10,8 @@ from support import country, solve
 
 import concilia
 from concilia.api import publishing
+from concilia.report.digest.facts import Facts
+from concilia.report.language import Language
 from concilia.storage.folders import write_folder
 from concilia.storage.manifest import MANIFEST
 
@@ -36,7 +38,8 @@ def block(rows, title):
 def printed(result, folder, regions=None, rename=None, **events):
     tables = {"population": result.population, "events": result.events.assign(**events)}
     tables = {name: frame.replace({"region": rename or {}}) for name, frame in tables.items()}
-    sheets = publishing.printed_sheets(result.run, tables.get, regions, "en")
+    run = result.run | {"levels": [] if regions is None else ["state", "zone"]}
+    sheets = publishing.printed_sheets(Facts(run, (tables | {"regions": regions}).get, None), Language("en"))
     write_folder(
         folder, {"population": tables["population"][:1]}, "xlsx", {"run.json": b"{}"}, printed=sheets
     )
@@ -85,19 +88,16 @@ def test_with_levels_the_places_are_those_of_the_highest(result, tmp_path):
     regions = pd.DataFrame(
         [
             *[(f"R{n}", None, state, "region") for n, state in enumerate(["R0", "R0", "Hill", "North"])],
-            *[
-                (state, None, zone, "state")
-                for state, zone in [("R0", "North"), ("Hill", "2"), ("North", "North")]
-            ],
-            ("North", None, None, "zone"),
+            *[(state, None, zone, "state") for state, zone in [("R0", "1"), ("Hill", "2"), ("North", "1")]],
+            ("1", "Coast", None, "zone"),
             ("2", "South", None, "zone"),
         ],
         columns=["region", "name", "parent", "level"],
     )
-    sheets = printed(result, tmp_path, regions)
-    assert list(sheets) == ["population", "Total", "North", "South", "Components", "Notes"]
+    sheets = printed(result, tmp_path, regions.assign(code=None))
+    assert list(sheets) == ["population", "Total", "Coast", "South", "Components", "Notes"]
     totals = result.population.query("region != 'R2'").groupby("year")["count"].sum()
-    np.testing.assert_allclose(block(sheets["North"], "North: Both sexes").loc["Total"], totals, rtol=1e-12)
+    np.testing.assert_allclose(block(sheets["Coast"], "Coast: Both sexes").loc["Total"], totals, rtol=1e-12)
 
 
 def test_any_names_give_sheets_and_stay_whole_inside_them(result, tmp_path):

@@ -135,7 +135,7 @@ def test_a_long_table_goes_on_in_further_sheets(tmp_path, monkeypatch):
 
 def test_blocks_leave_no_trace_in_csv(monkeypatch):
     whole = csv_text(population())
-    monkeypatch.setattr(result_csv, "_BLOCK_ROWS", 3)
+    monkeypatch.setattr(result_csv, "_BLOCK_NUMBERS", 3)
     assert csv_text(population()) == whole
 
 

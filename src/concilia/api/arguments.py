@@ -7,15 +7,6 @@ from typing import Any
 
 from concilia.errors import InputError
 from concilia.messages import _
-from concilia.messages.catalogue import languages
-from concilia.tables.labels.names import listed
-
-
-def check_language(lang: str) -> None:
-    if lang not in languages():
-        raise InputError(
-            _("`lang` is {lang!r}. Choose among {choices}.", lang=lang, choices=listed(languages()))
-        )
 
 
 def check_whole(name: str, value: Any, least: int, most: int | None = None) -> None:

@@ -33,8 +33,7 @@ def flow_parts(solved: Solved) -> Iterator[pd.DataFrame]:
 
 
 def _by_origins(routes: Routes, size: int) -> Iterator[Routes]:
-    "About ``size`` pairs at a time. An origin's pairs stay together, since its movers are shared among"
-    "them."
+    """About ``size`` pairs at a time. An origin's pairs share its movers, and so stay together."""
     origin, destination = routes.pairs.origin, routes.pairs.destination
     starts = np.unique(np.searchsorted(origin, origin[::size]))
     for first, stop in pairwise([*starts, len(origin)]):

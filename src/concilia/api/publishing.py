@@ -2,22 +2,15 @@
 
 from __future__ import annotations
 
-import datetime
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
-from concilia.messages import _, pgettext, translated
-from concilia.model.axes import Floats
+from concilia.messages import _, pgettext
+from concilia.report.digest.facts import Facts
+from concilia.report.language import Language
 from concilia.storage.printed_sheets import Block, Row, Sheet
-
-Tables = Callable[[str], pd.DataFrame]
-Spoken = Callable[[str], str]
 
 # More places share sheets: nobody finds one among thousands of tabs, and each holds a file open.
 _MOST_SHEETS = 100
@@ -39,147 +32,72 @@ _COMPONENTS = {
 }
 
 
-@dataclass(frozen=True)
-class _Place:
-    """``population[sex, age, year]``, and each of the ``events`` by year."""
-
-    name: str
-    population: Floats
-    events: Mapping[str, Floats]
-
-
-@dataclass(frozen=True)
-class _Layout:
-    years: list[int]
-    sexes: list[str]
-    ages: list[str]
-    spoken: Spoken
-
-    def pyramids(self, place: _Place) -> Iterator[Block]:
-        both = {"all": place.population.sum(axis=0)} if len(self.sexes) > 1 else {}
-        header: Row = [self.spoken(pgettext("printed", "Age")), *self.years]
-        labels = [self.spoken(pgettext("printed", "Total")), *self.ages]
-        for sex, people in (both | dict(zip(self.sexes, place.population, strict=True))).items():
-            figures = np.vstack([people.sum(axis=0), people]).tolist()
-            rows = [[label, *own] for label, own in zip(labels, figures, strict=True)]
-            yield Block(f"{place.name}: {self.spoken(_SEXES[sex])}", rows, header, totals=[0])
-
-    def components(self, place: _Place) -> Block:
-        people = place.population.sum(axis=(0, 1))
-        figures = {
-            pgettext("printed", "Population at the start"): people[:-1],
-            **{
-                label: np.sum([sign * place.events[event] for event, sign in signs.items()], axis=0)
-                for label, signs in _COMPONENTS.items()
-                if signs.keys() <= place.events.keys()
-            },
-            pgettext("printed", "Population at the end"): people[1:],
-        }
-        # What is left of moves that cancel would print as -0.
-        rows = [[self.spoken(label), *(own.round(6) + 0.0).tolist()] for label, own in figures.items()]
-        header: Row = [self.spoken(pgettext("printed", "Year")), *self.years[:-1]]
-        return Block(place.name, rows, header, totals=[0, len(rows) - 1])
-
-
-def printed_sheets(
-    run: Mapping[str, Any], table: Tables, regions: pd.DataFrame | None, lang: str
-) -> Iterator[Sheet]:
+def printed_sheets(facts: Facts, lang: Language) -> Iterator[Sheet]:
     """The whole and each place of the level below it, then their components of change, and the notes."""
-    spoken = partial(translated, lang=lang)
-    population = table("population")
-    years, sexes, ages = (population[key].unique().tolist() for key in ("year", "sex", "age"))
-    layout = _Layout(sorted(years), sexes, ages, spoken)
-    whole, *parts = _places(population, table("events"), regions, layout)
-    day = _day_of_year(datetime.date.fromisoformat(run["start"]), lang)
-
-    def titled(subject: str) -> str:
-        return ". ".join(filter(None, [run["title"], spoken(subject)]))
-
-    title = titled(_("Population by sex and age"))
-    together = max(math.ceil(len(parts) / _MOST_SHEETS), 1)
-    for places in ([whole], *(parts[first : first + together] for first in range(0, len(parts), together))):
-        name = places[0].name if len(places) == 1 else f"{places[0].name[:14]} - {places[-1].name[:14]}"
-        blocks = [block for place in places for block in layout.pyramids(place)]
-        yield Sheet(name, title, spoken(_("Persons on {day} of each year", day=day)), blocks, paged=True)
-    yield Sheet(
-        spoken(pgettext("printed", "Components")),
-        titled(_("Components of population change")),
-        spoken(_("Persons, in the twelve months from {day} of each year", day=day)),
-        [layout.components(place) for place in (whole, *parts)],
-    )
-    yield Sheet(
-        spoken(pgettext("printed", "Notes")),
-        titled(_("Notes and sources")),
-        spoken(
-            _(
-                "Made with Concilia {version}, by the method `{method}`.",
-                version=run["program_version"],
-                method=run["method"],
-            )
-        ),
-        _notes(run, lang),
-    )
-
-
-def _day_of_year(start: datetime.date, lang: str) -> str:
     from babel.dates import format_skeleton
 
-    return format_skeleton("MMMMd", start, locale="en_GB" if lang == "en" else lang)
+    run, places, day = facts.run, facts.places, format_skeleton("MMMMd", facts.start, locale=lang._locale)
+    # A whole that has one region is that region.
+    whole = {places.whole: lang(pgettext("printed", "Total"))} if places.regions > 1 else {}
+    parts = [(place, places.shown[place]) for place in places.main.tolist()]
+    together = math.ceil(len(parts) / _MOST_SHEETS)
+
+    def titled(subject: str) -> str:
+        return ". ".join(filter(None, [run["title"], lang(subject)]))
+
+    groups = [parts[first : first + together] for first in range(0, len(parts), together)]
+    for group in (*([each] for each in whole.items()), *groups):
+        (_first, first), (_last, last) = group[0], group[-1]
+        yield Sheet(
+            first if len(group) == 1 else f"{first[:14]} - {last[:14]}",
+            titled(_("Population by sex and age")),
+            lang(_("Persons on {day} of each year", day=day)),
+            [block for place, name in group for block in _populations(facts, lang, place, name)],
+            paged=True,
+        )
+    yield Sheet(
+        lang(pgettext("printed", "Components")),
+        titled(_("Components of population change")),
+        lang(_("Persons, in the twelve months from {day} of each year", day=day)),
+        [_components(facts, lang, place, name) for place, name in (*whole.items(), *parts)],
+    )
+    version, method = run["program_version"], run["method"]
+    yield Sheet(
+        lang(pgettext("printed", "Notes")),
+        titled(_("Notes and sources")),
+        lang(_("Made with Concilia {version}, by the method `{method}`.", version=version, method=method)),
+        _notes(facts, lang),
+    )
 
 
-def _places(
-    population: pd.DataFrame, events: pd.DataFrame, regions: pd.DataFrame | None, layout: _Layout
-) -> list[_Place]:
-    """The whole comes first, and stands alone where it has only one part."""
-    lowest = population["region"].unique().tolist()
-    names, place_of = _highest_places(lowest, regions)
-
-    def sums(frame: pd.DataFrame, columns: Sequence[str], **levels: Sequence[object]) -> dict[str, Floats]:
-        shape = (len(names), *map(len, levels.values()))
-        codes = [pd.Index(own).get_indexer(frame[key]) for key, own in levels.items()]
-        cell = np.ravel_multi_index((place_of[pd.Index(lowest).get_indexer(frame["region"])], *codes), shape)
-        return {
-            name: np.bincount(cell, frame[name], math.prod(shape)).reshape(shape).astype(float)
-            for name in columns
-        }
-
-    people = sums(population, ["count"], sex=layout.sexes, age=layout.ages, year=layout.years)["count"]
-    columns = {event for signs in _COMPONENTS.values() for event in signs} & set(events)
-    totals = sums(events, sorted(columns), year=layout.years[:-1])
-    if len(names) == 1:
-        return [_Place(names[0], people[0], {event: own[0] for event, own in totals.items()})]
-    whole = {event: own.sum(axis=0) for event, own in totals.items()}
-    return [
-        _Place(layout.spoken(pgettext("printed", "Total")), people.sum(axis=0), whole),
-        *(
-            _Place(name, people[n], {event: own[n] for event, own in totals.items()})
-            for n, name in enumerate(names)
-        ),
-    ]
+def _populations(facts: Facts, lang: Language, place: int, name: str) -> Iterator[Block]:
+    axes, population = facts.axes, facts.population_of(place).transpose(1, 2, 0)
+    both = {"all": population.sum(axis=0)} if len(axes.sexes) > 1 else {}
+    header: Row = [lang(pgettext("printed", "Age")), *range(axes.first_year, facts.end.year + 1)]
+    labels = [lang(pgettext("printed", "Total")), *axes.age_labels]
+    for sex, people in (both | dict(zip(axes.sexes, population, strict=True))).items():
+        figures = np.vstack([people.sum(axis=0), people]).tolist()
+        rows = [[label, *own] for label, own in zip(labels, figures, strict=True)]
+        yield Block(f"{name}: {lang(_SEXES[sex])}", rows, header, totals=[0])
 
 
-def _highest_places(lowest: list[str], regions: pd.DataFrame | None) -> tuple[list[str], np.ndarray]:
-    "The names of the places of the highest level, and which of them holds each of the ``lowest`` regions."
-    if regions is None or regions.empty:
-        return lowest, np.arange(len(lowest))
-    rows = regions[["region", "name", "parent", "level"]].astype(object).fillna("")
-    # Places of two levels may share a label, so the climb goes a level at a time.
-    levels = [own.set_index("region") for _level, own in rows.groupby("level", sort=False)]
-    labels, highest = lowest, None
-    while holding := [own for own in levels if set(labels) <= set(own.index)]:
-        highest = max(holding, key=lambda own: ((own["parent"] != "").any(), len(own)))
-        levels = [own for own in levels if own is not highest]
-        parents = highest["parent"].loc[labels].tolist()
-        if not all(parents):
-            break
-        labels, highest = parents, None
-    place_of, found = pd.factorize(pd.Series(labels))
-    names = [label if highest is None else highest["name"][label] or label for label in found]
-    return names, place_of
+def _components(facts: Facts, lang: Language, place: int, name: str) -> Block:
+    figures = {
+        pgettext("printed", "Population at the start"): facts.people[:-1, place],
+        **{
+            label: np.sum([sign * facts.events[event][:, place] for event, sign in signs.items()], axis=0)
+            for label, signs in _COMPONENTS.items()
+            if signs.keys() <= facts.events.keys()
+        },
+        pgettext("printed", "Population at the end"): facts.people[1:, place],
+    }
+    # What is left of moves that cancel would print as -0.
+    rows = [[lang(label), *(own.round(6) + 0.0).tolist()] for label, own in figures.items()]
+    header: Row = [lang(pgettext("printed", "Year")), *facts.years.tolist()]
+    return Block(name, rows, header, totals=[0, len(rows) - 1])
 
 
-def _notes(run: Mapping[str, Any], lang: str) -> list[Block]:
-    stored = run.get("spanish", {}) if lang == "es" else {}  # a stored result has its notes as mere text
+def _notes(facts: Facts, lang: Language) -> list[Block]:
     sections = {
         pgettext("printed", "Reading the figures"): [
             _(
@@ -188,12 +106,10 @@ def _notes(run: Mapping[str, Any], lang: str) -> list[Block]:
             ),
             _("Ages are in completed years. The last group is open."),
         ],
-        pgettext("printed", "Sources"): list(dict.fromkeys(each["file"] for each in run["inputs"])),
-        pgettext("printed", "Warnings"): run["warnings"],
-        pgettext("printed", "Assumptions"): run["assumptions"],
+        pgettext("printed", "Sources"): list(dict.fromkeys(each["file"] for each in facts.run["inputs"])),
+        pgettext("printed", "Warnings"): facts.notes("warnings", lang.code),
+        pgettext("printed", "Assumptions"): facts.notes("assumptions", lang.code),
     }
     return [
-        Block(translated(title, lang), [[stored.get(note) or translated(note, lang)] for note in notes])
-        for title, notes in sections.items()
-        if notes
+        Block(lang(title), [[lang(note)] for note in notes]) for title, notes in sections.items() if notes
     ]

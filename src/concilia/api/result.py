@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from functools import cache, partial
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from concilia.api.arguments import check_language
 from concilia.api.flow_parts import flow_parts
 from concilia.api.frames import COLUMNS, METHOD_OF, Solved, as_text, empty_frame
 from concilia.api.output import run_file
@@ -18,8 +17,10 @@ from concilia.api.presentation import Presentation
 from concilia.api.publishing import printed_sheets
 from concilia.errors import InputError
 from concilia.messages import _
+from concilia.report.language import Language
 from concilia.storage.contents import Contents, File, Table
 from concilia.storage.folders import write_folder
+from concilia.storage.printed_sheets import Sheet
 
 if TYPE_CHECKING:
     from concilia.api.matrices import Matrices
@@ -70,6 +71,7 @@ class Result(Presentation):
     def __init__(self, run: Mapping[str, Any], source: Solved | Mapping[str, pd.DataFrame]) -> None:
         self.run = dict(run)
         self._source = source
+        self._in_hand: dict[str, pd.DataFrame] = {}
         if isinstance(source, Solved):  # the same sentences, as messages that can still be translated
             notes = source.study.notes
             messages = {message: message for message in (*notes.assumptions, *notes.warnings)}
@@ -124,30 +126,35 @@ class Result(Presentation):
         theirs and the report's.
         """
         contents = self._contents(report=report, lang=lang, flows_by_age=flows_by_age)
-        write_folder(
-            Path(out), contents.tables, format, contents.files, kind=ACCOUNT, printed=contents.printed
-        )
+        try:
+            write_folder(
+                Path(out), contents.tables, format, contents.files, kind=ACCOUNT, printed=contents.printed
+            )
+        finally:
+            self._in_hand.clear()
 
     def _contents(self, *, report: bool, lang: str, flows_by_age: bool) -> Contents:
-        """Nothing is built until the writer asks for it, and then only once."""
-        check_language(lang)
-        table, names = cache(self._table), table_names(self.run["method"])
-        tables: dict[str, Table] = {name: partial(table, name) for name in names}
+        """Nothing is built until the writer asks for it. Each table is then kept in hand, for the report."""
+        language = Language(lang)
+
+        def kept(name: str) -> pd.DataFrame:
+            return self._in_hand.setdefault(name, self._table(name))
+
+        def printed() -> Iterator[Sheet]:
+            yield from printed_sheets(self._facts, language)
+
+        tables: dict[str, Table] = {name: partial(kept, name) for name in table_names(self.run["method"])}
         if flows_by_age or self._has_stored_detail():
             tables["flows"] = partial(iter, self._flow_parts())
         files: dict[str, File] = dict(run_file(self.run))
         if report:
-            files["report.html"] = lambda: (
-                Result(self.run, {name: table(name) for name in names}).report(lang=lang).encode()
-            )
-        return Contents(
-            tables,
-            files,
-            printed_sheets(self.run, table, table("regions") if "regions" in names else None, lang),
-        )
+            files["report.html"] = lambda: self.report(lang=lang).encode()
+        return Contents(tables, files, printed())
 
     def _table(self, name: str) -> pd.DataFrame:
         """With categorical labels where it is built here, which is far lighter for a large account."""
+        if name in self._in_hand:
+            return self._in_hand[name]
         if METHOD_OF.get(name, self.run["method"]) != self.run["method"]:
             return empty_frame(COLUMNS[name])
         if isinstance(self._source, Solved):

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import orjson
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from concilia.storage.column_kinds import Kinds, labels, restore
 from concilia.storage.contents import Parts, parts_of
 
-# Few enough to stay in the processor's cache, and to hand Python's lock often to other threads.
-_BLOCK_ROWS = 2_000
-_MOST_JOINED_LABELS = 50_000
+_BLOCK_NUMBERS = 100_000
 _EXACT_INTEGERS = 1e15
+_PLAIN_BELOW = 1e16  # from here on a float is written with an exponent
+_NULL = len("null,")
+_COMMA, _NEWLINE, _GAP = ord(","), ord("\n"), 0xFF  # UTF-8 never has the last
 
 # From 3.1 on, pandas reads every digit unasked, and warns if asked.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -48,88 +50,70 @@ def read_csv(path: Path, kinds: Kinds) -> pd.DataFrame:
 
 def csv_lines(table: Parts) -> Iterator[bytes]:
     """The file, some lines at a time."""
-    yield b",".join(_cell(name, "text") for name in table.kinds)
+    yield b",".join(_cell(name, "text") for name in table.kinds) + b"\n"
     for frame in table.frames:
-        fields = _fields(frame, table.kinds)
-        for first in range(0, len(frame), _BLOCK_ROWS):
-            rows = slice(first, min(first + _BLOCK_ROWS, len(frame)))
-            pieces = [b""] * (len(fields) * (rows.stop - first))
-            for position, field in enumerate(fields):
-                pieces[position :: len(fields)] = field.texts(rows)
-            yield b"".join(pieces)
-    yield b"\n"
+        figures: dict[int, np.ndarray] = {}
+        texts: dict[int, _Labels] = {}
+        slots, alone = 0, frame.shape[1] == 1
+        for name, column in frame.items():
+            kind = table.kinds[str(name)]
+            if not alone and (values := _as_figures(column, kind)) is not None:
+                figures[slots], slots = values, slots + 1
+            else:
+                own = _as_labels(column, kind, b'""' * alone)  # readers skip an empty line
+                slots += (own.padded.shape[1] + 1) // _NULL
+                texts[slots - 1] = own
+        step = max(_BLOCK_NUMBERS // max(slots, 1), 1)
+        for first in range(0, len(frame), step):
+            yield _lines(figures, texts, slice(first, min(first + step, len(frame))), slots)
 
 
 @dataclass(frozen=True)
 class _Labels:
-    """Neighbouring columns of labels: each row's code, and each code's text with its separators."""
+    """Each row's code, and each code's bytes, padded with gaps to the width of some ``null,null``."""
 
     codes: np.ndarray
-    distinct: np.ndarray
-
-    def texts(self, rows: slice) -> list[bytes]:
-        return self.distinct.take(self.codes[rows]).tolist()
-
-    def beside(self, other: _Labels) -> _Labels:
-        pairs = np.add.outer(self.distinct, other.distinct).ravel()
-        return _Labels(self.codes.astype(np.int32) * len(other.distinct) + other.codes, pairs)
+    padded: np.ndarray
 
 
-@dataclass(frozen=True)
-class _Figures:
-    """Neighbouring columns of numbers, written by orjson: it gives the shortest digits that read back
-    exactly, as `repr` does, but straight from an array and twenty times as fast."""
+def _lines(figures: Mapping[int, np.ndarray], texts: Mapping[int, _Labels], rows: slice, slots: int) -> bytes:
+    """Rows as one list of JSON numbers, ``slots`` to a row, which is then made CSV in place.
 
-    columns: list[np.ndarray]
+    orjson gives the shortest digits that read back exactly, as `repr` does, straight from an array. Each
+    label is given room as nulls, and is written over them; its column is listed under the last of these.
+    No object is made for a row or a cell, and all but the digits is done without Python's lock.
+    """
+    values = np.full((rows.stop - rows.start, slots), np.nan)
+    for slot, column in figures.items():
+        values[:, slot] = column[rows] + 0.0  # no negative zero
+    line = np.frombuffer(orjson.dumps(values.ravel(), option=orjson.OPT_SERIALIZE_NUMPY), np.uint8)[1:].copy()
+    line[-1] = _COMMA  # in the place of the closing bracket
+    ends = np.flatnonzero(line == _COMMA).reshape(values.shape)
 
-    def texts(self, rows: slice) -> list[bytes]:
-        values = np.stack([column[rows] for column in self.columns], axis=1) + 0.0  # no negative zero
-        whole = values == np.trunc(values)
-        if whole.all() and np.abs(values).max() < _EXACT_INTEGERS:
-            text = orjson.dumps(values.astype(np.int64), option=orjson.OPT_SERIALIZE_NUMPY)
-        else:
-            text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
-            if whole[:, :-1].any():
-                text = text.replace(b".0,", b",")
-            if whole[:, -1].any():
-                text = text.replace(b".0]", b"]")
-            if np.isnan(values).any():
-                text = text.replace(b"null", b"")
-        return text[2:-2].split(b"],[")
+    def overwrite(before: np.ndarray, width: int, content: np.ndarray | int) -> None:
+        sliding_window_view(line, width, writeable=True)[before - width] = content
+
+    for slot in figures:
+        own = values[:, slot]
+        overwrite(ends[(own == np.trunc(own)) & (np.abs(own) < _PLAIN_BELOW), slot], len(".0"), _GAP)
+        overwrite(ends[np.isnan(own), slot], len("null"), _GAP)
+    for slot, each in texts.items():
+        overwrite(ends[:, slot], each.padded.shape[1], each.padded.take(each.codes[rows], axis=0))
+    line[ends[:, -1]] = _NEWLINE
+    return line[line != _GAP].tobytes()
 
 
-def _fields(frame: pd.DataFrame, kinds: Kinds) -> list[_Labels | _Figures]:
-    """A row in as few pieces as may be, since time goes by the piece. Each row begins with its line break."""
-    columns = [(column, kinds[str(name)]) for name, column in frame.items()]
-    alone = len(columns) == 1
-    figures = [None if alone else _as_figures(column, kind) for column, kind in columns]
-    fields: list[_Labels | _Figures] = []
-    for position, ((column, kind), values) in enumerate(zip(columns, figures, strict=True)):
-        last, separator = fields[-1] if fields else None, b"," if position else b"\n"
-        if values is not None and isinstance(last, _Figures):
-            last.columns.append(values)
-            continue
-        if values is None:
-            codes, texts = labels(column)
-            cells = [separator + (_cell(text, kind) or b'""' * alone) for text in texts]  # or readers skip it
-            label = _Labels(codes, np.array(cells, object))
-        else:
-            label = _Labels(np.zeros(len(frame), np.int8), np.array([separator], object))
-        most = min(_MOST_JOINED_LABELS, len(frame) // 4)
-        if isinstance(last, _Labels) and len(last.distinct) * len(label.distinct) <= max(
-            most, len(last.distinct)
-        ):
-            fields[-1] = last.beside(label)
-        else:
-            fields.append(label)
-        if values is not None:
-            fields.append(_Figures([values]))
-    return fields
+def _as_labels(column: pd.Series, kind: str, blank: bytes) -> _Labels:
+    codes, texts = labels(column)
+    cells = [_cell(text, kind) or blank for text in texts]
+    width = (max(map(len, cells)) // _NULL + 1) * _NULL - 1
+    padded = b"".join(cell.ljust(width, bytes([_GAP])) for cell in cells)
+    return _Labels(codes, np.frombuffer(padded, np.uint8).reshape(-1, width))
 
 
 def _as_figures(column: pd.Series, kind: str) -> np.ndarray | None:
     """None for labels, and for what JSON or a float cannot hold: infinities and huge integers."""
-    if kind not in ("number", "integer") or column.name == "year":
+    if kind not in ("number", "integer"):
         return None
     values = column.to_numpy(dtype=float, na_value=np.nan)
     beyond = np.isinf(values) if kind == "number" else np.abs(values) >= _EXACT_INTEGERS
