@@ -1,6 +1,7 @@
 import pytest
 
 from concilia.errors import InputError
+from concilia.messages import translated
 
 
 def column(*cells, separator=";", value="count"):
@@ -44,7 +45,7 @@ def test_marks_are_never_read_in_silence(read_text):
     assert table.frame.value.isna().tolist() == [False, True, True, True, False]
     assert "(2 in all) were read as blank" in table.notes.assumptions[0]
     assert "row 6 (1 in all) were read as zero" in table.notes.warnings[0]
-    assert "cero" in table.notes.warnings[0].spanish
+    assert "cero" in translated(table.notes.warnings[0], "es")
 
 
 def test_every_unreadable_cell_is_reported_at_once(read_text):

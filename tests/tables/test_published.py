@@ -5,7 +5,7 @@ import io
 import pandas as pd
 import pytest
 
-from concilia.tables.reading import read
+from concilia.tables.reading import read, read_text
 
 
 @pytest.fixture
@@ -73,11 +73,21 @@ def test_inegi_1980_with_its_misprints(tidy):
     assert "prints 66,846,833 and its parts sum to 66,846,823" in said
 
 
+@pytest.mark.cases
 def test_clean_files_come_through_unchanged(shared):
-    paths = sorted((shared / "cases").glob("*/*.csv"))
-    assert paths
+    paths, kinds = sorted((shared / "cases").glob("*/*.csv")), set()
     for path in paths:
-        expected, table = pd.read_csv(path, dtype=str), read(path, extra_labels=["parent"])
-        assert table.frame.value.equals(expected.iloc[:, -1].map(float)), path
-        assert all(table.frame[key].astype(str).equals(expected[key]) for key in expected.columns[:-1]), path
+        expected = pd.read_csv(path, dtype=str, keep_default_na=False)
+        figures = [name for name in expected if name in ("count", "rate", "value", "sd")]
+        kinds.add(len(figures))
+        if not figures:
+            assert read_text(path).frame.reset_index(drop=True).equals(expected), path
+            continue
+        table = read(path, extra_labels=["parent"])
+        for ours, name in zip(("value", "sd"), figures, strict=False):
+            assert table.frame[ours].equals(expected[name].replace("", "nan").map(float)), path
+        assert all(
+            table.frame[key].astype(str).equals(expected[key]) for key in expected.drop(columns=figures)
+        ), path
         assert not table.notes.warnings and not table.notes.assumptions, path
+    assert kinds == {0, 1, 2}  # places, figures, and evidence with its sd

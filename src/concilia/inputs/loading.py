@@ -3,13 +3,23 @@
 from __future__ import annotations
 
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
-from concilia.errors import Notes
-from concilia.inputs.keys.schema import ProblemKeys, RegisteredKeys
+import pandas as pd
+
+from concilia.errors import InputError, Notes
+from concilia.inputs.keys.schema import CensusKeys, ProblemKeys, RegisteredKeys
 from concilia.inputs.keys.table_keys import TableKeys
-from concilia.tables.reading import read
-from concilia.tables.table import Table
+from concilia.messages import _, joined
+from concilia.tables.context import as_list
+from concilia.tables.joining import are_disjoint, join
+from concilia.tables.labels.names import listed
+from concilia.tables.reading import read, read_text
+from concilia.tables.table import ReadingKeys, Table, TextTable
+
+# Keys that only say how to read a table; censuses that are joined agree in all the others.
+_READING = {"file", "data", *ReadingKeys.__dataclass_fields__}
 
 
 class Loader:
@@ -19,29 +29,77 @@ class Loader:
         self.folder, self.notes = folder, notes
         self.files: list[dict[str, object]] = []
         self._taken: Counter[str] = Counter()
-        tables = [each for each in (*keys.census, *keys.schedules.values(), *keys.registered) if each.file]
-        self._uses = Counter(each.file for each in tables)
-        paths = {each.file for each in tables if each.file}
-        self._names = {path: _short_name(path, paths) for path in paths}
+        self._uses = Counter(
+            path for each in (*keys.census, *keys.schedules.values(), *keys.registered) for path in each.paths
+        )
+        self._ready: dict[
+            int, Table
+        ] = {}  # by the identity of their keys, which a DataFrame leaves unhashable
 
     def read(self, keys: TableKeys, use: str) -> Table:
-        """Each registered table gets a name of its own, as results go by it."""
-        name = f"the {use} table" if keys.file is None else self._file_name(keys.file, keys)
-        if keys.file is None or isinstance(keys, RegisteredKeys):
-            self._taken[name] += 1
-            name += f" {self._taken[name]}" if self._taken[name] > 1 else ""
-        table = read(keys.data if keys.file is None else self.folder / keys.file, keys.reading, name=name)
+        table = self._ready.pop(id(keys), None) or self._read(keys, use)
+        self._record(table, use)
+        return table
+
+    def read_text(self, keys: TableKeys, use: str) -> TextTable:
+        """A table without figures, such as the regions or the boundaries."""
+        table = read_text(self._source(keys), keys.reading, name=self._name(keys, use))
+        self._record(table, use)
+        return table
+
+    def join_censuses(self, keys: ProblemKeys) -> ProblemKeys:
+        """The problem with one census for those of one date, with equal keys and no label in common.
+
+        `read` then gives the joined table for it.
+        """
+        alike: list[list[CensusKeys]] = []
+        for own in keys.census:
+            shared = own.model_dump(exclude=_READING)
+            group = next((each for each in alike if each[0].model_dump(exclude=_READING) == shared), None)
+            if group is None:
+                alike.append(group := [])
+            group.append(own)
+        gone = set()
+        for group in (each for each in alike if len(each) > 1):
+            with suppress(InputError):  # told when the table is read for its use
+                tables = [self._read(own, f"census {own.date}") for own in group]
+                self._ready |= {id(own): table for own, table in zip(group, tables, strict=True)}
+                if are_disjoint(tables):
+                    self._ready[id(group[0])] = join(tables)
+                    gone |= set(map(id, group[1:]))
+                    names = listed([table.name for table in tables])
+                    self.notes.assume(
+                        _("{names} have no label in common, and were joined as one census.", names=names)
+                    )
+        return keys.model_copy(update={"census": [each for each in keys.census if id(each) not in gone]})
+
+    def _read(self, keys: TableKeys, use: str) -> Table:
+        return read(self._source(keys), keys.reading, name=self._name(keys, use))
+
+    def _source(self, keys: TableKeys) -> list[Path] | pd.DataFrame:
+        return [self.folder / path for path in keys.paths] or keys.data
+
+    def _record(self, table: Table | TextTable, use: str) -> None:
         self.notes.extend(table.notes)
         self.files.append(
             {"file": table.name, "use": use, "rows": len(table.frame), "sha256": table.checksum}
         )
-        return table
 
-    def _file_name(self, file: Path, keys: TableKeys) -> str:
+    def _name(self, keys: TableKeys, use: str) -> str:
+        """Each registered table gets a name of its own, as results go by it."""
+        name = self._file_name(keys) if keys.paths else _("the {use} table", use=use)
+        if not keys.paths or isinstance(keys, RegisteredKeys):
+            self._taken[name] += 1
+            return joined(" ", [name, self._taken[name]]) if self._taken[name] > 1 else name
+        return name
+
+    def _file_name(self, keys: TableKeys) -> str:
         """With the sheet, or the rows kept, where a file serves more than once."""
-        chosen = [] if keys.sheet is None else [f"sheet {keys.sheet}"]
-        chosen += [f"{name} = {value}" for name, value in keys.where.items()]
-        return self._names[file] + (f" ({', '.join(chosen)})" if chosen and self._uses[file] > 1 else "")
+        name = " + ".join(_short_name(path, {path, *self._uses}) for path in keys.paths)
+        chosen = [] if keys.sheet is None else [f"sheet {' + '.join(map(str, as_list(keys.sheet)))}"]
+        chosen += [] if keys.range is None else as_list(keys.range)
+        chosen += [f"{key} = {value}" for key, value in keys.where.items()]
+        return f"{name} ({', '.join(chosen)})" if chosen and self._uses[keys.paths[0]] > 1 else name
 
 
 def _short_name(path: Path, paths: set[Path]) -> str:

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from concilia.messages import _, joined
+from concilia.tables.cells import Cells
 from concilia.tables.context import Context
 from concilia.tables.labels.ages import OLDEST, parse_age
+from concilia.tables.labels.names import listed
 from concilia.tables.labels.vocabulary import TOTAL
-from concilia.tables.layout.cells import Cells
+from concilia.tables.ledger import Fate, Ledger
+from concilia.tables.table import KEYS
 
 _SHOWN = 3
 
@@ -21,6 +26,7 @@ class Audit:
     additive: bool
     unit: float
     rounded: bool
+    ledger: Ledger
     checked: int = 0
     wrong: int = 0
     lost: int = 0
@@ -43,51 +49,75 @@ class Audit:
         if len(lost) and not self.first_lost:
             self.first_lost = cells.value[lost[0]], cells.describe(lost[0]), key
         self.lost += len(lost)
+        self.ledger.settle(cells.source[lost], Fate.WARNED_OF)
         self.checked += len(totals) - len(lost)
         if self.additive:
             wrong = np.flatnonzero((counts > 0) & (np.abs(printed - sums) > self.tolerance(printed, counts)))
             self.wrong += len(wrong)
+            self.ledger.settle(cells.source[totals[wrong]], Fate.WARNED_OF)
             largest = wrong[np.argsort(-printed[wrong], kind="stable")[:_SHOWN]]
             self.worst += [(printed[at], cells.describe(totals[at]), sums[at]) for at in largest]
+        self.ledger.settle(cells.source[totals], Fate.TOTAL)
 
-    def tell(self, context: Context) -> None:
-        if self.checked:
-            agree = self.additive and not self.wrong
+    def accept(self, cells: Cells, totals: np.ndarray) -> None:
+        """Totals that were shown to match their parts all together."""
+        self.checked += len(totals)
+        self.ledger.settle(cells.source[totals], Fate.TOTAL)
+
+    def tell(self, headers: Mapping[str, str], context: Context) -> None:
+        if self.checked and self.additive and not self.wrong:
             context.assume(
-                f"totals and subtotals ({self.checked:,}) were left out"
-                + ("; all match their parts." if agree else "."),
-                f"se omitieron los totales y subtotales ({self.checked:,})"
-                + ("; todos coinciden con sus partes." if agree else "."),
+                _(
+                    "totals and subtotals ({count:,}) were left out; all match their parts.",
+                    count=self.checked,
+                )
             )
+        elif self.checked:
+            context.assume(_("totals and subtotals ({count:,}) were left out.", count=self.checked))
         if self.wrong:
-            worst = [(at, _figure(a), _figure(b)) for a, at, b in sorted(self.worst, reverse=True)[:_SHOWN]]
-            context.warn(
-                f"totals differ from their parts ({self.wrong:,} of {self.checked:,}); the parts are used. "
-                + " ".join(f"Row {place} prints {a} and its parts sum to {b}." for place, a, b in worst),
-                f"hay totales distintos de sus partes ({self.wrong:,} de {self.checked:,}); valen estas. "
-                + " ".join(f"La fila {place} dice {a} y sus partes suman {b}." for place, a, b in worst),
+            worst = (
+                _(
+                    "Row {row} prints {total} and its parts sum to {parts}.",
+                    row=row,
+                    total=_figure(total),
+                    parts=_figure(parts),
+                )
+                for total, row, parts in sorted(self.worst, reverse=True)[:_SHOWN]
             )
+            cause = _(
+                "totals differ from their parts ({wrong:,} of {count:,}); the parts are used.",
+                wrong=self.wrong,
+                count=self.checked,
+            )
+            context.warn(joined(" ", [cause, *worst]))
         if self.first_lost:
-            value, place, key = self.first_lost
-            shown, remedy = _figure(value), f'where = {{ {key} = "Total" }}'
+            value, row, key = self.first_lost
             context.warn(
-                f"totals whose parts are blank or absent ({self.lost:,}) were left out, such as {shown} "
-                f"in row {place}. To read the totals instead, give {remedy}.",
-                f"se omitieron totales cuyas partes faltan ({self.lost:,}), como {shown} en la fila "
-                f"{place}. Para leer los totales, indique {remedy}.",
+                _(
+                    "totals whose parts are blank or absent ({count:,}) were left out, such as {total} in "
+                    "row {row}. To read all totals in place of all parts, give {advice}.",
+                    count=self.lost,
+                    total=_figure(value),
+                    row=row,
+                    advice=_totals_of(key, headers, context),
+                )
             )
+
+
+def _totals_of(key: str, headers: Mapping[str, str], context: Context) -> str:
+    return context.advice(where={key if key in KEYS else headers.get(key, key): "Total"})
 
 
 def _figure(value: float) -> str:
     return f"{value:,.6f}".rstrip("0").rstrip(".")
 
 
-def start_audit(cells: Cells, quantity: str | None, in_thousands: bool) -> Audit:
+def start_audit(cells: Cells, quantity: str | None, in_thousands: bool, ledger: Ledger) -> Audit:
     values = cells.value[~np.isnan(cells.value)]
     sample = np.abs(values[:: max(len(values) // 2000, 1)]).clip(max=1e15)
     digits = next((d for d in range(9) if np.allclose(sample, sample.round(d), rtol=1e-13, atol=0)), 9)
     additive = quantity == "count" or (quantity is None and not _totals_are_averages(cells))
-    return Audit(additive, 10.0**-digits, digits > 0 or in_thousands)
+    return Audit(additive, 10.0**-digits, digits > 0 or in_thousands, ledger)
 
 
 def _totals_are_averages(cells: Cells) -> bool:
@@ -105,7 +135,7 @@ def _totals_are_averages(cells: Cells) -> bool:
     return below > seen / 2 and bool((cells.value % 1 > 0).any())
 
 
-def remove_totals(cells: Cells, audit: Audit, context: Context) -> Cells:
+def remove_totals(cells: Cells, audit: Audit, headers: Mapping[str, str], context: Context) -> Cells:
     """Every total is compared with the finest cells, which are those that the result holds."""
     names = [name for name, labels in cells.labels.items() if TOTAL in labels.texts]
     if not names:
@@ -114,8 +144,12 @@ def remove_totals(cells: Cells, audit: Audit, context: Context) -> Cells:
     parts = np.flatnonzero(patterns == 0)
     if not len(parts):
         raise context.error(
-            f"every figure is a total over {' or '.join(names)}, so they are not crossed. "
-            f'Keep one breakdown, as in where = {{ {names[0]} = "Total" }}.'
+            _(
+                "every figure is a total over one of {keys}, so they are not crossed. Keep one breakdown, as "
+                "in {advice}.",
+                keys=listed([headers.get(name, name) for name in names]),
+                advice=_totals_of(names[0], headers, context),
+            )
         )
     for pattern in np.unique(patterns[patterns > 0]).tolist():
         over = [name for bit, name in enumerate(names) if pattern >> bit & 1]

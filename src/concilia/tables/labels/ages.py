@@ -6,35 +6,31 @@ import re
 from functools import lru_cache
 
 from concilia.tables.labels.names import plain
+from concilia.tables.labels.vocabulary import MONTHS, any_of
 
 Age = tuple[int, int | None]
 
 OLDEST = 150
 
-_UNITS = re.compile(
-    r"\b(?:years? of age|years? old|years?|yrs?|y|aged?|ages|anos? de edad|anos? de idade|anos? cumplidos?"
-    r"|anos?|edad|ans?|ar|jahre?)\b\.?(?! (?:mas|mayores))"
-)
+_UNITS = re.compile(rf"(?:(?<=\d)-)?\b{any_of('age_unit')}\b\.?")
+_ONE = re.compile(rf"\b{any_of('one')}\b")
 _NUMBER = r"(\d{1,3})"
-_SINGLE = re.compile(rf"(?:y|x|age|edad)? ?{_NUMBER}(?:[.,]0+)?")
-_RANGE = re.compile(
-    rf"(?:de |from |entre |y|x|age|edad|\[)? ?{_NUMBER} ?(?:-+|a|al|to|t|hasta|ate|bis|/|\.\.| )"
-    rf" ?{_NUMBER}\]?"
+_FROM = rf"(?:{any_of('age_from')} |y|x)? ?"
+_AND = any_of("age_and")
+_SINGLE = re.compile(rf"[yx]? ?{_NUMBER}(?:[.,]0+)?")
+_RANGE = re.compile(rf"\[?{_FROM}{_NUMBER} ?(?:-+|{any_of('age_to')}|/|\.\.| (?!0\d\d)) ?{_NUMBER}\]?")
+_HALF_OPEN = re.compile(
+    rf"\[ ?{_NUMBER} ?[,;-] ?{_NUMBER} ?[)\[]"
+    rf"|{_FROM}{_NUMBER} ?(?:-|{any_of('age_to')}) ?{any_of('age_under')} {_NUMBER}"
 )
-_HALF_OPEN = re.compile(rf"\[ ?{_NUMBER} ?[,;-] ?{_NUMBER} ?[)\[]")
-_MORE = r"(?:mas|mais|mayores|more|over|older|above|up|plus|mehr|\+)"
 _OPEN = re.compile(
-    rf"(?:de |from |y|x|age|edad)? ?{_NUMBER} ?"
-    rf"(?:\+|-|plus|en adelante|(?:y|o|e|ou|and|or|&|et|und)? ?{_MORE})"
-    rf"|(?:>=|≥|\+|y ?ge) ?{_NUMBER}"
+    rf"{_FROM}{_NUMBER} ?(?:-|(?:{_AND}|&)? ?(?:{any_of('age_more')}|\+))|(?:>=|≥|\+|y ?ge) ?{_NUMBER}"
 )
-_OVER = re.compile(rf"(?:>|y ?gt|over|more than|mas de|mayor(?:es)? de) ?{_NUMBER}")
-_UNDER = re.compile(
-    rf"(?:<|y ?lt|under|less than|below|menor(?:es)? (?:de|a|que)|menos de|moins de) ?{_NUMBER}"
+_OVER = re.compile(rf"(?:>|y ?gt|{any_of('age_over')}) ?{_NUMBER}")
+_UNDER = re.compile(rf"(?:<|y ?lt|{any_of('age_under')}) ?{_NUMBER}")
+_UP_TO = re.compile(
+    rf"(?:<=|≤|y ?le|{any_of('age_up_to')}) ?{_NUMBER}|{_NUMBER} {_AND}? ?{any_of('age_less')}"
 )
-_UP_TO = re.compile(rf"(?:<=|≤|y ?le|hasta|up to) ?{_NUMBER}|{_NUMBER} (?:and|or) (?:under|less|younger)")
-_MONTH_NAMES = "jan,ene feb,fev mar apr,abr may,mai jun jul aug,ago sep,sept,set oct,out nov dec,dic,dez"
-_MONTHS = {name: at + 1 for at, names in enumerate(_MONTH_NAMES.split()) for name in names.split(",")}
 _DATE = re.compile(
     r"(\d{1,4}|[a-z]{3,4})\.?[-/. ](\d{1,4}|[a-z]{3,4})\.?(?:[-/. ](\d{1,4}))?(?:[ t]0?0:00.*)?"
 )
@@ -44,11 +40,11 @@ _DATE = re.compile(
 def parse_age(label: str | int) -> Age | None:
     """The first and last age of a label; the last is None for an open group. None if it names no ages.
 
-    >>> parse_age("De 5 a 9 años"), parse_age("Y_GE85"), parse_age("unknown")
+    >>> parse_age("5 to 9 years"), parse_age("Y_GE85"), parse_age("unknown")
     ((5, 9), (85, None), None)
     """
     text = re.sub(r"(?<=\d)(?=[a-z])", " ", plain(str(label).replace("_", " "))[:80])
-    text = re.sub(r"\b(?:un|one|um)\b", "1", re.sub(r"^y (?=\d)", "", text))
+    text = _ONE.sub("1", re.sub(r"^y (?=\d)", "", text))
     age = _bounds(" ".join(_UNITS.sub(" ", text).split()))
     if age is None or age[0] > OLDEST or (age[1] is not None and age[1] < age[0]):
         return None
@@ -70,7 +66,7 @@ def _bounds(text: str) -> Age | None:
     if found := _UP_TO.fullmatch(text):
         return 0, int(found[1] or found[2])
     if found := _HALF_OPEN.fullmatch(text):
-        return int(found[1]), int(found[2]) - 1
+        return int(found[1] or found[3]), int(found[2] or found[4]) - 1
     return None
 
 
@@ -88,9 +84,9 @@ def age_from_date(label: str) -> Age | None:
     first of October 2014.
     """
     found = _DATE.fullmatch(plain(label))
-    if not found or not all(part.isdigit() or part in _MONTHS for part in found.groups() if part):
+    if not found or not all(part.isdigit() or part in MONTHS for part in found.groups() if part):
         return None
-    parts = [int(part) if part.isdigit() else _MONTHS[part] for part in found.groups() if part]
+    parts = [int(part) if part.isdigit() else MONTHS[part] for part in found.groups() if part]
     year = None
     if len(parts) == 3:
         year = parts.pop(0 if parts[0] > 31 else 2) % 100

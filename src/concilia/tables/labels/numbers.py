@@ -8,8 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from concilia.messages import N_, _
 from concilia.tables.context import Context
 from concilia.tables.labels.names import listed
+from concilia.tables.labels.vocabulary import any_of
 from concilia.tables.sources.grid import Grid
 
 TEXT, EMPTY, MISSING, DASH, NUMBER, FLAGGED = range(6)
@@ -17,7 +19,8 @@ TEXT, EMPTY, MISSING, DASH, NUMBER, FLAGGED = range(6)
 _PLAIN = re.compile(r"-?\d{1,30}(?:\.(?:\d{1,2}|\d{4,}))?|-?(?:0|\d{4,30})\.\d{3}", re.ASCII)
 _FLAG = re.compile(r"(?<=[\d:])(?:\s[bcdefnprsuz]{1,3}|\s?\*{1,3}|\s?[(\[][a-z]{1,3}[)\]]|\s[a-z1-9]/)$")
 _MISSING = re.compile(
-    r"\.{1,4}|…|:|#?n[./]? ?[ad]\.?|nan|null|none|<na>|s[./]?[di]\.?|x|\[[xcz]\]", re.IGNORECASE
+    r"\.{1,6}|…|:|#?n[./]? ?[ad]\.?|nan|null|none|<na>|s[./]?[di]\.?|x|\[[xcz]\]|" + any_of("missing"),
+    re.IGNORECASE,
 )
 _SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", **dict.fromkeys("\u00a0\u202f\u2009'’", " ")})
 
@@ -77,9 +80,18 @@ def _figure(text: str) -> tuple[int, float, float]:
 
 
 def decimal_mark(
-    grid: Grid, figures: Figures, codes: np.ndarray, rows: np.ndarray, is_rate: bool, context: Context
+    grid: Grid,
+    figures: Figures,
+    codes: np.ndarray,
+    rows: np.ndarray,
+    beside: np.ndarray,
+    is_rate: bool,
+    context: Context,
 ) -> str:
-    """The decimal mark of these cells. Where ``1,234`` could be either, the others have to settle it."""
+    """The decimal mark of these cells. Where ``1,234`` could be either, the others have to settle it.
+
+    ``beside`` are the cells of the same columns in rows that were left out.
+    """
     if context.keys.decimal:
         return context.keys.decimal
     distinct = np.flatnonzero(np.bincount(codes.ravel(), minlength=len(grid.texts)))
@@ -91,6 +103,10 @@ def decimal_mark(
     doubtful = distinct[point != comma]
     if not len(doubtful):
         return "."
+    beside = beside[figures.is_number(beside)]
+    only_point, only_comma = np.isnan(figures.comma[beside]).any(), np.isnan(figures.point[beside]).any()
+    if only_point != only_comma:
+        return "." if only_point else ","
     texts = [grid.texts[code] for code in doubtful.tolist()]
     mark, other = (".", ",") if "." in texts[0] else (",", ".")
     row = int(rows[np.argwhere(codes == doubtful[0])[0, 0]])
@@ -105,21 +121,34 @@ def decimal_mark(
                 return mark
         elif not usual:
             context.assume(
-                f'"{mark}" marks thousands, as in "{texts[0]}". If it marks decimals, give `decimal`.',
-                f'"{mark}" separa los miles, como en "{texts[0]}". Si separa decimales, indique `decimal`.',
+                _(
+                    '"{mark}" marks thousands, as in "{text}". If it marks decimals, give {advice}.',
+                    mark=mark,
+                    text=texts[0],
+                    advice=context.advice(decimal=mark),
+                )
             )
             return other
     raise context.error(
-        f'"{texts[0]}" may have decimals or thousands, and no other figure tells which. '
-        f'Give decimal = "{mark}" if they are decimals, or decimal = "{other}" if they are thousands.',
+        _(
+            '"{text}" may have decimals or thousands, and no other figure tells which. '
+            "Give {decimals} if they are decimals, or {thousands} if they are thousands.",
+            text=texts[0],
+            decimals=context.advice(decimal=mark),
+            thousands=context.advice(decimal=other),
+        ),
         row,
     )
 
 
 def _say_mark(text: str, row: int, context: Context) -> None:
     context.warn(
-        f'"{text}" in row {row} was read with decimals. If the point marks thousands, give decimal = ",".',
-        f'"{text}" en la fila {row} se leyó con decimales. Si el punto separa miles, indique decimal = ",".',
+        _(
+            '"{text}" in row {row} was read with decimals. If the point marks thousands, give {advice}.',
+            text=text,
+            row=row,
+            advice=context.advice(decimal=","),
+        )
     )
 
 
@@ -133,15 +162,26 @@ def _marks_thousands(doubtful: list[str], unmarked: np.ndarray) -> bool:
 def tell_marks(grid: Grid, figures: Figures, codes: np.ndarray, rows: np.ndarray, context: Context) -> None:
     """Say what became of the cells that are not plain numbers."""
     kinds = figures.kind[codes]
-    for kind, say, english, spanish in (
-        (MISSING, context.assume, "read as blank", "se leyeron como vacías"),
-        (FLAGGED, context.assume, "read without the flag", "se leyeron sin su marca"),
-        (DASH, context.warn, "read as zero; empty those that are not known", "se leyeron como cero"),
+    for kind, say, template in (
+        (
+            MISSING,
+            context.assume,
+            N_("cells such as {text} in row {row} ({count:,} in all) were read as blank."),
+        ),
+        (
+            FLAGGED,
+            context.assume,
+            N_("cells such as {text} in row {row} ({count:,} in all) were read without the flag."),
+        ),
+        (
+            DASH,
+            context.warn,
+            N_(
+                "cells such as {text} in row {row} ({count:,} in all) were read as zero; empty those that "
+                "are not known."
+            ),
+        ),
     ):
         found = np.flatnonzero(kinds == kind)
         if len(found):
-            shown = listed([grid.texts[codes[found[0]]]])
-            say(
-                f"cells such as {shown} in row {rows[found[0]]} ({len(found):,} in all) were {english}.",
-                f"las celdas como {shown} en la fila {rows[found[0]]} ({len(found):,} en total) {spanish}.",
-            )
+            say(_(template, text=listed([grid.texts[codes[found[0]]]]), row=rows[found[0]], count=len(found)))

@@ -7,38 +7,46 @@ from itertools import pairwise
 
 import numpy as np
 
+from concilia.messages import _
+from concilia.tables.cells import Labels
 from concilia.tables.context import Context
 from concilia.tables.labels.ages import OLDEST, Age, age_from_date, age_label, parse_age
 from concilia.tables.labels.names import fold, listed
 from concilia.tables.labels.periods import is_date, parse_period, period_lengths
 from concilia.tables.labels.vocabulary import (
+    NINES,
     OPEN,
     TOTAL,
+    any_of,
     is_abroad,
     is_nation,
     is_open_class,
+    is_phrase,
     is_total,
     is_unknown,
+    label_in_heading,
     sex_of,
+    total_of,
     total_or_unknown,
 )
-from concilia.tables.layout.cells import Labels
 from concilia.tables.table import PLACES, UNKNOWN
 
-REMEDIES = {
-    "year": "Write it as 2010 or 1995-2000",
-    "sex": "Write female, male, unknown or total",
-    "age": "Write it as 0, 1-4, 85+, unknown or total",
-}
-
 _CODE_AND_NAME = re.compile(r"(\d+)(?: ?[-.:] ?| )+([^\W\d].*)")
-_CALL = re.compile(r"^\.{2,}\s*|(?<=\w)(?:\s\w/|\s?\*{1,3}|\s?[¹²³⁴⁵⁶⁷⁸⁹]+/?)$")
+_CALL = re.compile(r"^\.{2,}\s*|(?<=\w)(?:\s\w/|\s?\*{1,3}|\s?[¹²³⁴⁵⁶⁷⁸⁹]+/?|(?:\s?\(\d\))+)$")
+_DATED = re.compile(rf"{any_of('date_link')} ", re.IGNORECASE)  # "9 de Julio" has no code
+
+
+def code_and_name(text: str) -> tuple[str, str]:
+    """Of a cell such as "01 Stockholm". The code is empty where there is none."""
+    name = " ".join(_CALL.sub("", text).split())
+    found = _CODE_AND_NAME.fullmatch(name)
+    return (found[1], found[2]) if found and not _DATED.match(found[2]) else ("", name)
 
 
 def read_labels(name: str, written: Labels, header: str, context: Context) -> Labels:
     texts = [text for text in written.texts if text not in ("", TOTAL)]
     if name in PLACES:
-        found = _places(texts, context)
+        found = _places(texts, _named_like_totals(written), context)
     elif name == "year":
         found = _years(texts, context)
     elif name == "sex":
@@ -47,15 +55,25 @@ def read_labels(name: str, written: Labels, header: str, context: Context) -> La
         found = _ages(texts, context)
     else:
         found = {text: TOTAL if is_total(text) or is_nation(text) else text for text in texts}
+    if name in ("year", "sex", "age"):  # "Total" with any other word, which the figures then have to bear out
+        found |= {text: TOTAL for text in texts if not found.get(text) and _is_called_total(text)}
     return written.renamed(lambda text: TOTAL if text == TOTAL else found.get(text, ""))
 
 
+def _is_called_total(text: str) -> bool:
+    rest = total_of(text)
+    return rest is not None and not re.search(r"\d", rest) and not any(map(sex_of, rest.split()))
+
+
 def _years(texts: list[str], context: Context) -> dict[str, str]:
-    found = {text: str(period[0]) for text in texts if (period := parse_period(text))}
+    found = {
+        text: str(period[0])
+        for text in texts
+        if (period := parse_period(text) or parse_period(label_in_heading(text) or ""))
+    }
     if dates := [text for text in found if is_date(text)]:
         context.assume(
-            f'a date stands for its year: "{dates[0]}" is {found[dates[0]]}.',
-            f'una fecha vale por su año: "{dates[0]}" es {found[dates[0]]}.',
+            _('a date stands for its year: "{date}" is {year}.', date=dates[0], year=found[dates[0]])
         )
     return found | {text: TOTAL for text in texts if text not in found and is_total(text)}
 
@@ -66,22 +84,36 @@ def span_of(kept: list[str], written: list[str], context: Context) -> int | None
     lengths = period_lengths(set(periods.values()))
     examples = {lengths[periods[text]]: text for text in reversed(kept) if text in periods}
     if len(examples) > 1:
+        usual = max(examples, key=[lengths[periods[text]] for text in kept if text in periods].count)
+        odd = [text for text in kept if text in periods and lengths[periods[text]] != usual]
         raise context.error(
-            f"its periods differ in length: {listed(list(examples.values()))}. "
-            "Keep those of one length, as in where = { year = [...] }."
+            _(
+                "its periods differ in length: {periods}. Keep those of one length, with `where` or with "
+                "{advice}.",
+                periods=listed(list(examples.values())),
+                advice=context.advice(without={"year": odd}),
+            )
         )
     for length, text in examples.items():
         if periods[text][0] < periods[text][1]:
             context.assume(
-                f'"{text}" is a period of length {length} that starts in {periods[text][0]}.',
-                f'"{text}" es un periodo de duración {length} que empieza en {periods[text][0]}.',
+                _(
+                    '"{period}" is a period of length {length} that starts in {year}.',
+                    period=text,
+                    length=length,
+                    year=periods[text][0],
+                )
             )
             return length
     return None
 
 
 def _sexes(texts: list[str], header: str, context: Context) -> dict[str, str]:
-    found = {text: sex for text in texts if (sex := sex_of(text) or total_or_unknown(text))}
+    found = {
+        text: sex
+        for text in texts
+        if (sex := sex_of(text) or total_or_unknown(text) or sex_of(label_in_heading(text) or ""))
+    }
     letters = {fold(text) for text in texts}
     # M is "mujeres" beside H or V, and "male" or "masculino" beside F.
     if letters & {"h", "v"} and "f" not in letters:
@@ -89,23 +121,21 @@ def _sexes(texts: list[str], header: str, context: Context) -> dict[str, str]:
     elif letters & {"f", "w"} or (fold(header) in ("sex", "gender") and not letters & {"h", "v"}):
         found |= dict.fromkeys("Mm", "male")
     if {"1", "2"} <= letters <= {"0", "1", "2", "9", ""} | set(map(fold, found)):
-        context.assume(
-            "sex 1 is male and 2 is female, as in ISO 5218; 9 is unknown, and 0 both.",
-            "el sexo 1 es hombres y el 2 mujeres, como en ISO 5218; 9 es desconocido, y 0 ambos.",
-        )
+        context.assume(_("sex 1 is male and 2 is female, as in ISO 5218; 9 is unknown, and 0 both."))
         found |= {"0": TOTAL, "1": "male", "2": "female", "9": UNKNOWN}
     return found
 
 
 def _ages(texts: list[str], context: Context) -> dict[str, str]:
-    ages = {text: age for text in texts if (age := parse_age(text) or parse_age(_CALL.sub("", text)))}
+    ages = {
+        text: age
+        for text in texts
+        if (age := parse_age(text) or parse_age(_CALL.sub("", text)) or parse_age(_total_ages(text)))
+    }
     dates = {text: age for text in texts if text not in ages and (age := age_from_date(text))}
     if dates:
         shown = ", ".join(f'"{text}" = {age_label(*age)}' for text, age in list(dates.items())[:4])
-        context.assume(
-            f"ages that a spreadsheet had turned into dates were restored: {shown}.",
-            f"se restauraron edades que una hoja de cálculo convirtió en fechas: {shown}.",
-        )
+        context.assume(_("ages that a spreadsheet had turned into dates were restored: {ages}.", ages=shown))
     ages |= dates
     lasts = {last for _, last in ages.values()}
     for text, (first, last) in ages.items():  # after 80-84, "over 85" is meant to take in 85
@@ -115,8 +145,15 @@ def _ages(texts: list[str], context: Context) -> dict[str, str]:
     found = {text: age_label(*age) for text, age in ages.items()}
     for text in texts:
         if text not in found:
-            found[text] = OPEN if is_open_class(text) else total_or_unknown(text) or ""
+            found[text] = (
+                OPEN if is_open_class(text) else NINES if text == "999" else total_or_unknown(text) or ""
+            )
     return found
+
+
+def _total_ages(text: str) -> str:
+    """The ages of "Total 0-14"."""
+    return text.partition(" ")[2] if total_of(text) else ""
 
 
 def _from_lower_bounds(ages: dict[str, Age], context: Context) -> dict[str, Age]:
@@ -140,10 +177,7 @@ def _from_lower_bounds(ages: dict[str, Age], context: Context) -> dict[str, Age]
     }
     groups = [age_label(first, lasts.get(first)) for first in firsts]
     shown = ", ".join(groups if len(groups) < 7 else [*groups[:3], "...", *groups[-2:]])
-    context.assume(
-        f"each age is the first of a group, and the last group is open: {shown}.",
-        f"cada edad es la primera de un grupo, y el último es abierto: {shown}.",
-    )
+    context.assume(_("each age is the first of a group, and the last group is open: {ages}.", ages=shown))
     return {text: (first, lasts.get(first)) for text, (first, _) in ages.items()}
 
 
@@ -164,27 +198,36 @@ def number_open_class(
     names = [*ages.texts, "", *(age_label(first, None) for first in range(1, OLDEST + 1))]
     numbered = Labels.of(np.where(is_open, len(ages.texts) + starts[groups], ages.codes), names)
     shown = listed(numbered.take(is_open).texts)
-    context.assume(
-        f"the open age class starts after the last age that has a figure: {shown}.",
-        f"el grupo abierto empieza tras la última edad que tiene cifra: {shown}.",
-    )
+    context.assume(_("the open age class starts after the last age that has a figure: {ages}.", ages=shown))
     return numbered, after <= starts[groups]
 
 
-def _places(texts: list[str], context: Context) -> dict[str, str]:
-    special = {text: TOTAL for text in texts if is_total(text) or is_nation(text)}
+def _named_like_totals(written: Labels) -> set[str]:
+    """Suma is a town. A total by such a word opens or closes the table, or comes again for each block."""
+    times, ends = np.bincount(written.codes), (0, len(written.texts) - 1)
+    return {
+        text
+        for at, text in enumerate(written.texts)
+        if at not in ends
+        and is_phrase("total", text)
+        and times[at] <= np.median(times)
+        and written.codes[-1] != at
+    }
+
+
+def _places(texts: list[str], towns: set[str], context: Context) -> dict[str, str]:
+    special = {text: TOTAL for text in texts if (is_total(text) or is_nation(text)) and text not in towns}
     special |= {text: UNKNOWN for text in texts if is_unknown(text) or is_abroad(text)}
     names = {text: " ".join(_CALL.sub("", text).split()) for text in texts if text not in special}
     if len(set(names.values())) < len({" ".join(text.split()) for text in names}):
         names = {text: text for text in names}  # the marks tell regions apart
     coded = {text: found[2] for text, name in names.items() if (found := _CODE_AND_NAME.fullmatch(name))}
     distinct = len(set(map(fold, coded.values()))) == len(coded)
-    dated = any(re.match("de ", name, re.IGNORECASE) for name in coded.values())  # "9 de Julio"
+    dated = any(map(_DATED.match, coded.values()))
     if coded and distinct and not dated and len(coded) >= max(len(names) - 1, min(len(names), 2)):
         text = next(iter(coded))
         context.assume(
-            f'codes before names were dropped: "{text}" is "{coded[text]}".',
-            f'se quitaron las claves antes de los nombres: "{text}" es "{coded[text]}".',
+            _('codes before names were dropped: "{text}" is "{name}".', text=text, name=coded[text])
         )
         names |= coded
     return names | special

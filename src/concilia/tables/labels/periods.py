@@ -4,25 +4,37 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 
 from concilia.tables.labels.names import plain
+from concilia.tables.labels.vocabulary import any_of
 
 Period = tuple[int, int]
 
+YEAR_IN_TEXT = re.compile(
+    r"(?<!\d)(?:1[7-9]|2[01])\d\d(?: ?[- ] ?(?:1[7-9]|2[01])\d\d|/\d\d(?:\d\d)?)?(?!\d)"
+)
+
 _MARK = r"(?: ?(?:\*+|[(\[]\w{1,12}\.?[)\]]|[a-z]/?|\d/))?"
+_ENDING = rf"{any_of('year_ending')}[-_ ]?"
 _YEAR = re.compile(
-    rf"(?:(?:year|ano|anio|mid|census|censo|yr|y|x)[-_ ]?)?"
+    rf"(?:(?:{any_of('year_word')}|y|x)[-_ ]?|{_ENDING}(?=\d{{4}}))?"
     rf"(\d{{1,4}}|[12][., ]\d{{3}})(?:[.,]0{{1,2}})?{_MARK}"
 )
-_PERIOD = re.compile(rf"(?:de )?(\d{{4}}) ?(?:-+|/|_|a|al|to) ?(\d{{4}}|\d\d){_MARK}")
+_PERIOD = re.compile(
+    rf"(?:{any_of('age_from')} |{_ENDING})?(\d{{4}}) ?(?:-+|/|_|{any_of('age_to')}) ?(?:{_ENDING})?"
+    rf"(\d{{4}}|\d\d){_MARK}"
+)
+_YEAR_ENDING = re.compile(rf"\b{_ENDING}\d{{4}}")
 _DAY, _MONTH = r"\d\d?(?:st|nd|rd|th|o)?", r"(?:\d\d?|[a-z]{3,10}\.?)"
-_BETWEEN = r"(?:[-/.]|,? | de )"
+_BETWEEN = rf"(?:[-/.]|[,.]? | {any_of('date_link')} )"
 _DATE = re.compile(
     rf"(?:(\d{{4}})[-/.]\d\d?[-/.]\d\d?|(?:{_DAY}{_BETWEEN}{_MONTH}|{_MONTH}{_BETWEEN}{_DAY}){_BETWEEN}(\d{{4}}))"
     r"(?:[ t]\d\d?:\d\d.*)?"
 )
 
 
+@lru_cache(maxsize=4096)
 def parse_period(label: str) -> Period | None:
     """The first and last year as written: the same for a single year or a date."""
     text = plain(label.rstrip("¹²³⁴⁵⁶⁷⁸⁹")[:60])
@@ -44,6 +56,12 @@ def is_calendar_year(label: str) -> bool:
     """Whether a label that no header explains is a year, a period or a date."""
     period = parse_period(label)
     return period is not None and 1700 <= period[0] <= 2200
+
+
+def names_year_ending(label: str) -> bool:
+    """Whether a year goes by the one in which it ends, as in "mid-2002" and "FY2002"."""
+    period = parse_period(label)
+    return _YEAR_ENDING.search(plain(label[:200])) is not None and (period is None or period[0] == period[1])
 
 
 def is_date(label: str) -> bool:

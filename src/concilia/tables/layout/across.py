@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from concilia.tables.labels.ages import age_from_date, parse_age
-from concilia.tables.labels.names import fold, plain
-from concilia.tables.labels.periods import is_calendar_year
+from concilia.tables.labels.names import plain
+from concilia.tables.labels.periods import YEAR_IN_TEXT, is_calendar_year
 from concilia.tables.labels.vocabulary import (
     SEXES,
     TOTAL,
+    any_of,
     header_role,
     is_header_name,
     is_open_class,
@@ -21,11 +22,12 @@ from concilia.tables.labels.vocabulary import (
 from concilia.tables.layout.header import carried
 from concilia.tables.table import KEYS, PLACES, UNKNOWN, Column
 
-_YEAR = re.compile(r"(?<!\d)(?:1[7-9]|2[01])\d\d(?: ?[- ] ?(?:1[7-9]|2[01])\d\d)?(?!\d)")
-_TOTAL = re.compile(r"\b(?:both sexes|ambos sexos|all ages|todas las edades|total|totales)\b")
+_TOTAL = re.compile(rf"\b{any_of('everyone', 'total_word')}\b")
+_CONTINUED = re.compile(rf"\s*(?:[-,]\s*|\(){any_of('continued')}\.?\)?$", re.IGNORECASE)
+_SERIES = re.compile(r"\s*(?:;|\||!!)\s*")
 
 
-@dataclass
+@dataclass(eq=False)
 class Heading:
     """What the header says of one column: ``labels`` by key, and the words left over, its ``measure``."""
 
@@ -43,14 +45,21 @@ def has_facet(cell: str) -> bool:
 
 def header_levels(columns: Sequence[Column]) -> list[list[str]]:
     """The header's rows over these columns, with each merged cell spread over the columns under it."""
-    levels = [list(level) for level in zip(*(column.cells for column in columns), strict=True)]
+    stacks = ([_CONTINUED.sub("", cell) for cell in column.cells] for column in columns)
+    levels = [list(level) for level in zip(*stacks, strict=True)]
     for depth in range(len(levels) - 2, -1, -1):
         below = list(zip(*levels[depth + 1 :], strict=True))
         spread = _centred(levels[depth], below) or carried(levels[depth])
         levels[depth] = [
             new if any(under) else old for old, new, under in zip(levels[depth], spread, below, strict=True)
         ]
-    return levels
+    return [part for level in levels for part in _parted(level)] if len(columns) > 1 else levels
+
+
+def _parted(level: list[str]) -> list[list[str]]:
+    """Headers of series, as "Residents ; Male ; North", are several levels in one."""
+    parts = [_SERIES.split(cell.strip("; ")) for cell in level]
+    return [list(each) for each in zip(*parts, strict=True)] if len(set(map(len, parts))) == 1 else [level]
 
 
 def _centred(level: list[str], below: list[tuple[str, ...]]) -> list[str] | None:
@@ -68,13 +77,17 @@ def _centred(level: list[str], below: list[tuple[str, ...]]) -> list[str] | None
 
 
 def read_headings(
-    columns: Sequence[Column], levels: list[list[str]], free: Collection[str], places: dict[int, str]
+    columns: Sequence[Column],
+    levels: list[list[str]],
+    free: Collection[str],
+    places: Mapping[int, tuple[str, set[str]]],
 ) -> list[Heading]:
-    """``free`` are the keys that no column holds, and ``places`` the levels that name places."""
+    """``free`` are the keys that no column holds, and ``places`` the key and cells of a level of places."""
     headings = [Heading(column) for column in columns]
     for depth, level in enumerate(levels):
         if depth in places:
-            found = {cell: ({places[depth]: cell}, "") for cell in level if cell}
+            key, names = places[depth]
+            found = {cell: ({key: cell}, "") if cell in names else ({}, cell) for cell in level if cell}
         else:
             found = _read_level(level, free)
         kinds = [key for key in reversed(KEYS) if any(key in labels for labels, _ in found.values())]
@@ -96,6 +109,10 @@ def _read_level(level: list[str], free: Collection[str]) -> dict[str, tuple[dict
     distinct = [cell for cell in dict.fromkeys(level) if cell]
     letters = {word for cell in distinct for word in _spaced(cell).split() if word in ("m", "f", "h")}
     has_ages = "age" in free and any(map(parse_age, distinct))
+    if (
+        len({year for cell in distinct for year in YEAR_IN_TEXT.findall(cell)}) == 1
+    ):  # as "Residence in March 2015"
+        free = [key for key in free if key != "year" or not any(map(_is_dated_place, distinct))]
     found = {}
     for cell in distinct:
         if has_ages and age_from_date(cell):
@@ -107,6 +124,10 @@ def _read_level(level: list[str], free: Collection[str]) -> dict[str, tuple[dict
         is_name = "sex" not in labels and (rest or cell.isdecimal()) and not is_calendar_year(cell)
         return {cell: ({}, cell) if is_name else (labels, rest)}
     return found
+
+
+def _is_dated_place(cell: str) -> bool:
+    return header_role(cell) in PLACES and YEAR_IN_TEXT.search(cell) is not None
 
 
 def _spaced(cell: str) -> str:
@@ -125,35 +146,18 @@ def _read_cell(cell: str, free: Collection[str], letters: set[str]) -> tuple[dic
     if header_role(cell) in KEYS and is_header_name(cell):  # "Sex", over the sexes
         return {}, ""
     labels, text = {}, _spaced(cell)
-    if "year" in free and len(years := _YEAR.findall(text)) == 1:
-        labels["year"], text = re.sub(r"\D+", "-", years[0]), _YEAR.sub(" ", text)
+    if "year" in free and len(years := YEAR_IN_TEXT.findall(text)) == 1:
+        labels["year"], text = re.sub(r"\D+", "-", years[0]), YEAR_IN_TEXT.sub(" ", text)
     sexes = [word for word in text.split() if (word in SEXES and len(word) > 1) or word in letters]
     if "sex" in free and len(sexes) == 1:
         labels["sex"], text = sexes[0], " ".join(word for word in text.split() if word != sexes[0])
     text, totals = _TOTAL.subn(" ", text)
     if totals:
         labels[TOTAL] = cell
-    first, _, after = text.strip().partition(" ")
+    first, _space, after = text.strip().partition(" ")
     measure, text = (first, after) if header_role(first) in ("count", "rate") else ("", text.strip())
     if "age" in free and parse_age(text):
         return {**labels, "age": text}, measure
     if labels and total_or_unknown(text) == UNKNOWN:
         return {**labels, UNKNOWN: cell}, measure
     return (labels, " ".join(f"{measure} {text}".split())) if labels else ({}, cell)
-
-
-def place_level(level: list[str], row_labels: Collection[str], is_side: bool) -> bool:
-    """Whether a level names the places of the rows. Less is asked where these are a side of a move."""
-    heads = {fold(cell) for cell in level if cell and not total_or_unknown(cell)}
-    rows = {fold(text) for text in row_labels if text and not total_or_unknown(text)}
-    shared = len(heads & rows)
-    if is_side and not all(map(parse_age, heads)):
-        return shared > 0 and len(heads) > 1
-    return shared > 1 and shared >= (1 if all(map(parse_age, heads)) else 0.6) * max(len(heads), len(rows))
-
-
-def named_place(texts: Collection[str]) -> str | None:
-    """The key that a header over the columns names, if it is one of places."""
-    roles = {header_role(text) for text in texts if text}
-    alone = len({text for text in texts if text}) == 1
-    return roles.pop() if alone and roles <= set(PLACES) else None

@@ -8,11 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from concilia.messages import _
 from concilia.tables.context import Context
 from concilia.tables.labels.ages import parse_age
 from concilia.tables.labels.names import fold
 from concilia.tables.labels.numbers import TEXT, Figures
-from concilia.tables.labels.periods import is_calendar_year
+from concilia.tables.labels.periods import is_calendar_year, is_date
 from concilia.tables.labels.vocabulary import VALUE_ROLES, header_role, is_header_name, is_total, sex_of
 from concilia.tables.sources.grid import Grid
 from concilia.tables.table import KEYS
@@ -44,10 +45,12 @@ def find_layout(grid: Grid, figures: Figures, context: Context) -> Layout:
         return Layout(list(range(grid.header_rows)), grid.header_rows)
     filled = np.flatnonzero(grid.codes.any(axis=1))[:_SEARCHED_ROWS].tolist()
     if not filled:
-        raise context.error("the file is empty. It needs a header and rows of figures.")
+        raise context.error(_("the file is empty. It needs a header and rows of figures."))
     if _is_plain_header(grid.row(filled[0])):
         return Layout(filled[:1], filled[0] + 1)
     rows = [_row(grid, figures, index) for index in filled]
+    if series := _series_layout(rows):
+        return series
     given = {fold(header) for header in context.keys.columns.values()}
     first = _first_figures(rows, given)
     columns = _figure_columns(rows[first:])
@@ -55,8 +58,11 @@ def find_layout(grid: Grid, figures: Figures, context: Context) -> Layout:
     heads = [at for at in heads if not _only_marks(rows[at], columns)]
     if not heads or _is_data(rows[heads[-1]], rows[heads[0]], given):
         raise context.error(
-            "no header with rows of figures under it was found. The table needs a row that names its "
-            "columns, such as: region, sex, age, count."
+            _(
+                "no header with rows of figures under it was found. The table needs a row that names its "
+                "columns, such as: region, sex, age, count. If it has one, give the table's cells with "
+                "`range`."
+            )
         )
     last = next((at for at in reversed(heads[-_MOST_HEADER_ROWS:]) if _names_any(rows[at], given)), heads[-1])
     top = last
@@ -67,6 +73,32 @@ def find_layout(grid: Grid, figures: Figures, context: Context) -> Layout:
     _warn_of_figures_above(rows[:top], len(columns), context)
     title = " ".join(cell for row in rows[:top] for cell in row.cells if cell)
     return Layout([row.index for row in rows[top : last + 1]], rows[last].index + 1, title)
+
+
+def _series_layout(rows: list[_Row]) -> Layout | None:
+    """Series by date, with rows such as "Unit" and "Series ID" between their names and their figures."""
+    first = next((at for at, row in enumerate(rows) if row.numbers and is_date(row.cells[0])), 0)
+    described = first
+    while (
+        described
+        and rows[described - 1].cells[0]
+        and all(rows[described - 1].cells[at] for at in rows[first].numbers)
+    ):
+        described -= 1
+    if not described or first - described < 2 or rows[first - 1].numbers:
+        return None
+    names, columns = rows[described - 1], rows[first].numbers
+    stubs = [row.cells[0] for row in rows[described:first]]
+    if (
+        names.cells[0]
+        or len({names.cells[at] for at in columns} - {""}) < len(columns)
+        or header_role(stubs[-1]) in KEYS
+    ):
+        return None
+    units = [
+        row.cells[columns[0]] for row in rows[described:first] if len({row.cells[at] for at in columns}) == 1
+    ]
+    return Layout([names.index], rows[first].index, " ".join(f"({unit})" for unit in units))
 
 
 def _is_data(row: _Row, top: _Row, given: set[str]) -> bool:
@@ -221,6 +253,9 @@ def _warn_of_figures_above(titles: list[_Row], width: int, context: Context) -> 
     rows = [row.index + 1 for row in titles if len(row.numbers) >= width and any(row.numbers)]
     if len(rows) > 1:
         context.warn(
-            f"rows {rows[0]} to {rows[-1]} have figures but stand above the header, and were left out.",
-            f"las filas {rows[0]} a {rows[-1]} tienen cifras pero están sobre el encabezado, y se omitieron.",
+            _(
+                "rows {first} to {last} have figures but stand above the header, and were left out.",
+                first=rows[0],
+                last=rows[-1],
+            )
         )

@@ -1,4 +1,4 @@
-"""From rows and columns to one labelled cell for each figure that ``where`` keeps."""
+"""From rows and columns to one labelled cell for each figure that the keys keep."""
 
 from __future__ import annotations
 
@@ -7,16 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from concilia.errors import InputError
+from concilia.messages import _
+from concilia.tables.cells import Cells, Labels, first_of_groups, group_ids
 from concilia.tables.context import Context
 from concilia.tables.labels.names import listed
 from concilia.tables.labels.numbers import EMPTY, MISSING, TEXT, Figures, decimal_mark, tell_marks
-from concilia.tables.labels.parsing import REMEDIES, number_open_class, read_labels, span_of
+from concilia.tables.labels.parsing import number_open_class, read_labels, span_of
+from concilia.tables.labels.periods import names_year_ending
 from concilia.tables.labels.vocabulary import OPEN, TOTAL, is_abroad
 from concilia.tables.layout.body import Body
-from concilia.tables.layout.cells import Cells, Labels, group_ids
-from concilia.tables.layout.selection import check_unplaced, select
+from concilia.tables.layout.selection import Labelled, check_unplaced, select
 from concilia.tables.layout.values import Plan
-from concilia.tables.sources.grid import Grid
+from concilia.tables.ledger import Fate, Ledger
+from concilia.tables.places.identity import Spelling
+from concilia.tables.sources.grid import Grid, text_of
 from concilia.tables.table import KEYS, PLACES, Column
 
 
@@ -25,72 +29,114 @@ class Melted:
     """``constants`` are the labels that all rows share in unplaced columns, such as a unit."""
 
     cells: Cells
+    spellings: dict[str, Spelling]
     span: int | None
+    year_ending: bool
     constants: list[str]
     abroad: np.ndarray
 
 
-def melt(grid: Grid, figures: Figures, plan: Plan, body: Body, context: Context) -> Melted:
-    width, height = len(plan.values), len(body.rows)
-
-    def down(labels: Labels) -> Labels:
-        return Labels(np.repeat(labels.codes, width), labels.texts)
-
-    written = {name: down(labels) for name, labels in body.labels.items()}
-    written |= {
-        key: Labels.of(np.tile(np.arange(width), height), texts) for key, texts in plan.across.items()
-    }
-    others = {column: down(labels) for column, labels in body.others.items()}
+def melt(grid: Grid, figures: Figures, plan: Plan, body: Body, ledger: Ledger, context: Context) -> Melted:
+    width = len(plan.values)
     rows = np.repeat(grid.row_number(body.rows), width)
-    codes = grid.block(body.rows, [column.index for column in plan.values]).reshape(-1, 1)
+    sources = ledger.positions(body.rows, [column.index for column in plan.values]).reshape(-1, 1)
     if plan.roles.sd:
         if width > 1:
-            raise context.error("one `sd` column cannot serve several columns of values. Give each a row.")
-        codes = np.column_stack([codes, grid.codes[body.rows, plan.roles.sd.index]])
+            raise context.error(_("one `sd` column cannot serve several columns of values. Give each a row."))
+        sources = np.column_stack([sources, ledger.positions(body.rows, [plan.roles.sd.index])])
+    codes = grid.codes.reshape(-1)[sources]
 
-    headers = {name: column.header for name, column in plan.roles.labels.items()}
-    labels = {name: read_labels(name, each, headers.get(name, ""), context) for name, each in written.items()}
-    keep = np.ones(len(rows), bool)
+    labelled, keep = _labelled(plan, body, context), np.ones(len(rows), bool)
+    labels = labelled.understood
     if "age" in labels and OPEN in labels["age"].texts:
-        around = [*(each for name, each in written.items() if name != "age"), *_telling(others, height)]
-        has_value = figures.is_number(codes[:, 0])
+        around = [each for name, each in labelled.written.items() if name != "age"]
+        groups = group_ids([*around, *_telling(labelled.others, len(body.rows))], len(rows))
         labels["age"], keep = number_open_class(
-            labels["age"], group_ids(around, len(rows)), has_value, context
+            labels["age"], groups, figures.is_number(codes[:, 0]), context
         )
-    keep = select(written, labels, plan.roles.labels, others, keep, context)
-
-    mark = decimal_mark(grid, figures, codes, rows, plan.quantity in ("rate", "probability"), context)
-    all_years = written["year"].texts if "year" in written else []
+    keep = select(labelled, keep, grid.texts, context)
+    ledger.settle(sources[~keep].ravel(), Fate.BY_KEY)
+    beside = grid.block(body.worked_out, [column.index for column in plan.values])
+    mark = decimal_mark(grid, figures, codes, rows, beside, plan.quantity in ("rate", "probability"), context)
+    all_years = labelled.written["year"].texts if "year" in labels else []
+    keep &= ~_totals_of_other_classes(labelled, keep, plan, sources[:, 0], ledger, context)
     if not keep.all():
-        written, labels = (
-            {name: each.take(keep) for name, each in found.items()} for found in (written, labels)
-        )
-        others = {column: each.take(keep) for column, each in others.items()}
-        codes, rows = codes[keep], rows[keep]
+        labelled, codes, rows, sources = labelled.take(keep), codes[keep], rows[keep], sources[keep]
+    written, labels = labelled.written, labelled.understood
+
     numbers = (figures.point if mark == "." else figures.comma)[codes]
     for name in [name for name, each in written.items() if each.texts == [""]]:
         del labels[name]
-        context.assume(
-            f"`{name}` is empty throughout, and was left out.", f"`{name}` está vacía y se omitió."
-        )
+        shown = name if name in (*KEYS, *context.extra_labels) else labelled.headers[name].header
+        context.assume(_("`{key}` is empty throughout, and was left out.", key=shown))
     faults = _unreadable_labels(written, labels, rows, context)
-    faults += _unreadable_figures(grid, figures, codes, numbers, rows, mark, context)
+    faults += _unreadable_figures(grid, figures, sources, numbers, mark, context)
     if faults:
         raise InputError(*faults)
     tell_marks(grid, figures, codes[:, 0], rows, context)
 
     labels = {name: each for name, each in labels.items() if each.texts != [TOTAL]}
-    cells = Cells(labels, numbers[:, 0], numbers[:, 1] if plan.roles.sd else None, rows)
-    others |= _numeric_labels(grid, figures, plan, rows)
-    if others:
+    cells = Cells(labels, numbers[:, 0], numbers[:, 1] if plan.roles.sd else None, rows, sources[:, 0])
+    ledger.settle(sources[:, 1:].ravel(), Fate.READ)
+    of_places = {each for level in plan.roles.levels.values() for each in level.columns}
+    others = {column: each for column, each in labelled.others.items() if column not in of_places}
+    if others := others | _numeric_labels(grid, figures, plan, rows):
         parts = ~cells.is_total()
-        placed = [written[name].take(parts) for name in labels]
-        check_unplaced(
-            placed, {column: each.take(parts) for column, each in others.items()}, rows[parts], context
-        )
+        placed = [
+            *map(written.__getitem__, labels),
+            *(labelled.others[each] for each in of_places & set(labelled.others)),
+        ]
+        others_of_parts = {column: each.take(parts) for column, each in others.items()}
+        check_unplaced([each.take(parts) for each in placed], others_of_parts, rows[parts], context)
     span = span_of(written["year"].texts, all_years, context) if "year" in labels else None
+    dated = [
+        *all_years,
+        *(
+            each.header.replace("_", " ")
+            for each in (*plan.values[:3], plan.roles.labels.get("year"))
+            if each
+        ),
+    ]
+    year_ending = "year" in labels and any(map(names_year_ending, dated))
     constants = [each.texts[0] for each in others.values() if len(each.texts) == 1]
-    return Melted(cells, span, constants, _abroad(written, context))
+    return Melted(cells, _spellings(labelled, plan), span, year_ending, constants, _abroad(written, context))
+
+
+def _labelled(plan: Plan, body: Body, context: Context) -> Labelled:
+    width, height = len(plan.values), len(body.rows)
+
+    def down(labels: Labels) -> Labels:
+        return labels if width == 1 else Labels(np.repeat(labels.codes, width), labels.texts)
+
+    written = {name: down(labels) for name, labels in body.labels.items()}
+    for key, texts in plan.across.items():
+        across = Labels.of(np.arange(width), texts)
+        written[key] = Labels(np.tile(across.codes, height), across.texts)
+    for key, label in context.keys.fill.items():
+        if key in written and "" not in written[key].texts:
+            raise context.error(
+                _("`fill` gives {key}, which the table has already. To keep some rows, use `where`.", key=key)
+            )
+        empty = Labels(np.zeros(width * height, np.int32), [""])
+        written[key] = written.get(key, empty).renamed(lambda text, label=label: text or text_of(label))  # type: ignore[misc]
+    headers = {name: column for name, column in plan.roles.labels.items() if name in written}
+    understood = {
+        name: read_labels(name, each, headers[name].header if name in headers else "", context)
+        for name, each in written.items()
+    }
+    return Labelled(
+        written, understood, headers, {column: down(each) for column, each in body.others.items()}
+    )
+
+
+def _spellings(labelled: Labelled, plan: Plan) -> dict[str, Spelling]:
+    found = {name: Spelling(each) for name, each in labelled.written.items()}
+    for name, level in plan.roles.levels.items():
+        if own := labelled.written.get(name):
+            columns = labelled.others | {level.shown: own}
+            code, text = (columns[each] if each else None for each in (level.code, level.name))
+            found[name] = Spelling(own, code, text)
+    return found
 
 
 def _telling(others: dict[Column, Labels], height: int) -> list[Labels]:
@@ -98,10 +144,43 @@ def _telling(others: dict[Column, Labels], height: int) -> list[Labels]:
     return [each for each in others.values() if "" not in each.texts and len(each.texts) * 20 < height]
 
 
+def _totals_of_other_classes(
+    labelled: Labelled, keep: np.ndarray, plan: Plan, sources: np.ndarray, ledger: Ledger, context: Context
+) -> np.ndarray:
+    """Where only one class of an unplaced column is broken down, the totals of the others have no parts."""
+    found = np.zeros(len(keep), bool)
+    classes = {
+        column: each for column, each in labelled.others.items() if not column.numeric and each.texts[1:]
+    }
+    down = [
+        each for name, each in labelled.understood.items() if TOTAL in each.texts and name not in plan.across
+    ]
+    if not classes or not down:
+        return found
+    totals = np.logical_or.reduce([each.equals(TOTAL) for each in down])
+    groups = group_ids(labelled.understood.values(), len(keep))
+    for column, each in classes.items():
+        own = np.unique(each.codes[keep & ~totals])
+        same = np.isin(each.codes, own)
+        if len(own) == 1 and (lost := keep & totals & ~same & np.isin(groups, groups[keep & same])).any():
+            context.warn(
+                _(
+                    'the rows whose "{header}" is {labels} are not broken down as the others are, and were '
+                    "left out. If that is right, give {advice}.",
+                    header=column.header,
+                    labels=listed(each.take(lost).texts),
+                    advice=context.advice(where={column.header: each.texts[own[0]]}),
+                )
+            )
+            ledger.settle(sources[lost], Fate.WARNED_OF)
+            found |= lost
+    return found
+
+
 def _numeric_labels(grid: Grid, figures: Figures, plan: Plan, rows: np.ndarray) -> dict[Column, Labels]:
     """A column of a few whole numbers, left of the value, may be the code of a cause or a variant."""
     found = {}
-    for column in plan.roles.figures:
+    for column in plan.roles.figures[:5]:
         if column.index < plan.values[0].index:
             codes = grid.codes[rows - grid.row_number(0), column.index]
             if not (figures.point[codes] % 1 > 0).any():
@@ -112,47 +191,89 @@ def _numeric_labels(grid: Grid, figures: Figures, plan: Plan, rows: np.ndarray) 
 def _unreadable_labels(
     written: dict[str, Labels], labels: dict[str, Labels], rows: np.ndarray, context: Context
 ) -> list[str]:
-    found = []
+    examples = {
+        "year": "2010, 1995-2000",
+        "sex": "female, male, unknown, total",
+        "age": "0, 1-4, 85+, unknown, total",
+    }
+    found: list[tuple[int, str]] = []
     for name, each in labels.items():
         if name in KEYS and "" in each.texts:
             bad = each.equals("")
             texts = written[name].take(bad)
             for text, row in zip(
-                texts.texts, rows[bad][np.unique(texts.codes, return_index=True)[1]], strict=True
+                texts.texts, rows[bad][first_of_groups(texts.codes)[0]].tolist(), strict=True
             ):
-                remedy = REMEDIES.get(name, "Write its name, unknown or total")
-                cause = f"{name} {listed([text])} cannot be read" if text else f"{name} is empty"
-                found.append((int(row), f"{cause}. {remedy}, or leave such rows out with `where`."))
+                if not text:
+                    fault = _(
+                        "{key} is empty. Give such rows a label with `fill`, or leave them out with "
+                        "{advice}.",
+                        key=name,
+                        advice=context.advice(without={name: [""]}),
+                    )
+                else:
+                    fault = _(
+                        "{key} {label} cannot be read. With `rename`, read it as a label such as {examples}.",
+                        key=name,
+                        label=listed([text]),
+                        examples=examples.get(name, "unknown, total"),
+                    )
+                    if bad.mean() <= 1 / 3:  # leaving out more would be no remedy
+                        advice = context.advice(without={name: texts.texts})
+                        fault = _(
+                            "{fault} If it is no part of the table, give {advice}.",
+                            fault=fault,
+                            advice=advice,
+                        )
+                found.append((row, fault))
     return context.faults(sorted(found), len(found))
 
 
 def _unreadable_figures(
-    grid: Grid,
-    figures: Figures,
-    codes: np.ndarray,
-    numbers: np.ndarray,
-    rows: np.ndarray,
-    mark: str,
-    context: Context,
+    grid: Grid, figures: Figures, sources: np.ndarray, numbers: np.ndarray, mark: str, context: Context
 ) -> list[str]:
-    def message(code: int) -> str:
-        shown = listed([grid.texts[code]])
-        if figures.kind[code] == TEXT:
-            return f"{shown} is not a number. Correct it, or empty the cell if the figure is not known."
-        return f'{shown} is not a number where "{mark}" marks decimals. Correct it, or give `decimal`.'
+    def fault(source: int) -> tuple[int, str]:
+        row, column = divmod(source, grid.codes.shape[1])
+        code = grid.codes[row, column]
+        blanks = {"text": listed([grid.texts[code]]), "cell": grid.range_name(row, column, row, column)}
+        if figures.kind[code] != TEXT:
+            message = _(
+                '{text} is not a number where "{mark}" marks decimals. Correct cell {cell}, or give '
+                "`decimal`.",
+                mark=mark,
+                **blanks,
+            )
+        elif grid.texts[code].startswith("="):
+            message = _(
+                "{text} is not a number but a formula without a result. Open the workbook, let it calculate "
+                "cell {cell}, and save it.",
+                **blanks,
+            )
+        else:
+            message = _(
+                "{text} is not a number. Correct cell {cell}, or empty it if the figure is not known. "
+                "If the row is no part of the table, leave it out with `without` or `range`.",
+                **blanks,
+            )
+        return grid.row_number(row), message
 
-    bad = np.argwhere(np.isnan(numbers) & ~np.isin(figures.kind[codes], (EMPTY, MISSING)))
-    return context.faults(((int(rows[at]), message(codes[at, side])) for at, side in bad), len(bad))
+    bad = sources[np.isnan(numbers)]
+    bad = bad[~np.isin(figures.kind[grid.codes.reshape(-1)[bad]], (EMPTY, MISSING))]
+    return context.faults(map(fault, bad.tolist()), len(bad))
 
 
 def _abroad(written: dict[str, Labels], context: Context) -> np.ndarray:
     found = np.zeros(0, bool)
     for name in PLACES:
         if names := [text for text in written[name].texts if is_abroad(text)] if name in written else []:
-            here = written[name].test(is_abroad)
+            here = written[name].test(names.__contains__)
             found = here | found if len(found) else here
             (context.assume if name == "region" else context.warn)(
-                f"{name} {listed(names)} was read as unknown. To leave it out, use `where`.",
-                f"{name} {listed(names)} se leyó como desconocido. Para omitirlo, use `where`.",
+                _(
+                    "{key} {labels} was read as unknown. To leave it out, give {advice}.",
+                    key=name,
+                    labels=listed(names),
+                    advice=context.advice(without={name: names}),
+                )
             )
     return found

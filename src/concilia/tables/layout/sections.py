@@ -6,17 +6,28 @@ from collections.abc import Collection
 
 import numpy as np
 
+from concilia.messages import _
+from concilia.tables.cells import Labels, group_ids
 from concilia.tables.context import Context
 from concilia.tables.labels.ages import age_from_date, parse_age
 from concilia.tables.labels.periods import is_calendar_year, parse_period
-from concilia.tables.labels.vocabulary import TOTAL, is_nation, is_open_class, is_total, is_unknown, sex_of
-from concilia.tables.layout.cells import Labels, group_ids
+from concilia.tables.labels.vocabulary import (
+    TOTAL,
+    is_header_name,
+    is_nation,
+    is_open_class,
+    is_total,
+    is_unknown,
+    label_in_heading,
+    sex_of,
+    total_of,
+)
 from concilia.tables.table import KEYS, Column
 
 
 def kind_of_label(text: str) -> str | None:
     """One of total, unknown, sex, age and year; None for a name."""
-    if is_total(text):
+    if is_total(text) or is_header_name(total_of(text) or ""):
         return "total"
     if is_unknown(text):
         return "unknown"
@@ -24,7 +35,18 @@ def kind_of_label(text: str) -> str | None:
         return "sex"
     if parse_age(text) or is_open_class(text) or age_from_date(text):
         return "age"
-    return "year" if parse_period(text) else None
+    if parse_period(text):
+        return "year"
+    word = label_in_heading(text) or ""
+    return (
+        "sex"
+        if len(word) > 3 and sex_of(word)
+        else "total"
+        if is_total(word)
+        else "year"
+        if is_calendar_year(word)
+        else None
+    )
 
 
 def _last_given(given: np.ndarray) -> np.ndarray:
@@ -49,10 +71,7 @@ def fill_down(
         blank = labels.equals("")
         if _is_given_once(column, blank, columns, names):
             labels, heads = labels.take(_last_given(~blank)), heads | ~blank
-            context.assume(
-                f'an empty cell under "{column.header}" has the label above it.',
-                f'una celda vacía bajo "{column.header}" lleva la etiqueta de arriba.',
-            )
+            context.assume(_('an empty cell under "{header}" has the label above it.', header=column.header))
         filled[column] = labels
     totals = np.zeros(length, bool)
     for column, labels in columns.items():
@@ -93,8 +112,7 @@ def unstack(
         if order and (split := _split(column, kinds, order, has_value)):
             keys = ", ".join(f"`{key}`" for key in order)
             context.assume(
-                f"one column holds {keys}: each heading applies to the rows below it.",
-                f"una columna contiene {keys}: cada título vale para las filas de abajo.",
+                _("one column holds {keys}: each heading applies to the rows below it.", keys=keys)
             )
             return {**{key: each for key, each in labels.items() if key != name}, **split}
     return labels

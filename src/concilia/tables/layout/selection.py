@@ -1,75 +1,130 @@
-"""Keeping the rows that ``where`` asks for, and refusing to mix rows that differ in an unplaced column."""
+"""The rows that ``where`` and ``without`` keep, and those that differ only in an unplaced column."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from concilia.tables.context import Context
+from concilia.messages import _, joined
+from concilia.tables.cells import Labels, first_of_groups, group_ids
+from concilia.tables.context import Context, as_list
 from concilia.tables.labels.ages import age_label, parse_age
+from concilia.tables.labels.captions import may_be_places
 from concilia.tables.labels.names import fold, listed, nearest
+from concilia.tables.labels.parsing import code_and_name
 from concilia.tables.labels.vocabulary import TOTAL, header_role, is_code_header, is_total, sex_of
-from concilia.tables.layout.cells import Labels, group_ids
 from concilia.tables.layout.columns import find_column
 from concilia.tables.sources.grid import text_of
-from concilia.tables.table import Column
+from concilia.tables.table import PARENT, PLACES, Column
 
 
-def select(
-    written: Mapping[str, Labels],
-    understood: Mapping[str, Labels],
-    headers: Mapping[str, Column],
-    others: Mapping[Column, Labels],
-    keep: np.ndarray,
-    context: Context,
-) -> np.ndarray:
-    """Narrow ``keep`` by each filter. A value matches a label as it was written or as it was understood."""
-    names = {column: name for name, column in headers.items()}
+@dataclass(frozen=True)
+class Labelled:
+    """The labels of every figure: as ``written`` and as ``understood`` by our names, and the ``others``."""
+
+    written: dict[str, Labels]
+    understood: dict[str, Labels]
+    headers: Mapping[str, Column]
+    others: dict[Column, Labels]
+
+    def take(self, keep: np.ndarray) -> Labelled:
+        if keep.all():
+            return self
+        written, understood = (
+            {name: each.take(keep) for name, each in found.items()}
+            for found in (self.written, self.understood)
+        )
+        return Labelled(
+            written,
+            understood,
+            self.headers,
+            {column: each.take(keep) for column, each in self.others.items()},
+        )
+
+    def forms(self, key: str, option: str, context: Context) -> tuple[str | None, list[Labels]]:
+        """Our name for what a key of ``where`` or ``without`` names, if it has one, and its labels."""
+        names = {column: name for name, column in self.headers.items()}
+        name = "region in 1" if key == PARENT and "region in 1" in self.written else fold(key)
+        if name not in self.written:
+            by_role = (
+                header_role(key) if not any(each.answers_to(key) for each in (*names, *self.others)) else None
+            )
+            if by_role not in self.written:
+                across = [Column(-1, (each,), False) for each in self.written if each not in self.headers]
+                column = find_column(key, [*names, *self.others, *across], context, option)
+                if column not in names:
+                    return None, [self.others[column]]
+            name = str(by_role) if by_role in self.written else names[column]
+        forms = [self.written[name], self.understood[name]]
+        if name in PLACES:
+            forms.append(self.written[name].renamed(lambda text: code_and_name(text)[0] or text))
+        return name, forms
+
+
+def select(labelled: Labelled, keep: np.ndarray, seen: list[str], context: Context) -> np.ndarray:
+    """Narrow ``keep`` by each filter. A value matches a label as it was written or as it was understood.
+
+    ``seen`` are all the texts of the source, some of whose rows and columns are gone by now.
+    """
     for key, asked in context.keys.where.items():
-        name = fold(key) if fold(key) in written else None
-        if name is None and not any(column.answers_to(key) for column in (*names, *others)):
-            name = header_role(key) if header_role(key) in written else None
-        if name is None:
-            across = [Column(-1, (each,), False) for each in written if each not in headers]
-            column = find_column(key, [*names, *others, *across], context, "where")
-            name = names.get(column)
-        forms = [others[column]] if name is None else [written[name], understood[name]]
-        values = list(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else [asked]
-        keep = _matching(key, [text_of(value) for value in values], name, forms, keep, context)
+        name, forms = labelled.forms(key, "where", context)
+        values = [text_of(value) for value in as_list(asked)]
+        found, absent = _matching(values, name, forms, keep)
+        if not found.any():
+            there = ["Total" if text == TOTAL else text for text in forms[0].take(keep).texts]
+            close = nearest(values[0], there) if values and not values[0].isdecimal() else None
+            cause = _(
+                "`where` keeps no row: {key} is never {values}. It has {labels}.",
+                key=key,
+                values=listed(values),
+                labels=listed(there),
+            )
+            raise context.error(
+                joined(" ", [cause, _('Did you mean "{name}"?', name=close)]) if close else cause
+            )
+        if absent:
+            context.warn(
+                _("`where` asks for {key} {values}, which no row has.", key=key, values=listed(absent))
+            )
+        keep = found
+    for key, asked in context.keys.without.items():
+        name, forms = labelled.forms(key, "without", context)
+        found, absent = _matching(
+            [text_of(value) for value in as_list(asked)], name, forms, np.ones_like(keep)
+        )
+        if absent and (absent := [value for value in absent if fold(value) not in set(map(fold, seen))]):
+            context.warn(
+                _("`without` names {key} {values}, which no row has.", key=key, values=listed(absent))
+            )
+        if name:  # a total that has lost a part can no longer be checked
+            totals, unreadable = forms[1].equals(TOTAL), forms[1].equals("")
+            found |= totals & ((found & ~totals & ~unreadable).any() and (keep & ~found & ~totals).any())
+        keep = keep & ~found
+        if not keep.any():
+            raise context.error(_("`without` leaves no row: it names every {key}.", key=key))
     return keep
 
 
 def _matching(
-    key: str, values: list[str], name: str | None, forms: list[Labels], keep: np.ndarray, context: Context
-) -> np.ndarray:
+    values: list[str], name: str | None, forms: list[Labels], keep: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
+    """The rows that have one of the values, and the values that no row has."""
     spellings = {value: _spellings(value, name) for value in values}
     wanted = set().union(*spellings.values())
-    found = keep & np.logical_or.reduce([each.test(lambda text: _bare(text) in wanted) for each in forms])
-    present = {_bare(text) for each in forms for text in each.take(found).texts}
-    absent = [value for value in values if present.isdisjoint(spellings[value])]
-    if not found.any():
-        there = ["Total" if text == TOTAL else text for text in forms[0].take(keep).texts]
-        close = nearest(values[0], there) if values and not values[0].isdecimal() else None
-        hint = f' Did you mean "{close}"?' if close else ""
-        raise context.error(
-            f"`where` keeps no row: {key} is never {listed(values)}. It has {listed(there)}.{hint}"
-        )
-    if absent:
-        context.warn(
-            f"`where` asks for {key} {listed(absent)}, which no row has.",
-            f"`where` pide {key} {listed(absent)}, que ninguna fila tiene.",
-        )
-    return found
+    found = keep & np.logical_or.reduce([each.test(lambda text: bare(text) in wanted) for each in forms])
+    present = {bare(text) for each in forms for text in each.take(found).texts}
+    return found, [value for value in values if present.isdisjoint(spellings[value])]
 
 
-def _bare(text: str) -> str:
+def bare(text: str) -> str:
     """TOML and spreadsheets both drop the leading zeros of a code."""
     return text.lstrip("0") or "0" if text.isdecimal() else fold(text)
 
 
 def _spellings(value: str, name: str | None) -> set[str]:
-    found = {_bare(value)}
+    found = {bare(value)}
     if name and is_total(value):
         found.add(fold(TOTAL))
     if name == "sex" and (sex := sex_of(value)):
@@ -86,26 +141,42 @@ def check_unplaced(
     varied = {column: labels for column, labels in others.items() if len(labels.texts) > 1}
     if not varied:
         return
-    groups = group_ids(placed, len(rows))
-    first = np.zeros(groups.max() + 1, int)
-    first[groups[::-1]] = np.arange(len(rows))[::-1]
+    first, groups = first_of_groups(group_ids(placed, len(rows)))
     twin = first[groups]
     for column, labels in sorted(varied.items(), key=lambda each: (each[0].numeric, len(each[1].texts))):
         differs = labels.codes != labels.codes[twin]
         numbering = column.numeric and len(labels.texts) > len(rows) / 2 and not is_code_header(column.header)
         if differs.any() and not numbering and header_role(column.header) != "remark":
             at = int(differs.argmax())
-            example = next((text for text in labels.texts if is_total(text)), labels.texts[0])
-            header = listed([column.header])
-            raise context.error(
-                f"rows {rows[twin[at]]} and {rows[at]} differ only in {header}, which is not a year, region, "
-                f"sex or age: it has {listed(labels.texts)}. Keep one with where = {{ {header} = "
-                f'"{example}" }}, or say what it is, as in columns = {{ region = {header} }}.'
+            cause = _(
+                'rows {first} and {second} differ only in "{header}", which is not a year, region, sex or '
+                "age: it has {labels}.",
+                first=rows[twin[at]],
+                second=rows[at],
+                header=column.header,
+                labels=listed(labels.texts),
             )
+            raise context.error(joined(" ", [cause, _remedy(column, labels.texts, context)]))
     named = [each for each in varied if not each.numeric and any(each.cells)]
-    dropped = [each.header for each in named if header_role(each.header) != "remark"]
-    if dropped:
+    if dropped := [each.header for each in named if header_role(each.header) != "remark"]:
         context.assume(
-            f"the labels under {listed(dropped)} were left out; no two rows differ only in them.",
-            f"se omitieron las etiquetas bajo {listed(dropped)}; ningún par de filas difiere solo en ellas.",
+            _(
+                "the labels under {headers} were left out; no two rows differ only in them.",
+                headers=listed(dropped),
+            )
         )
+
+
+def _remedy(column: Column, texts: list[str], context: Context) -> str:
+    total = next((text for text in texts if is_total(text)), None)
+    where = context.advice(where={column.header: total or texts[0]})
+    if total:
+        keep = _("To read their total, give {advice}.", advice=where)
+    else:
+        keep = _("To read one of them and leave out all the others, give {advice}.", advice=where)
+    if not context.has_no_places or not may_be_places([text for text in texts if text]):
+        return joined(" ", [keep, _("If it is a year, region, sex or age, say so in `columns`.")])
+    regions = _(
+        "If they are regions, give {advice}.", advice=context.advice(columns={"region": column.header})
+    )
+    return joined(" ", [regions, keep] if len(texts) > 3 else [keep, regions])  # a few are more often classes

@@ -6,6 +6,7 @@ import codecs
 import re
 from collections import Counter
 
+from concilia.messages import _
 from concilia.tables.context import Context
 
 _MARKS = (
@@ -23,25 +24,34 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _TWICE_ENCODED = re.compile("Ã[\u00a1-\u00bc‘“‰]")
 
 
-def decode(content: bytes, context: Context) -> str:
-    encoding = context.keys.encoding or _marked_encoding(content)
+def decode(content: bytes, context: Context, declared: str | None = None) -> str:
+    encoding = context.keys.encoding or _marked_encoding(content) or declared
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
-        raise context.error(f'encoding "{encoding}" is not known. Try utf-8, utf-16 or cp1252.') from None
+        raise context.error(
+            _('encoding "{encoding}" is not known. Try utf-8, utf-16 or cp1252.', encoding=encoding)
+        ) from None
     except ValueError as error:
         if encoding:
             row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise context.error(f"this is not {encoding} text. Give the right `encoding`.", row) from None
+            raise context.error(
+                _("this is not {encoding} text. Give the right `encoding`.", encoding=encoding), row
+            ) from None
         text = _decode_mixed(content, context) or _decode_code_page(content, context)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise context.error("this is not text or a workbook. Save it as CSV or xlsx, or give its `encoding`.")
+        raise context.error(
+            _("this is not text or a workbook. Save it as CSV or xlsx, or give its `encoding`.")
+        )
     if not text.isascii() and (garbled := _TWICE_ENCODED.search(text)):
         row = text.count("\n", 0, garbled.start()) + 1
         context.warn(
-            f'row {row} has "{garbled[0]}", a sign of mixed encodings. Check the names, or give `encoding`.',
-            f'la fila {row} tiene "{garbled[0]}", señal de codificaciones mezcladas. Revise los nombres.',
+            _(
+                'row {row} has "{text}", a sign of mixed encodings. Check the names, or give `encoding`.',
+                row=row,
+                text=garbled[0],
+            )
         )
     return text
 
@@ -66,8 +76,7 @@ def _decode_mixed(content: bytes, context: Context) -> str | None:
         return None
     row = text.count("\n", 0, stray.start()) + 1
     context.warn(
-        f"row {row} has a byte that is not UTF-8; such bytes were read as cp1252. Check the names.",
-        f"la fila {row} tiene un byte que no es UTF-8; se leyó como cp1252. Revise los nombres.",
+        _("row {row} has a byte that is not UTF-8; such bytes were read as cp1252. Check the names.", row=row)
     )
     return _STRAY_BYTE.sub(lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
@@ -89,8 +98,11 @@ def _decode_code_page(content: bytes, context: Context) -> str:
     shown = word[0] if word else ""
     doubtful = score(page) < 0.5 * accented.total() or re.search(rb"[\x80-\xff]{4}", sample)
     (context.warn if doubtful or "\ufffd" in text else context.assume)(
-        f'not UTF-8, so read as {page}, which gives "{shown}". If that is wrong, give `encoding`.',
-        f'no es UTF-8 y se leyó como {page}, que da "{shown}". Si no es correcto, indique `encoding`.',
+        _(
+            'not UTF-8, so read as {encoding}, which gives "{text}". If that is wrong, give `encoding`.',
+            encoding=page,
+            text=shown,
+        )
     )
     return text
 

@@ -6,7 +6,7 @@ import datetime
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import chain, count, islice
@@ -15,8 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from concilia.messages import _
 from concilia.tables.context import Context
 from concilia.tables.labels.ages import age_label
+from concilia.tables.sources.addresses import cell_name, range_bounds
 
 MOST_BYTES = 1_000_000_000
 MOST_CELLS = 200_000_000
@@ -25,6 +27,10 @@ MOST_COLUMNS = 50_000
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 # An apostrophe that only keeps a spreadsheet from taking text for a formula, a number or a date.
 _PROTECTED = re.compile(r"'+[-=+@\t\r]|'[\d.,+-]+$")
+# INEGI keeps a code's zeros with a formula such as =CONCATENAR(0,01).
+_JOINED_DIGITS = re.compile(r"=CONCAT\w*\(([\d ,;]{1,30})\)")
+_FIGURE = re.compile(r"[-+]?\d[\d., ]*")
+_SPARSE_AREA = 20_000_000
 _NUMBERS = (int, float, np.integer, np.floating, Decimal)
 
 
@@ -34,6 +40,7 @@ class Grid:
 
     Code 0 is the empty cell. ``numbers`` holds those that the source stored as numbers, and NaN for text.
     ``header_rows`` is known for DataFrames, whose rows are counted from the first under the header.
+    ``added`` columns at the left are not the source's, and ``outside`` counts the numbers beyond `range`.
     """
 
     codes: np.ndarray
@@ -41,6 +48,8 @@ class Grid:
     numbers: np.ndarray
     header_rows: int = 0
     separator: str = ""
+    added: int = 0
+    outside: int = 0
 
     def row(self, index: int) -> list[str]:
         return [self.texts[code] for code in self.codes[index].tolist()]
@@ -51,19 +60,53 @@ class Grid:
     def row_number(self, index: Any) -> Any:
         return index + 1 - self.header_rows
 
+    def range_name(self, top: int, left: int, bottom: int, right: int) -> str:
+        corners = ((top, left), (bottom, right))
+        return ":".join(
+            dict.fromkeys(cell_name(row - self.header_rows, column - self.added) for row, column in corners)
+        )
+
 
 def check_bytes(size: int, context: Context) -> None:
     if size > MOST_BYTES:
         raise context.error(
-            f"it holds more than the limit of {MOST_BYTES / 1e6:,.0f} MB. Keep only the rows that you need."
+            _(
+                "it holds more than the limit of {size:,.0f} MB. Keep only the rows that you need.",
+                size=MOST_BYTES / 1e6,
+            )
         )
 
 
-def check_size(rows: int, columns: int, context: Context) -> None:
-    if columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
+def check_size(
+    rows: int,
+    columns: int,
+    context: Context,
+    *,
+    most: int = MOST_CELLS,
+    filled: int | None = None,
+    last: str = "",
+) -> None:
+    """Every cell up to the ``last`` takes memory, so a large area must not be nearly all empty."""
+    if filled is not None and rows * columns > max(_SPARSE_AREA, 20 * filled):
         raise context.error(
-            f"it reaches over {rows:,} rows and {columns:,} columns; the limits are {MOST_COLUMNS:,} columns "
-            f"and {MOST_CELLS:,} cells. Delete stray cells far from the table, or split it."
+            _(
+                "it reaches over {rows:,} rows and {columns:,} columns, nearly all empty, as far as {cell}. "
+                "Delete the stray cells, or in a file of text give the table's `range`.",
+                rows=rows,
+                columns=columns,
+                cell=last,
+            )
+        )
+    if columns > MOST_COLUMNS or rows * columns > most:
+        raise context.error(
+            _(
+                "it reaches over {rows:,} rows and {columns:,} columns; the limits are {most_columns:,} "
+                "columns and {most:,} cells. Split it, and give the parts as a list of files.",
+                rows=rows,
+                columns=columns,
+                most_columns=MOST_COLUMNS,
+                most=most,
+            )
         )
 
 
@@ -71,20 +114,48 @@ def grid_of_rows(rows: Iterable[Sequence[object]], context: Context) -> Grid:
     """Rows may differ in length. They are taken a few at a time, and only their codes are kept."""
     known: defaultdict[object, int] = defaultdict(count(1).__next__, {"": 0})
     pieces, lengths = [np.zeros(0, np.int32)], list[int]()
-    remaining, width = iter(rows), 1
+    outside: list[int] = []
+    remaining, width = _within_range(rows, outside, context) if context.keys.range else iter(rows), 1
     while batch := list(islice(remaining, 256)):
         sizes = list(map(len, batch))
         lengths += sizes
         width = max(width, *sizes)
         check_size(len(lengths), width, context)
         pieces.append(np.fromiter(map(known.__getitem__, chain.from_iterable(batch)), np.int32, sum(sizes)))
-    codes = np.zeros((len(lengths), width), np.int32)
-    codes[np.arange(width) < np.array(lengths, int)[:, None]] = np.concatenate(pieces)
-    return _grid(codes, list(known))
+    flat, sizes_of_rows = np.concatenate(pieces), np.array(lengths, int)
+    if len(flat) == len(lengths) * width:
+        codes = flat.reshape(-1, width)
+    else:
+        last = cell_name(int(sizes_of_rows.argmax()), width - 1)
+        check_size(len(lengths), width, context, filled=len(flat), last=last)
+        codes = np.zeros((len(lengths), width), np.int32)
+        codes[np.arange(width) < sizes_of_rows[:, None]] = flat
+    return replace(_grid(codes, list(known)), outside=sum(outside))
+
+
+def _within_range(
+    rows: Iterable[Sequence[object]], outside: list[int], context: Context
+) -> Iterator[Sequence[object]]:
+    """Cells keep their addresses. ``outside`` gains how many numbers each row loses."""
+    top, left, bottom, right = range_bounds(context)
+    for at, row in enumerate(rows):
+        inside = top <= at < bottom
+        lost = [*row[:left], *row[right:]] if inside else row
+        outside.append(
+            sum(
+                isinstance(cell, _NUMBERS) or bool(_FIGURE.fullmatch(str(cell)))
+                for cell in lost
+                if cell != ""
+            )
+        )
+        if at < bottom:
+            yield [*[""] * min(left, len(row)), *row[left:right]] if inside else []
 
 
 def grid_of_frame(frame: pd.DataFrame, context: Context) -> Grid:
     """Index levels become columns, unless they only number the rows or repeat a column."""
+    if context.keys.range:
+        raise context.error(_("`range` is for sheets and files of text. Here, use `where` and `columns`."))
     depth = frame.columns.nlevels
     columns: list[tuple[list[object], Any]] = []
     for level, name in enumerate(frame.index.names):
@@ -131,6 +202,8 @@ def text_of(cell: object) -> str:
         return str(int(cell)) if whole else "" if math.isnan(cell) else str(cell)
     if isinstance(cell, str):
         text = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+        if joined := _JOINED_DIGITS.fullmatch(text):
+            return "".join(str(int(part)) for part in re.findall(r"\d+", joined[1]))
         text = text[1:] if _PROTECTED.match(text) else text
         return (text[2:-1] if text.startswith('="') and text.endswith('"') else text).strip()
     if cell is None or cell is pd.NA or cell is pd.NaT:

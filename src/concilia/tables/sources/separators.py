@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from concilia.messages import _
 from concilia.tables.context import Context
 from concilia.tables.sources.grid import Grid, grid_of_rows
 
@@ -21,9 +22,9 @@ _SAMPLE = 100_000
 
 
 def grid_of_text(text: str, context: Context) -> Grid:
-    if re.match(r"\s*(?:<[!?a-zA-Z]|[{\[]\s*[\"{\[]|%PDF|CHARSET=|AXIS-VERSION=)", text[:200]):
+    if re.match(r"\s*(?:<[!?a-zA-Z]|[{\[]\s*[\"{\[]|%PDF)", text[:200]):
         raise context.error(
-            "this is a web page, XML, JSON, PDF or PC-Axis file, not a table. Save it as CSV or xlsx."
+            _("this is a web page, XML, JSON or PDF file, not a table. Save it as CSV or xlsx.")
         )
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() :]
@@ -87,7 +88,9 @@ def _separated_rows(
             start = reader.line_num
             yield row
     except (csv.Error, ValueError):
-        message = 'a quotation mark (") opens here and is not closed, or a cell is too long. Correct the row.'
+        message = _(
+            'a quotation mark (") opens here and is not closed, or a cell is too long. Correct the row.'
+        )
         raise context.error(message, start + 1 if quoted else None) from None
 
 
@@ -122,7 +125,7 @@ def _column_starts(data: list[str], header: str) -> list[int]:
         taken[1 : len(line) + 1] |= np.frombuffer(line.encode("utf-32-le", "replace"), np.uint32) != ord(" ")
     runs = np.flatnonzero(np.diff(taken)).reshape(-1, 2).tolist()
     starts = [0]
-    for (_, end), (start, stop) in pairwise(runs):
+    for (_start, end), (start, stop) in pairwise(runs):
         headed = header[start:stop].strip() and not header[end:start].strip()
         if start - end > 1 or (headed and header[starts[-1] : end].strip()):
             spaces = [at for at in range(end, start) if not header[at : at + 2].strip()] or range(end, start)

@@ -56,12 +56,23 @@ def group_ids(columns: Iterable[Labels], length: int) -> np.ndarray:
     return ids if size <= length else pd.factorize(ids)[0]
 
 
+def first_of_groups(groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each group first comes, and the groups numbered in that order."""
+    numbered, distinct = pd.factorize(groups)
+    first = np.zeros(len(distinct), int)
+    first[numbered[::-1]] = np.arange(len(groups))[::-1]
+    return first, numbered
+
+
 @dataclass(frozen=True)
 class Cells:
+    """``row`` is as the user sees it, and ``source`` the cell's position in the flattened grid."""
+
     labels: dict[str, Labels]
     value: np.ndarray
     sd: np.ndarray | None
     row: np.ndarray
+    source: np.ndarray
 
     def __len__(self) -> int:
         return len(self.value)
@@ -70,7 +81,8 @@ class Cells:
         if which.all():
             return self
         labels = {name: each.take(which) for name, each in self.labels.items()}
-        return Cells(labels, self.value[which], None if self.sd is None else self.sd[which], self.row[which])
+        sd = None if self.sd is None else self.sd[which]
+        return Cells(labels, self.value[which], sd, self.row[which], self.source[which])
 
     def relabelled(self, name: str, labels: Labels) -> Cells:
         return replace(self, labels={**self.labels, name: labels})

@@ -1,0 +1,1 @@
+"""Drafting a problem file from the tables in a folder."""

@@ -1,0 +1,93 @@
+"""What a table is for, by the words of its names and by its shape."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from concilia.messages import _
+from concilia.tables.labels.vocabulary import header_role, says
+from concilia.tables.table import Table, TextTable
+
+# The first that a name speaks of is its subject: "deaths in the population" is of deaths.
+_INDICATORS = ("total_fertility", "life_expectancy", "infant_mortality")
+_SUBJECTS = (
+    *_INDICATORS,
+    "fertility",
+    "mortality",
+    "births",
+    "deaths",
+    "net",
+    "immigration",
+    "emigration",
+    "migration",
+    "census",
+)
+_SCHEDULES = {"births": "fertility", "deaths": "mortality", "net_migration": "net_migration"}
+
+
+@dataclass(frozen=True)
+class Use:
+    """The section of a problem file, and the keys of its own."""
+
+    section: str
+    keys: Mapping[str, object] = field(default_factory=dict)
+
+    @property
+    def is_repeated(self) -> bool:
+        return self.section in ("census", "registered", "evidence")
+
+    @property
+    def heading(self) -> str:
+        return f"[[{self.section}]]" if self.is_repeated else f"[{self.section}]"
+
+
+def subject_in(name: str) -> str | None:
+    return next((subject for subject in _SUBJECTS if says(subject, name)), None)
+
+
+def use_of(table: Table, names: Sequence[str]) -> tuple[Use | None, list[str]]:
+    """``names`` go from the most telling. Also gives the doubt, if there is one."""
+    values, keys = table.frame["value"].dropna(), set(table.keys)
+    subjects = [subject for name in names if (subject := subject_in(name))]
+    subject = next((each for each in subjects if each != "migration"), next(iter(subjects), None))
+    is_rate = table.quantity in ("rate", "probability") or (
+        values.abs().median() < 1 and (values % 1 > 0).any()
+    )
+    if subject in _INDICATORS:
+        doubt = _("evidence needs a column `sd`, or the key `error`.")
+        return Use("evidence", {"indicator": subject}), [] if "sd" in table.frame else [doubt]
+    if {"origin", "destination"} <= keys:
+        return Use("moves"), []
+    if subject in ("fertility", "mortality") and not is_rate and "year" in keys:
+        event = {"fertility": "births", "mortality": "deaths"}[subject]
+        return Use("registered", {"event": event}), [
+            _("its figures were taken as counts of events, not as rates.")
+        ]
+    if subject in ("net", "migration"):
+        if subject == "migration" and values.min() >= 0:
+            return None, [_("it is of migration, and nothing says in which direction.")]
+        kinds = [kind for kind in ("internal", "international") if any(says(kind, name) for name in names)]
+        subject = f"net_{kinds[0]}" if len(kinds) == 1 and not is_rate else "net_migration"
+    if subject in ("fertility", "mortality"):
+        return Use(subject), []
+    if subject not in (None, "census"):
+        if is_rate or "year" not in keys:
+            return Use(_SCHEDULES.get(str(subject), str(subject))), [] if is_rate else [
+                _("it has no years, so it was taken as a schedule.")
+            ]
+        return Use("registered", {"event": subject}), []
+    if not is_rate and "age" in keys:
+        return Use("census"), [] if subject else [
+            _("it was taken as a census only because it has counts by age.")
+        ]
+    return None, [_("nothing says what it is for. To use it, give it a section such as [[registered]].")]
+
+
+def use_of_text(table: TextTable) -> Use | None:
+    headers = list(table.frame.columns)
+    if {"old", "new"} <= set(headers):
+        return Use("boundaries")
+    if headers[:1] == ["region"] and headers[1:] and all(header_role(each) == "region" for each in headers):
+        return Use("regions", {"levels": [each for each in headers[1:] if each != "name"]})
+    return None
