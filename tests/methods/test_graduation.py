@@ -47,13 +47,6 @@ def test_a_smooth_series_comes_back_from_mixed_widths():
     assert_allclose(split_counts(np.add.reduceat(truth, ages), ages, 40), truth, rtol=1e-3)
 
 
-def test_the_open_group_follows_its_shape_where_that_is_usable():
-    shapes = [[9, 9, 3, 2, 1], [9, 9, 0, 0, 0], [1, 1, 1, 1, np.inf]]
-    single = split_counts([[2, 12]] * 3, [0, 2], 4, open_shape=shapes)
-    assert_allclose(single[0], [1, 1, 6, 4, 2])
-    assert_allclose(single[1:], split_counts([[2, 12]] * 2, [0, 2], 4))
-
-
 @given(st.data(), grids)
 def test_rates_keep_their_means(data, ages):
     rates = values(data, ages, 1e-6, 0.5)

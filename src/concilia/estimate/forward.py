@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from concilia.estimate.checks.review import warn_of_emptied
 from concilia.estimate.study import Estimate, Study
 from concilia.estimate.yearly.anchoring import anchored
 from concilia.estimate.yearly.factor_classes import FactorPartition
+from concilia.estimate.yearly.overdrawn import warn_of_emptied
 from concilia.estimate.yearly.projection import Projected, note_projection, project
 from concilia.estimate.yearly.rate_floors import FlooredRates
 from concilia.estimate.yearly.year_fit import YearFit, fit_year, resting_factors

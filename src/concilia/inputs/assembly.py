@@ -113,7 +113,7 @@ def _mortality(builder: ScheduleBuilder, faults: Faults) -> Series | None:
 
 
 def _with_life_table(counted: Counted, dying: Series) -> Counted:
-    """An open group below ``max_age`` is spread as in the life table of the census's own date."""
+    """An open group below ``max_age`` is spread with the life table of the census's own date."""
     coded, census = counted.coded, counted.census
     if census.population is None:
         return counted

@@ -47,6 +47,8 @@ def _note_years(coded: Coded, notes: Notes) -> None:
 
 def note_censuses(method: str, study: Study, start: Census) -> None:
     notes = study.notes
+    if study.axes.sexes == ("all",):
+        notes.assume(_('{name} has no sexes, so the account has the one sex "all".', name=start.name))
     if any(not label.isdigit() and label != study.axes.age_labels[-1] for label in start.age_labels):
         notes.assume(
             _(

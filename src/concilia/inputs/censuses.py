@@ -17,8 +17,8 @@ from concilia.inputs.faults import Faults
 from concilia.inputs.keys.schema import CensusKeys, ProblemKeys
 from concilia.inputs.regions import Regions
 from concilia.messages import _
-from concilia.messages.terms import term
 from concilia.methods.graduation import split_counts
+from concilia.methods.stable_population import spread_open_group
 from concilia.model.axes import Axes, Floats
 from concilia.tables.labels.names import listed
 from concilia.tables.table import Table
@@ -141,20 +141,16 @@ def of_its_year(table: Table, date: datetime.date, notes: Notes) -> Table:
 
 def axes_of(problem: ProblemKeys, census: Table, regions: Regions) -> Axes:
     """The starting census sets the regions and the sexes."""
-    if absent := [key for key in ("sex", "age") if key not in census.keys]:
+    if "age" not in census.keys:
         raise InputError(
             _(
-                "{name}: an account starts from a census by sex and age, and this has no {label}. Name the "
-                'column in `columns`. For females only, add a column `sex` that reads "female".',
+                "{name}: an account starts from a census by age, and this has no age. Name the column in "
+                "`columns`.",
                 name=census.name,
-                label=term(absent[0]) if len(absent) == 1 else _("sex or age"),
             )
         )
-    if not (census.frame["sex"] == "female").any():
-        raise InputError(
-            _("{name}: it has no females. A population has both sexes, or females only.", name=census.name)
-        )
-    sexes = SEXES if (census.frame["sex"] == "male").any() else SEXES[:1]
+    counted = set(census.frame["sex"]) if "sex" in census.keys else set()
+    sexes = tuple(sex for sex in SEXES if sex in counted) or ("all",)
     return Axes(regions.names, sexes, problem.max_age, problem.start.year, problem.years)
 
 
@@ -211,12 +207,12 @@ def has_all_labels(coded: Coded) -> bool:
 
 
 def single_ages(coded: Coded, person_years: Floats | None) -> Floats:
-    """By region, sex and single age. An open group below ``max_age`` is spread as in the life table."""
-    population = np.zeros(coded.axes.populations)
+    """By region, sex and single age. An open group below ``max_age`` is spread as a stable population."""
+    population, first_open = np.zeros(coded.axes.populations), np.zeros(coded.axes.populations[:2], np.intp)
     for part in age_series(coded):
-        shape = None if person_years is None else np.broadcast_to(person_years, population.shape)[part.cells]
-        population[part.cells] = split_counts(part.values, part.starts, coded.axes.max_age, open_shape=shape)
-    return population
+        population[part.cells] = split_counts(part.values, part.starts, coded.axes.max_age)
+        first_open[part.cells] = part.starts[-1]
+    return population if person_years is None else spread_open_group(population, first_open, person_years)
 
 
 def build_census(coded: Coded, keys: CensusKeys, date: datetime.date, start: datetime.date) -> Census:

@@ -131,7 +131,8 @@ class _Coder:
             if coded.intact:
                 coded = spread_unknown(as_one_region(coded, self.axes, self.notes), self.notes)
                 if section != "fertility":
-                    coded = with_open_end(in_own_sexes(coded, self.notes), self.notes)
+                    coded = in_own_sexes(coded, self.notes, of_mortality=section == "mortality")
+                    coded = with_open_end(coded, self.notes)
                 assumptions.note_schedule(section, coded, self.notes)
                 return coded
         return None

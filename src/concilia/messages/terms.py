@@ -29,6 +29,7 @@ _TERMS = {
         pgettext("term", "age"),
         pgettext("term", "female"),
         pgettext("term", "male"),
+        pgettext("term", "all"),
         pgettext("term", "year"),
         pgettext("term", "census"),
         pgettext("term", "event"),

@@ -22,14 +22,11 @@ _PASSES = 6
 _LAST_AGE = 110
 
 
-def split_counts(
-    counts: ArrayLike, ages: ArrayLike, max_age: int, *, open_shape: ArrayLike | None = None
-) -> Floats:
+def split_counts(counts: ArrayLike, ages: ArrayLike, max_age: int) -> Floats:
     """Counts by single age: smooth, never negative, and with each group's total.
 
-    An open group that starts below ``max_age`` is spread in proportion to ``open_shape``
-    (``max_age + 1`` values, such as a life table's person-years). Without one, or where it is empty
-    or infinite, the shape is that of a stationary population whose death rate is 0.07 at age 80.
+    An open group that starts below ``max_age`` is spread as a stationary population whose death rate is
+    0.07 at age 80.
     """
     counts, ages = np.asarray(counts, dtype=float), np.asarray(ages)
     closed = _spread(counts[..., :-1], ages)
@@ -37,10 +34,6 @@ def split_counts(
         last = closed[..., max_age:].sum(axis=-1, keepdims=True) + counts[..., -1:]
         return np.concatenate([closed[..., :max_age], last], axis=-1)
     shape = _usual_decay(ages[-1], max_age)
-    if open_shape is not None:
-        given = np.asarray(open_shape, dtype=float)[..., ages[-1] :]
-        total = given.sum(axis=-1, keepdims=True)
-        shape = np.where(np.isfinite(total) & (total > 0), given, shape)
     return np.concatenate([closed, counts[..., -1:] * (shape / shape.sum(axis=-1, keepdims=True))], axis=-1)
 
 

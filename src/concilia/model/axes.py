@@ -30,7 +30,10 @@ BEFORE, AFTER = 0, 1
 
 @dataclass(frozen=True)
 class Axes:
-    """Names and sizes. The first sex is always ``female``."""
+    """Names and sizes. The ``sexes`` are ``female`` and ``male``, one of those alone, or ``all``.
+
+    Births are counted on the first of them, who stand in for the women if they are not women.
+    """
 
     regions: tuple[str, ...]
     sexes: tuple[str, ...]
@@ -63,8 +66,9 @@ class Axes:
         return (*map(str, range(self.max_age)), f"{self.max_age}+")
 
     @cached_property
-    def female(self) -> Flags:
-        return np.array([sex == "female" for sex in self.sexes])
+    def female(self) -> Floats:
+        """The part of each sex that is taken as female."""
+        return np.array([{"female": 1.0, "male": 0.0, "all": 0.5}[sex] for sex in self.sexes])
 
     @cached_property
     def age_at_event(self) -> Ints:

@@ -118,7 +118,7 @@ def _life_table_indicators(
     table = build_life_table(refit_oldest(ratio(deaths, exposure), axes.ages)[0], axes.ages, female)
     life = np.where(np.isfinite(table.expectancy[..., 0]), table.expectancy[..., 0], np.nan)
     by_name = {"life_expectancy": life[:, -1], "infant_mortality": table.probabilities[:, -1, 0]}
-    by_name |= {f"life_expectancy_{sex}": life[:, n] for n, sex in enumerate(axes.sexes)}
+    by_name |= {f"life_expectancy_{sex}": life[:, n] for n, sex in enumerate(axes.sexes) if sex != "all"}
     if axes.max_age >= 50:
         fertility = ratio(counts["births"], exposure[:, :1])[..., :-1]
         by_name["total_fertility"] = fertility.sum(axis=(1, 2)) / sex_shares.sum()

@@ -55,7 +55,7 @@ class Schedules:
     axes: Axes
     mortality: Series
     fertility: Series
-    sex_shares: Floats  # of all births; they sum to under 1 in a population of females only
+    sex_shares: Floats  # births of each sex per member of the first, at one birth per woman
     migration: Mapping[str, Series] = field(default_factory=dict)
     central: frozenset[str] = frozenset()
     destinations: Destinations | None = None

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from concilia.estimate.study import Weights
+from concilia.methods.stable_population import GROWTH
 from concilia.model.axes import Floats, by_age_at_end, by_cohort, ratio
 from concilia.model.schedules import person_years_of
 from concilia.solver.least_change import solve_least_change
@@ -14,7 +15,6 @@ from concilia.solver.problem import LeastChange
 _TREND_AGES = 20
 # How much a birth cohort truly differs from its neighbours: in a country, and further in one region and sex.
 _COHORT_SD, _LOCAL_COHORT_SD = 0.1, 0.05
-_GROWTH = (-0.02, 0.06)  # a year; wider than any old population has shown for long
 
 
 def old_age_growth(population: Floats, mortality: Floats) -> Floats:
@@ -31,7 +31,7 @@ def old_age_growth(population: Floats, mortality: Floats) -> Floats:
     born = np.log(np.maximum(ratio(people, stationary, 1.0), 1e-9))
     age = np.arange(people.shape[-1], dtype=float)
     age = age - ratio(people @ age, people.sum(axis=-1))[:, None]
-    return np.clip(-ratio((people * age * born).sum(axis=-1), (people * age**2).sum(axis=-1)), *_GROWTH)
+    return np.clip(-ratio((people * age * born).sum(axis=-1), (people * age**2).sum(axis=-1)), *GROWTH)
 
 
 def _stable(population: Floats, mortality: Floats, growth: Floats) -> Floats:

@@ -14,7 +14,7 @@ from concilia.estimate.study import Estimate, Study
 from concilia.messages import _, joined
 from concilia.messages.terms import term
 from concilia.model.account import Account
-from concilia.model.axes import Flags, ratio
+from concilia.model.axes import ratio
 from concilia.model.rates import EVENT_OF
 from concilia.model.routes import band_sums
 
@@ -139,35 +139,3 @@ def warn_of_immortals(study: Study, estimate: Estimate) -> None:
                 year=year,
             )
         )
-
-
-def warn_of_emptied(study: Study, emptied: Sequence[Flags], *, backward: bool) -> None:
-    count = sum(int(each.sum()) for each in emptied)
-    if not count:
-        return
-    axes = study.axes
-    year, region, sex, cohort = np.argwhere(np.array(emptied))[0]
-    first = joined(
-        ", ",
-        [
-            axes.first_year + year,
-            axes.regions[region],
-            term(axes.sexes[sex]),
-            axes.age_labels[max(cohort - 1, 0)],
-        ],
-    )
-    if backward:
-        message = _(
-            "Arrivals would outnumber the people counted in {count:,} cohort-years (first: {first}). Those "
-            "cohorts took factors of their own and came out empty; every exact total still holds.",
-            count=count,
-            first=first,
-        )
-    else:
-        message = _(
-            "Deaths and departures would outnumber the people in {count:,} cohort-years (first: {first}). "
-            "Those cohorts took factors of their own and came out empty; every exact total still holds.",
-            count=count,
-            first=first,
-        )
-    study.notes.warn(message)

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import Notes
-from concilia.inputs.coded.table import OPEN, Coded, group_label, grouped, groups_differ
+from concilia.inputs.coded.table import OPEN, SEXES, Coded, coded_sexes, group_label, grouped, groups_differ
 from concilia.inputs.regions import UNKNOWN_CODE
-from concilia.messages import _
+from concilia.messages import _, pgettext
 from concilia.model.axes import Axes
 
 _NOBODY_OLDER = 100  # a table whose ages stop here or later leaves out next to nobody
+_PEOPLE_OF = {"female": pgettext("term", "females"), "male": pgettext("term", "males")}
 
 
 def summed(coded: Coded, keep: Sequence[str]) -> Coded:
@@ -97,26 +98,67 @@ def without_stayers(coded: Coded) -> Coded:
     return coded.having(frame[moving])
 
 
-def in_own_sexes(coded: Coded, notes: Notes) -> Coded:
-    """A population of females only has no use for the males' rows."""
-    frame = coded.frame
-    if len(coded.axes.sexes) == 2:
+def in_own_sexes(coded: Coded, notes: Notes, *, of_mortality: bool = False) -> Coded:
+    """A population of one sex has no use for the other's rows, and one without sexes joins them.
+
+    Rates ``of_mortality`` stay apart, to be weighted by each sex's survivors.
+    """
+    frame, sexes = coded.frame, coded.axes.sexes
+    if len(sexes) == 2:
         return coded
+    if sexes == ("all",):
+        return _sexes_joined(coded, notes, of_mortality) if "sex" in frame else coded
+    own, other = (_PEOPLE_OF[sex] for sex in coded_sexes(coded.axes))
     if "sex" not in frame and coded.quantity == "count":
         notes.assume(
             _(
-                "{name} has no sex, and the population only females: its counts are taken as of females.",
+                "{name} has no sex, and the population only {own}: its counts are taken as of {own}.",
                 name=coded.name,
+                own=own,
             )
         )
     if "sex" not in frame or not (frame["sex"] == 1).any():
         return coded
     if not (frame["sex"] == 0).any():
-        raise coded.error(_("it has only males, and the population only females. Remove the table."))
+        raise coded.error(
+            _("it has only {other}, and the population only {own}. Remove the table.", other=other, own=own)
+        )
     notes.assume(
-        _("{name}: the rows of males are left out, as the population has only females.", name=coded.name)
+        _(
+            "{name}: the rows of {other} are left out, as the population has only {own}.",
+            name=coded.name,
+            other=other,
+            own=own,
+        )
     )
     return coded.having(frame[frame["sex"] == 0])
+
+
+def with_both_sexes(coded: Coded) -> Coded:
+    """The table as it stands, whatever the population's sexes."""
+    return replace(coded, axes=replace(coded.axes, sexes=coded_sexes(coded.axes)))
+
+
+def _sexes_joined(coded: Coded, notes: Notes, of_mortality: bool) -> Coded:
+    frame, keep = coded.frame, [key for key in coded.keys if key != "sex"]
+    sexes = [sex for code, sex in enumerate(SEXES) if (frame["sex"] == code).any()]
+    if len(sexes) == 1:
+        raise coded.error(
+            _(
+                "it has only {own}, and the census has no sexes. Give it for both, or remove its column of "
+                "sex if it is of everyone.",
+                own=_PEOPLE_OF[sexes[0]],
+            )
+        )
+    if coded.quantity == "count":
+        notes.assume(_("{name}: its sexes were summed, as the census has none.", name=coded.name))
+    else:
+        notes.assume(_("{name}: its sexes were averaged, as the census has none.", name=coded.name))
+        if of_mortality:
+            return with_both_sexes(coded)
+        coded = coded.having(frame.assign(value=frame["value"] / 2))
+    joined = (summed if coded.by_pair else whole_sums)(with_both_sexes(coded), keep)
+    return replace(joined, axes=coded.axes)
 
 
 def with_open_end(coded: Coded, notes: Notes) -> Coded:

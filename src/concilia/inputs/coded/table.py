@@ -80,11 +80,16 @@ class Coded:
             elif key == "age":
                 parts.append(_("age {ages}", ages=group_label(code, int(row["last"]))))
             elif key == "sex":
-                parts.append(term(SEXES[code]))
+                parts.append(term(coded_sexes(self.axes)[code]))
             else:
                 region = self.axes.regions[code]
                 parts.append(_("to {region}", region=region) if key == "destination" else region)
         return joined(", ", parts) if parts else _("the total")
+
+
+def coded_sexes(axes: Axes) -> tuple[str, ...]:
+    """What the codes of ``sex`` stand for. A population's only sex is always 0."""
+    return SEXES[::-1] if axes.sexes == ("male",) else SEXES
 
 
 def group_label(first: int, last: int) -> str:
@@ -136,7 +141,7 @@ def code_table(
     if regions.whole and "region" in source:
         regions = regions_of(table, {})
         axes = replace(axes, regions=regions.names)
-    frame = _codes(table, regions, faults)
+    frame = _codes(table, regions, axes, faults)
     matched = ~frame[[key for key in PLACES if key in frame]].eq(UNMATCHED).any(axis=1)
     span, at_end = keys.span or table.span or 1, keys.age_at == "end"
     coded = Coded(table.name, frame, table.quantity, span, at_end, axes, bool(matched.all()))
@@ -153,13 +158,13 @@ def check_labels(table: Table, allowed: Sequence[str]) -> None:
         raise InputError(table.fault(None, message))
 
 
-def _codes(table: Table, regions: Regions, faults: Faults) -> pd.DataFrame:
+def _codes(table: Table, regions: Regions, axes: Axes, faults: Faults) -> pd.DataFrame:
     source = table.frame
     frame = source.filter(["year", "value", "sd", "row"]).reset_index(drop=True)
     for key in (key for key in PLACES if key in source):
         frame[key] = regions.match(table, key, faults)
     if "sex" in source:
-        frame["sex"] = pd.Index(SEXES).get_indexer(source["sex"])
+        frame["sex"] = pd.Index(coded_sexes(axes)).get_indexer(source["sex"])
     if "age" in source:
         rows, labels = pd.factorize(source["age"])
         ages = [parse_age(label) or (UNKNOWN_CODE, UNKNOWN_CODE) for label in labels]

@@ -49,6 +49,15 @@ class Sources:
             for event, coded in best.items()
         }
 
+    @property
+    def between_censuses(self) -> bool:
+        return self.keys.method == "joint" and sum(not each.compare for each in self.keys.census) > 1
+
+    @property
+    def finds_births(self) -> bool:
+        """Whether a later census has the children who were born in the account."""
+        return self.between_censuses or self.keys.method == "backward"
+
     def pairs(self, denominators: Denominators) -> Pairs | None:
         if "moves" not in self.tables and not any(map(self.register, _MOVES)):
             return None
@@ -133,7 +142,10 @@ class ScheduleBuilder:
 
     def mortality(self) -> Series:
         if table := self.sources.tables.get("mortality"):
-            return mortality.scheduled_mortality(table, self.census, self.notes)
+            dying = mortality.scheduled_mortality(table, self.census, self.notes)
+            if table.axes.sexes == self.census.axes.sexes:
+                return dying
+            return mortality.of_both_sexes(dying, self.sources.keys.fertility.sex_ratio)
         deaths = self.sources.register("deaths")
         if deaths is None or not mortality.covers_all_ages(deaths):
             raise InputError(
@@ -157,11 +169,15 @@ class ScheduleBuilder:
                     max_age=axes.max_age,
                 )
             )
+        if table or births:
+            fertility.note_mothers(axes, self.notes)
         if table:
             return fertility.scheduled_fertility(table, shares, self.census, self.notes)
         if births is None:
             self.unscheduled.add("fertility")
-            return fertility.model_schedule(axes, shares, self.notes)
+            if "female" in axes.sexes or self.sources.finds_births:
+                return fertility.model_schedule(axes, shares, self.notes)
+            return fertility.no_births(axes, self.notes)
         self._from_register("fertility", births)
         if "age" not in births.keys:
             self.notes.assume(
@@ -193,10 +209,7 @@ class ScheduleBuilder:
             with faults.collect():
                 flows |= self._gross(name)
         netted = any(map(sources.register, ("net_international", "net_migration")))
-        between_censuses = (
-            sources.keys.method == "joint" and sum(not each.compare for each in sources.keys.census) > 1
-        )
-        if missing and (netted or between_censuses):
+        if missing and (netted or sources.between_censuses):
             # Beside one known flow and no known net, a full 2% the other way would be a claim about the net.
             rate = migration.ASSUMED_RATE / (1 if netted or len(missing) == 2 else 10)
             flows |= dict.fromkeys(missing, constant(migration.assumed_flows(self.census, rate)))

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import Notes
-from concilia.inputs.coded.sums import summed, whole_sums
-from concilia.inputs.coded.table import OPEN, SEXES, Coded, group_label, grouped, groups_differ
+from concilia.inputs.coded.sums import summed, whole_sums, with_both_sexes
+from concilia.inputs.coded.table import OPEN, Coded, coded_sexes, group_label, grouped, groups_differ
 from concilia.inputs.faults import Faults
 from concilia.inputs.schedules.by_year import (
     Denominators,
@@ -21,7 +21,7 @@ from concilia.inputs.schedules.by_year import (
     series_of,
 )
 from concilia.inputs.schedules.from_counts import cells_from_counts
-from concilia.messages import _
+from concilia.messages import _, pgettext
 from concilia.methods.graduation import split_rates
 from concilia.methods.model_schedules import model_fertility
 from concilia.model.axes import Axes, Floats, ratio
@@ -33,7 +33,29 @@ _PLAUSIBLE_CHILDREN = (0.5, 10)
 
 
 def sex_shares(axes: Axes, sex_ratio: float) -> Floats:
-    return (np.array([1.0, sex_ratio]) / (1 + sex_ratio))[: len(axes.sexes)]
+    """Births of each sex per member of the first, at one birth per woman.
+
+    Without sexes, half of the people are taken as women; with males alone, as many women as men.
+    """
+    shares = {"female": 1 / (1 + sex_ratio), "male": sex_ratio / (1 + sex_ratio), "all": 0.5}
+    return np.array([shares[sex] for sex in axes.sexes])
+
+
+def note_mothers(axes: Axes, notes: Notes) -> None:
+    if axes.sexes == ("all",):
+        notes.assume(_("Without sexes, fertility takes half of the people of each age as women."))
+    elif axes.sexes == ("male",):
+        notes.assume(_("With males alone, fertility takes the women of each age to be as many as the men."))
+
+
+def no_births(axes: Axes, notes: Notes) -> Series:
+    notes.warn(
+        _(
+            "The census counts no women, there is no [fertility] and no births are registered, so nobody is "
+            "born. If some are, register the births."
+        )
+    )
+    return constant(np.zeros((1, *axes.columns)))
 
 
 def _up_to_max_age(axes: Axes, by_age: Floats) -> Floats:
@@ -59,7 +81,8 @@ def model_schedule(axes: Axes, shares: Floats, notes: Notes) -> Series:
 def scheduled_fertility(coded: Coded, shares: Floats, denominators: Denominators, notes: Notes) -> Series:
     coded, both = _without_sexes(_at_mothers_ages(coded, notes), notes)
     if coded.quantity == "count":
-        series = _from_counts(coded, shares, 1.0 if both else shares.sum(), denominators, notes)
+        covered = 1.0 if both and coded.axes.sexes != ("all",) else shares.sum()
+        series = _from_counts(coded, shares, covered, denominators, notes)
     else:
         series = series_of(
             coded, lambda rows, year: _from_rates(rows, denominators.of(year), notes) * shares[:, None, None]
@@ -72,8 +95,8 @@ def scheduled_fertility(coded: Coded, shares: Floats, denominators: Denominators
                 name=coded.name,
             )
         )
-    if len(shares) == 1 and not both:
-        _note_girls(coded, shares[0], notes)
+    if coded.axes.sexes in (("female",), ("male",)) and not both:
+        _note_one_sex(coded, shares[0], notes)
     _warn_if_implausible(coded, series, shares, notes)
     return series
 
@@ -83,12 +106,15 @@ def _without_sexes(coded: Coded, notes: Notes) -> tuple[Coded, bool]:
     frame, keep = coded.frame, [key for key in coded.keys if key != "sex"]
     if "sex" not in frame:
         return coded, False
-    if not (frame["sex"] == 0).any():
+    female = frame["sex"] == coded_sexes(coded.axes).index("female")
+    if not female.any() and coded.axes.sexes == ("male",) and coded.quantity == "count":
+        return summed(coded, keep), False
+    if not female.any():
         raise coded.error(
             _("it has only males. Add the girls, or remove the column if these are all births.")
         )
-    if not (frame["value"][frame["sex"] == 1] > 0).any():
-        if len(coded.axes.sexes) == 2:
+    if not (frame["value"][~female] > 0).any():
+        if coded.axes.sexes != ("female",):
             notes.assume(
                 _(
                     "{name} has only females: that is taken as the mothers' sex, and its births as of both "
@@ -96,14 +122,14 @@ def _without_sexes(coded: Coded, notes: Notes) -> tuple[Coded, bool]:
                     name=coded.name,
                 )
             )
-        return summed(coded.having(frame[frame["sex"] == 0]), keep), False
+        return summed(coded.having(frame[female]), keep), coded.axes.sexes == ("male",)
     notes.assume(
         _(
             "{name}: its sexes are taken as the child's, and added up; `sex_ratio` splits the births.",
             name=coded.name,
         )
     )
-    coded, axes = replace(coded, axes=replace(coded.axes, sexes=SEXES)), coded.axes
+    coded, axes = with_both_sexes(coded), coded.axes
     faults = Faults()
     if coded.quantity == "rate":
         check_every_series(coded, faults)
@@ -133,20 +159,23 @@ def _at_mothers_ages(coded: Coded, notes: Notes) -> Coded:
     return coded.having(found)
 
 
-def _note_girls(coded: Coded, share: float, notes: Notes) -> None:
+def _note_one_sex(coded: Coded, share: float, notes: Notes) -> None:
+    children = pgettext("term", "girls") if coded.axes.sexes == ("female",) else pgettext("term", "boys")
     if coded.quantity == "count":
         notes.assume(
             _(
-                "{name}: the population has only females, and these births are taken as girls.",
+                "{name}: the population has only one sex, and these births are taken as {children}.",
                 name=coded.name,
+                children=children,
             )
         )
     else:
         notes.assume(
             _(
-                "{name}: its rates are taken as of both sexes' births, of which {share:.1%} are girls.",
+                "{name}: its rates are taken as of both sexes' births, of which {share:.1%} are {children}.",
                 name=coded.name,
                 share=share,
+                children=children,
             )
         )
 

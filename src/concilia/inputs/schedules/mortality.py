@@ -25,7 +25,7 @@ from concilia.messages import _
 from concilia.methods.graduation import split_mortality
 from concilia.methods.life_table import rates_from_probabilities
 from concilia.methods.old_ages import refit_oldest
-from concilia.model.axes import Axes, Flags, Floats, by_cohort, ratio
+from concilia.model.axes import Axes, Flags, Floats, by_cohort, ratio, with_newborn
 from concilia.model.schedules import Series, cohort_mortality, person_years_of
 
 _PLAUSIBLE_LIFE = (20, 95)
@@ -103,6 +103,17 @@ def scheduled_mortality(coded: Coded, denominators: Denominators, notes: Notes) 
             )
     _warn_if_implausible(coded, series, notes)
     return series
+
+
+def of_both_sexes(series: Series, sex_ratio: float) -> Series:
+    """Each sex's probabilities, weighted by its people in the stationary population."""
+
+    def pooled(cells: Floats) -> Floats:
+        people = with_newborn(person_years_of(cells), 1.0) * np.array([[1.0], [sex_ratio]])
+        weights = ratio(people, people.sum(axis=1, keepdims=True), 0.5)
+        return (cells * weights[:, :, None, :]).sum(axis=1, keepdims=True)
+
+    return Series(series.years, tuple(map(pooled, series.values)))
 
 
 def registered_mortality(coded: Coded, denominators: Denominators) -> Series:
@@ -216,7 +227,7 @@ def _without_young_blanks(coded: Coded, part: AgeSeries, values: Floats, notes: 
 
 
 def _single_ages(
-    coded: Coded, part: AgeSeries, values: Floats, female: Flags, notes: Notes | None
+    coded: Coded, part: AgeSeries, values: Floats, female: Floats, notes: Notes | None
 ) -> tuple[Floats, Flags]:
     """The rates, and which groups were refitted. A register's zeros are real, and stay."""
     unknown = np.isnan(values).all(axis=1, keepdims=True)
