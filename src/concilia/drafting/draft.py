@@ -5,13 +5,15 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 
+from concilia.api.problem import load
 from concilia.drafting.survey import Found
-from concilia.errors import InputError
+from concilia.errors import ConciliaError, InputError
 from concilia.messages import _, joined, ngettext, translated
 from concilia.tables.advice import toml_value
+from concilia.tables.labels.names import fold, nearest
 from concilia.tables.labels.periods import YEAR_IN_TEXT
 
 _ORDER = (
@@ -28,6 +30,8 @@ _ORDER = (
     "evidence",
 )
 _USUAL_YEARS = 10
+_MOST_ALIASES = 10
+_MOST_LINES = 30
 _MOST_CENSUSES = 4  # a table with more years is a series of estimates
 
 
@@ -75,7 +79,35 @@ def draft(tables: Sequence[Found], title: str) -> list[Line]:
         else:
             lines += _section(found, [])
         written.add(found.use.section)
+    lines += _aliases(used)
     return lines + [line for found in tables if not found.use for line in _left_aside(found)]
+
+
+def _aliases(used: list[Found]) -> list[Line]:
+    """For a few names that the first census lacks, those of its own that they may be."""
+    census = next((each.table for each in used if each.use and each.use.section == "census"), None)
+    if census is None or "region" not in census.places:
+        return []
+    known = {
+        fold(text) for text in (*census.places["region"].index, *census.places["region"].to_numpy().ravel())
+    }
+    lines: dict[str, list[Line]] = {}
+    for found in used:
+        for places in found.table.places.values() if found.table else ():
+            strange = [name for name in places["name"] if name and fold(name) not in known]
+            spare = census.places["region"].index.difference(places.index)
+            for name in strange if len(strange) <= _MOST_ALIASES else ():
+                if close := nearest(name, spare):
+                    doubt = _(
+                        '{name} has "{region}", which the census lacks. Is it "{close}"?',
+                        name=found.name,
+                        region=name,
+                        close=close,
+                    )
+                    lines.setdefault(
+                        name, [Comment(doubt, True), f"{toml_value(name)} = {toml_value(close)}"]
+                    )
+    return ["", "[aliases]", *chain.from_iterable(lines.values())] if lines else []
 
 
 def _years(found: Found) -> list[int]:
@@ -174,6 +206,21 @@ def write_draft(lines: Sequence[Line], folder: Path, lang: str) -> Path:
                 )
             ) from None
     return path
+
+
+def note_faults(path: Path, lang: str) -> bool:
+    """Check a draft that was just written, and add to it whatever `concilia check` would say against it."""
+    try:
+        load(path).check()
+    except ConciliaError as error:
+        opening = _comment(Comment(_("as it stands, `concilia check` says:"), True), lang)
+        found = translated(error._message(), lang).splitlines()[:_MOST_LINES]
+        with path.open("a", encoding="utf-8", errors="replace") as file:
+            file.write(
+                "\n".join(["", opening, *(_comment(Comment(line), lang) or "#" for line in found), ""])
+            )
+        return True
+    return False
 
 
 def _comment(comment: Comment, lang: str) -> str:

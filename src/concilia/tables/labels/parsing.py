@@ -216,8 +216,11 @@ def _named_like_totals(written: Labels) -> set[str]:
 
 
 def _places(texts: list[str], towns: set[str], context: Context) -> dict[str, str]:
-    special = {text: TOTAL for text in texts if (is_total(text) or is_nation(text)) and text not in towns}
-    special |= {text: UNKNOWN for text in texts if is_unknown(text) or is_abroad(text)}
+    worded = [text for text in texts if not text.isdecimal()]
+    if not worded:
+        return {text: text for text in texts}
+    special = {text: TOTAL for text in worded if (is_total(text) or is_nation(text)) and text not in towns}
+    special |= {text: UNKNOWN for text in worded if is_unknown(text) or is_abroad(text)}
     names = {text: " ".join(_CALL.sub("", text).split()) for text in texts if text not in special}
     if len(set(names.values())) < len({" ".join(text.split()) for text in names}):
         names = {text: text for text in names}  # the marks tell regions apart

@@ -50,6 +50,14 @@ MONTHS = {
     for name in names.split(",")
 }
 _AFFIXES = [word for word, role in _KEYWORDS.items() if role in ("code", "filler") and len(word) > 2]
+# A kind of place may be glued to "name" or "code", as in CTYNAME.
+_GLUED = {
+    glued: (level, affix)
+    for level in _LEVELS
+    for affix in _AFFIXES
+    for glued in (level + affix, affix + level)
+    if glued not in _KEYWORDS
+}
 
 _TOTAL_WORD = any_of("total_word")
 _TOTAL = re.compile(rf"{any_of('total_word', 'total')}|(?:{_TOTAL_WORD} )?{any_of('everyone')}")
@@ -76,21 +84,14 @@ def is_phrase(name: str, text: str) -> bool:
 @lru_cache(maxsize=16384)
 def words(text: str) -> tuple[str, ...]:
     """The plain words of ``AgeGrp``, ``CVE_GEO`` or ``Year of death``."""
+    if text.isdecimal():
+        return (text,)
     return tuple(re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:200]))))
 
 
 @lru_cache(maxsize=4096)
 def _header_words(text: str) -> tuple[str, ...]:
-    return tuple(part for word in words(text) for part in _unglued(word))
-
-
-def _unglued(word: str) -> tuple[str, ...]:
-    """A kind of place may be glued to "name" or "code", as in CTYNAME."""
-    for affix in () if word in _KEYWORDS else _AFFIXES:
-        for rest in (word.removeprefix(affix), word.removesuffix(affix)):
-            if rest in _LEVELS:
-                return rest, affix
-    return (word,)
+    return tuple(part for word in words(text) for part in _GLUED.get(word, (word,)))
 
 
 @lru_cache(maxsize=4096)
@@ -160,7 +161,9 @@ def is_statistic(text: str) -> bool:
 
 @lru_cache(maxsize=16384)
 def _phrase(text: str) -> str:
-    return " ".join(words(re.sub(r"^\d+\s+|\s\w/$|[¹²³]$|\s?\(\d\)$", "", text)))
+    return (
+        text if text.isdecimal() else " ".join(words(re.sub(r"^\d+\s+|\s\w/$|[¹²³]$|\s?\(\d\)$", "", text)))
+    )
 
 
 def is_total(text: str) -> bool:

@@ -145,7 +145,7 @@ def _renamed(
 
 def _is_statistic(text: str) -> bool:
     """ "Median age" and "%" are; a place may have one such word among others."""
-    if not (is_statistic(text) or "rate" in roles_in(text)):
+    if text.isdecimal() or not (is_statistic(text) or "rate" in roles_in(text)):
         return False
     return "%" in text or sum(map(is_keyword, words(text))) >= min(2, len(words(text)))
 

@@ -114,7 +114,8 @@ def _by_codes(regions: Regions, codes: Mapping[int, str]) -> Wholes:
         for stem in stems:
             within = coded[bisect_left(coded, (stem,)) : bisect_left(coded, (stem + "~",))]
             members = [each for _code, each in within if each != region and each not in found]
-            if members and regions.is_near(region, members):
+            gap = abs(regions.sums[members].sum() - regions.sums[region])
+            if members and gap <= 0.1 * abs(regions.sums[region]) and regions.is_near(region, members):
                 found[region] = members
                 evidence += regions.evidence([region], members, doubt_copies=False) * (len(members) > 1)
                 break
@@ -153,11 +154,15 @@ def _nation(regions: Regions, order: list[int], doubted: list[int]) -> Wholes:
     """The one region that is the sum of all the others, wherever it stands."""
     if len(order) < 3:
         return {}
+    most = max(len(regions.positions[each]) for each in order)
     has_people = np.bincount(regions.labels.codes, np.abs(regions.cells.value) > 0) > 0
     for region in dict.fromkeys([max(order, key=regions.sums.__getitem__), order[0], order[-1]]):
         members = [each for each in order if each != region]
         filled, name = has_people[members].sum(), regions.labels.texts[region]
-        if filled < 2 or name == UNKNOWN:
+        # A small region with as many figures as any other is not worth comparing cell by cell.
+        own = regions.cells.value[regions.positions[region]]
+        is_far = len(own) == most and regions.sums[members].sum() > 2 * np.abs(own).sum()
+        if filled < 2 or name == UNKNOWN or is_far:
             continue
         evidence = regions.evidence([region], members, doubt_copies=filled == 2)
         if evidence >= (PROOF_FOR_NATION if filled > 2 else PROOF) or (evidence and not name.strip("0")):

@@ -152,6 +152,16 @@ def _within_range(
             yield [*[""] * min(left, len(row)), *row[left:right]] if inside else []
 
 
+def grid_of_categories(frame: pd.DataFrame) -> Grid:
+    """Of categorical columns of text, whose header is among their rows."""
+    known: defaultdict[object, int] = defaultdict(count(1).__next__, {"": 0})
+    codes = np.zeros(frame.shape, np.int32)
+    for position, (_name, column) in enumerate(frame.items()):
+        own = np.array([*map(known.__getitem__, column.cat.categories.tolist()), 0], np.int32)
+        codes[:, position] = own[column.cat.codes.to_numpy()]
+    return _grid(codes, list(known))
+
+
 def grid_of_frame(frame: pd.DataFrame, context: Context) -> Grid:
     """Index levels become columns, unless they only number the rows or repeat a column."""
     if context.keys.range:

@@ -10,15 +10,17 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from concilia.messages import _
 from concilia.tables.context import Context
-from concilia.tables.sources.grid import Grid, grid_of_rows
+from concilia.tables.sources.grid import Grid, check_size, grid_of_categories, grid_of_rows
 
 _ALIGNED = "aligned"
 _FIGURE = re.compile(r"[-+−]?[.,]?\d(?:[\d.,']|\s\d)*(?:[eE][-+]?\d+| [a-z]{1,3})?|[-.:]{1,3}")
 _WIDE_GAP = re.compile(r"\s{2,}")
 _SAMPLE = 100_000
+_MOST_PLAIN_COLUMNS = 12  # a wider table has mostly distinct cells, which categories do not quicken
 
 
 def grid_of_text(text: str, context: Context) -> Grid:
@@ -30,15 +32,43 @@ def grid_of_text(text: str, context: Context) -> Grid:
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _separator([line[:5000] for line in text[:_SAMPLE].splitlines()[:300]])
+    is_packed = separator == "\t" and re.match(
+        r"(?:\w+,)+\w+\\\w+\t", text
+    )  # Eurostat puts labels in one cell
+    is_plain = len(text) > _SAMPLE and separator in "\t;|," and '"' not in text
+    if (
+        is_plain
+        and not is_packed
+        and not context.keys.range
+        and (grid := _plain_grid(text, separator, context))
+    ):
+        return grid
     lines = io.StringIO(text, newline=None)
     rows: Iterable[list[str]]
     if separator == _ALIGNED:
         rows = _aligned_rows([line.expandtabs().rstrip() for line in lines])
     else:
         rows = _separated_rows(lines, separator, '"' in text, context)
-    if separator == "\t" and re.match(r"(?:\w+,)+\w+\\\w+\t", text):  # Eurostat packs labels in one cell
+    if is_packed:
         rows = (row[0].split(",") + row[1:] if row else row for row in rows)
     return replace(grid_of_rows(rows, context), separator=separator)
+
+
+def _plain_grid(text: str, separator: str, context: Context) -> Grid | None:
+    """By pandas' parser, which is faster. None unless the first row is the widest, and most are as wide."""
+    width = re.split(r"[\r\n]", text[:_SAMPLE], maxsplit=1)[0].count(separator) + 1
+    height = max(text.count("\n"), text.count("\r")) + 1
+    if not 1 < width <= _MOST_PLAIN_COLUMNS or 2 * text.count(separator) < height * (width - 1):
+        return None
+    check_size(height, width, context)
+    options = {"header": None, "na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(text.encode()), sep=separator, dtype="category", low_memory=False, **options
+        )
+    except ValueError:
+        return None
+    return replace(grid_of_categories(frame), separator=separator)
 
 
 def _separator(lines: list[str]) -> str:
