@@ -5,6 +5,7 @@ import io
 import pandas as pd
 import pytest
 
+from concilia.errors import InputError
 from concilia.tables.reading import read, read_text
 
 
@@ -91,3 +92,104 @@ def test_clean_files_come_through_unchanged(shared):
         ), path
         assert not table.notes.warnings and not table.notes.assumptions, path
     assert kinds == {0, 1, 2}  # places, figures, and evidence with its sd
+
+
+def total(table, **labels):
+    frame = table.frame
+    for key, label in labels.items():
+        frame = frame[frame[key] == label]
+    return frame.value.sum()
+
+
+@pytest.mark.cases
+@pytest.mark.parametrize(
+    ("name", "keys", "labels", "expected", "places"),
+    [
+        ("inegi_censo_2000.csv", {}, {}, 97_483_412, 2443),
+        (
+            "inegi_cpv2020_b_eum_04_migracion.xlsx",
+            {"sheet": "05"},
+            {"region": "Aguascalientes"},
+            1_299_669,
+            32,
+        ),
+        ("inegi_cpv2020_b_eum_04_migracion.xlsx", {"sheet": "04"}, {}, 3_807_844, 32),
+        (
+            "dane_ProyeccionMunicipios2005_2020.xls",
+            {"sheet": "Departamentos"},
+            {"year": 2020},
+            50_912_429,
+            33,
+        ),
+        ("datasus_obitos.csv", {}, {}, 85_994, 2),
+        ("ibge_projecoes_2018.xls", {"sheet": "BRASIL"}, {"year": 2010}, 194_890_682, 0),
+        ("ine_cl_censo2024_D5.xlsx", {"sheet": "1"}, {}, 927_598, 16),
+        (
+            "ine_cl_censo2024_D5.xlsx",
+            {"sheet": "1"},
+            {"origin": "Tarapacá", "destination": "Arica y Parinacota"},
+            2316,
+            16,
+        ),
+        ("redatam_cambodia_rural.csv", {}, {}, 10_781_655, 24),
+        ("ons_mye2019.xls", {}, {"sex": "male"}, 32_978_229, 379),
+        ("uscb_co-est2024-alldata.csv", {}, {"year": 2024}, 340_110_988, 3144),
+        ("uscb_state_to_state_2019.xls", {}, {"origin": "California", "destination": "Texas"}, 82_235, 51),
+        ("eurostat_tps00001.tsv", {}, {"year": 2020}, 694_126_832, 49),
+        ("un_wpp2019_pop_by_age.xlsx", {}, {"year": 2020}, 7_793_665, 201),
+    ],
+)
+def test_files_read_with_the_keys_that_messages_offer(follow, shared, name, keys, labels, expected, places):
+    table, _ = follow(shared / "raw" / name, **keys)
+    assert round(total(table, **labels)) == expected
+    assert len(next(iter(table.places.values()), [])) == places
+    assert not table.frame.duplicated(list(table.keys)).any()
+
+
+@pytest.mark.parametrize(
+    ("number", "columns", "keys", "rows", "expected"),
+    [
+        ("01", {"count": "Población"}, "region sex age", 8, 3500),
+        ("02", {"origin": "*", "destination": "Región actual"}, "origin destination sex", 18, 450),
+        ("03", None, "year region", 6, 9120),
+        (
+            "04",
+            {"count": "Other state of residence last year Estimate", "destination": "Present residence"},
+            "origin destination",
+            9,
+            1500,
+        ),
+        ("05a", {}, "year region", 10, 78_300),
+        ("06", {}, "year sex age", 8, 84_368),
+        ("07", {}, "region sex parent", 8, 11_965),
+        ("08", {}, "region age", 10, 8446),
+        ("09a", {}, "region sex age", 12, 3700),
+        ("09c", {}, "year region sex age", 8, 860),
+        ("09d", {}, "year region sex age", 8, 1830),
+        ("10", {}, "year age", 6, 77_100),
+        ("11", {}, "region sex parent", 10, 16_950),
+        ("12a", {}, "region sex age", 8, 1585),
+        ("12c", {}, "year sex age", 8, 3900),
+        ("13c", {}, "year region sex", 8, 18_440),
+        ("14", {"count": "popestimate"}, "year region parent", 8, 33_200),
+        ("15", {}, "region sex age", 8, 11_930),
+        ("16", None, "year region sex age", 36, 5553),
+        ("17", {}, "age", 2, 2900),
+        ("19", {"count": "Deaths"}, "region age", 4, 9462),
+        ("21", {"count": "internal_net"}, "year region", 4, 0),
+    ],
+)
+def test_synthetic_faults(follow, shared, number, columns, keys, rows, expected):
+    """Where ``columns`` is None, the keys are those that a refusal offers."""
+    (path,) = (shared / "faults" / "reading").glob(f"{number}_*")
+    table, used = follow(path, columns=columns or {})
+    assert (" ".join(table.keys), len(table.frame), total(table)) == (keys, rows, expected)
+    assert (used == {"columns": columns}) == (columns is not None)
+
+
+@pytest.mark.parametrize(
+    "name", ["control.xlsx", "prefixed.xlsx", "shared.xlsx", "error.ods", "uncalc.ods", "uncalc.xls"]
+)
+def test_error_cells_are_refused_by_name(shared, name):
+    with pytest.raises(InputError, match=r"row 3: .* cell [BC]3"):
+        read(shared / "faults" / "error_cells" / name)

@@ -48,14 +48,7 @@ def test_gzip_and_parquet(rows_of):
 
 
 def test_ods(rows_of):
-    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
-    rows = "".join(f"<table:table-row>{''.join(map(cell.format, row))}</table:table-row>" for row in CELLS)
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
-        archive.writestr("content.xml", f'<o><table:table table:name="Hoja">{rows}</table:table></o>')
-    assert rows_of(file.getvalue()) == ROWS
+    assert rows_of(ods(*(ods_row(*row) for row in CELLS))) == ROWS
 
 
 def test_the_sheet_with_the_table_is_found_and_two_are_not_guessed_between(rows_of):
@@ -147,3 +140,103 @@ def test_the_command_takes_the_keys_and_its_output_reads_back(cli, tmp_path):
     path.write_text(result.out, encoding="utf-8")
     assert cli("tidy", path).out == result.out
     assert cli("tidy", tmp_path / "none.csv").code == 2
+
+
+def ods(*rows):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr(
+            "content.xml", f'<o><table:table table:name="Hoja">{"".join(rows)}</table:table></o>'
+        )
+    return file.getvalue()
+
+
+def ods_row(*cells):
+    text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    written = (each if "<" in str(each) else text.format(each) for each in cells)
+    return f"<table:table-row>{''.join(written)}</table:table-row>"
+
+
+EMPTY_ROWS = '<table:table-row table:number-rows-repeated="1048000"><table:table-cell/></table:table-row>'
+
+
+def test_an_error_that_is_stored_as_zero_is_refused(read_text):
+    cell = '<table:table-cell table:formula="of:=1/0" office:value-type="float" office:value="0">'
+    with pytest.raises(InputError, match=r'"#DIV/0!".*cell B3'):
+        read_text(
+            ods(
+                *map(ods_row, *zip(*CELLS[:2], strict=True)),
+                ods_row("Sur", f"{cell}<text:p>#DIV/0!</text:p></table:table-cell>"),
+            )
+        )
+
+
+def test_formulas_count_only_if_they_were_calculated(read_text):
+    content = workbook(lambda sheet: sheet.write_formula(3, 1, "=2*2", None, 4), Datos=CELLS)
+    assert read_text(content).frame.value.sum() == 7
+    for result in (0, "#N/A"):  # XlsxWriter stores 0, for Excel to calculate
+        with pytest.raises(InputError, match="cell B4"):
+            read_text(
+                workbook(
+                    lambda sheet, result=result: sheet.write_formula(3, 1, "=2*2", None, result), Datos=CELLS
+                )
+            )
+
+
+def test_a_stray_cell_is_named_and_can_be_passed_over(rows_of, offers):
+    table = [ods_row(*row) for row in CELLS]
+    assert rows_of(ods(*table, EMPTY_ROWS)) == ROWS
+    far = ods_row('<table:table-cell table:number-columns-repeated="701"/>', "x")
+    for content in (
+        ods(*table, EMPTY_ROWS, far),
+        workbook(lambda sheet: sheet.write("ZZ1048005", "x"), Datos=CELLS),
+    ):
+        with pytest.raises(InputError, match="ZZ1048005") as refusal:
+            rows_of(content)
+        assert rows_of(content, **offers(str(refusal.value))[0]) == ROWS
+
+
+def test_a_large_plain_file_reads_as_a_quoted_one_does(read_text):
+    rows = "".join(
+        f"R{at // 90}x; {at % 90};{'' if at % 97 == 5 else at * at % 9973}\r\n" for at in range(9000)
+    )
+    text = f"región;edad;total\r\n\r\n{rows}Fuente: ejemplo\r\n"
+    assert len(text) > 100_000
+    assert read_text(text).frame.equals(read_text(text.replace("región", '"región"')).frame)
+
+
+PC_AXIS = """CHARSET="ANSI";
+AXIS-VERSION="2010";
+LANGUAGE="es";
+LANGUAGES="es","en";
+CONTENTS="Población sintética";
+UNITS="miles de personas";
+STUB="Provincias","Sexo";
+STUB[en]="Provinces","Sex";
+HEADING="Año";
+VALUES("Provincias")="Total Nacional","Coruña, A",
+"Las "
+"Islas";
+VALUES("Sexo")="Hombres","Mujeres";
+VALUES[en]("Sex")="Men","Women";
+VALUES("Año")="2019","2020";
+TIMEVAL("Año")=TLIST(A1),"2019","2020";
+CODES("Provincias")="00","15","35";
+NOTE="Una nota; con = signos";
+DATA=
+3.250 7 11 5
+1.125 3 5 ".."
+2.125 4 6 5;
+"""
+
+
+def test_pc_axis(read_text):
+    table = read_text(PC_AXIS.encode("cp1252"))
+    assert table.places["region"].code.to_dict() == {"Coruña, A": "15", "Las Islas": "35"}
+    assert table.frame.fillna(-1).value.tolist() == [1.125, 3, 5, -1, 2.125, 4, 6, 5]
+    assert table.frame.iloc[1, :3].tolist() == [2020, "Coruña, A", "male"]
+    assert ["scale = 1000" in warning for warning in table.notes.warnings] == [True]
+    with pytest.raises(InputError, match="11 figures for 12 cells"):
+        read_text(PC_AXIS.replace("6 5;", "6"))

@@ -7,9 +7,9 @@ import numpy as np
 from concilia.messages import _
 from concilia.tables.cells import Cells, first_of_groups
 from concilia.tables.context import Context
-from concilia.tables.labels.ages import age_label
+from concilia.tables.labels.ages import OLDEST, age_label, parse_age
 from concilia.tables.labels.names import listed
-from concilia.tables.labels.vocabulary import NINES, TOTAL, is_percentage, says, sex_of
+from concilia.tables.labels.vocabulary import NINES, TOTAL, is_percentage, label_in_heading, says, sex_of
 from concilia.tables.table import ACROSS, PLACES, UNKNOWN
 
 _MOST_GROUPS = 25
@@ -20,7 +20,8 @@ def _is_sum_of_others(cells: Cells, key: str, label: str) -> bool:
     groups, own = cells.groups(key), labels.equals(label)
     totals = np.bincount(groups, values * own)
     sums = np.bincount(groups, values * (~own & ~labels.equals(TOTAL)))
-    return bool(totals.any() and np.isclose(totals, sums, rtol=0.01)[totals != 0].mean() > 0.8)
+    telling = (totals != 0) & (sums != 0)
+    return bool(telling.any() and np.isclose(totals, sums, rtol=0.01)[telling].mean() > 0.8)
 
 
 def settle_nines(cells: Cells, context: Context) -> Cells:
@@ -77,7 +78,11 @@ def check_age_codes(cells: Cells, header: str, context: Context) -> None:
 def check_labels(cells: Cells, year_header: str, context: Context) -> None:
     for key in PLACES:
         if key in cells.labels and (
-            sexes := [each for each in cells.labels[key].texts if len(each) > 4 and sex_of(each)]
+            sexes := [
+                each
+                for each in cells.labels[key].texts
+                if len(each) > 4 and (sex_of(each) or sex_of(label_in_heading(each) or ""))
+            ]
         ):
             row = int(cells.row[cells.labels[key].equals(sexes[0]).argmax()])
             raise context.error(
@@ -111,6 +116,36 @@ def check_percentages(cells: Cells, measure: str, title: str, context: Context) 
                 "its figures seem to be percentages, which are not counts. To read them as fractions, give "
                 "{advice}.",
                 advice=context.advice(columns={"rate": header}, scale=0.01),
+            )
+        )
+
+
+def check_overlaps(cells: Cells, context: Context) -> None:
+    """Broad groups, such as 18+ beside groups of five years, count some people again."""
+    ages = cells.labels["age"]
+    bounds = {
+        at: (age[0], OLDEST if age[1] is None else age[1])
+        for at, age in enumerate(map(parse_age, ages.texts))
+        if age
+    }
+    finest, broad, given = list[int](), list[str](), ~np.isnan(cells.value)
+    for at in sorted(bounds, key=lambda at: bounds[at][1] - bounds[at][0]):
+        crossed = [
+            each for each in finest if bounds[each][0] <= bounds[at][1] and bounds[at][0] <= bounds[each][1]
+        ]
+        if not crossed:
+            finest.append(at)
+            continue
+        groups = cells.groups("age")  # censuses may close at different ages
+        if np.isin(groups[given & (ages.codes == at)], groups[given & np.isin(ages.codes, crossed)]).any():
+            broad.append(ages.texts[at])
+    if broad:
+        context.warn(
+            _(
+                "the ages {ages} overlap others, and were kept. If they count the same people again, give "
+                "{advice}.",
+                ages=listed(broad),
+                advice=context.advice(without={"age": broad}),
             )
         )
 

@@ -17,15 +17,15 @@ from concilia.tables.labels.names import plain
 from concilia.tables.labels.numbers import find_figures
 from concilia.tables.layout.blocks import join_blocks
 from concilia.tables.layout.body import read_body
-from concilia.tables.layout.columns import Roles, find_roles
 from concilia.tables.layout.header import find_layout
 from concilia.tables.layout.melting import melt
-from concilia.tables.layout.values import plan_values
 from concilia.tables.ledger import Fate, Ledger
 from concilia.tables.places.groups import question_kinds, remove_country_groups
 from concilia.tables.places.hierarchy import remove_wider_regions
 from concilia.tables.places.identity import Place, Spelling, identify, name_places, place_frames
 from concilia.tables.places.levels import Level, wider_label, wider_labels
+from concilia.tables.roles.columns import Roles, find_roles
+from concilia.tables.roles.values import plan_values
 from concilia.tables.sources.grid import Grid
 from concilia.tables.subtotals import Audit, remove_age_subtotals, remove_totals, start_audit
 from concilia.tables.table import KEYS, PARENT, PLACES, UNKNOWN, Table
@@ -90,6 +90,8 @@ def understand(grid: Grid, context: Context) -> Table:
     places, wider = {}, {}
     for key in known:
         cells, places[key], wider[key] = _named(cells, key, known[key], levels[key][1:], audit, context)
+    if "age" in cells.labels:
+        agreement.check_overlaps(cells, context)
     agreement.check_repeats(cells, context)
     ledger.settle(cells.source, Fate.READ)
     return Table(

@@ -32,7 +32,7 @@ from concilia.tables.labels.vocabulary import (
 from concilia.tables.table import PLACES, UNKNOWN
 
 _CODE_AND_NAME = re.compile(r"(\d+)(?: ?[-.:] ?| )+([^\W\d].*)")
-_CALL = re.compile(r"^\.{2,}\s*|(?<=\w)(?:\s\w/|\s?\*{1,3}|\s?[¹²³⁴⁵⁶⁷⁸⁹]+/?|(?:\s?\(\d\))+)$")
+_CALL = re.compile(r"^\.{2,}\s*|(?<=[\w+])(?:\s\w/|\s?\*{1,3}|\s?[¹²³⁴⁵⁶⁷⁸⁹]+/?|(?:\s?\(\d\))+)$")
 _DATED = re.compile(rf"{any_of('date_link')} ", re.IGNORECASE)  # "9 de Julio" has no code
 
 

@@ -121,7 +121,7 @@ def _caption(
         if not len(filled):
             continue
         cells = [grid.texts[code] for code in filled.tolist()]
-        dated = len(cells) == 2 and header_role(cells[0]) == "year" and is_calendar_year(cells[1])
+        dated = len(cells) == 2 and header_role(cells[0]) in ("year", "count") and is_calendar_year(cells[1])
         has_figures = figures.is_figure(filled[1:]).any() and not dated
         if (
             floor >= 0

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,32 +9,26 @@ import numpy as np
 from concilia.errors import InputError
 from concilia.messages import _
 from concilia.tables.cells import Labels
-from concilia.tables.context import Context, as_list
-from concilia.tables.labels.names import fold, listed
+from concilia.tables.context import Context
+from concilia.tables.labels.names import listed
 from concilia.tables.labels.numbers import Figures
-from concilia.tables.labels.periods import is_calendar_year
 from concilia.tables.labels.vocabulary import (
     VALUE_ROLES,
     header_role,
-    is_keyword,
-    is_note,
-    is_statistic,
     roles_in,
-    words,
 )
 from concilia.tables.layout.blocks import second_table
-from concilia.tables.layout.columns import find_column
+from concilia.tables.layout.data_rows import data_rows, is_labelled
 from concilia.tables.layout.header import Layout
 from concilia.tables.layout.sections import fill_down, kind_of_label, unstack
 from concilia.tables.layout.selection import bare
-from concilia.tables.layout.values import Plan
+from concilia.tables.layout.summaries import is_summary, summary_rows, tell_summaries
 from concilia.tables.ledger import Fate, Ledger
 from concilia.tables.places.levels import is_code
+from concilia.tables.roles.columns import find_column
+from concilia.tables.roles.values import Plan
 from concilia.tables.sources.grid import Grid
 from concilia.tables.table import KEYS, Column
-
-_RULE = re.compile(r"[^\w%<>]+|_+")
-_REMARK = re.compile(r"\W+$|[*#©†¹²³]|\(?\w\)\s|\w/\s|\[\w+\]|.*:(?:\s|$)|(?:\S+ ){8}|(?:\S+ ){2}.*\w{3}\.$")
 
 
 @dataclass(frozen=True)
@@ -52,7 +45,7 @@ def read_body(
     grid: Grid, figures: Figures, layout: Layout, plan: Plan, ledger: Ledger, context: Context
 ) -> Body:
     roles, values = plan.roles, [column.index for column in plan.values]
-    rows = _data_rows(grid, figures, layout, plan, ledger)
+    rows = data_rows(grid, figures, layout, plan, ledger)
     if not len(rows):
         raise context.error(_("there are no rows of figures under the header."))
     _check_headed(grid, figures, rows, layout, plan, context)
@@ -71,11 +64,11 @@ def read_body(
         found[first], headings = _with_centred_heads(found[first], grid, figures, rows, values)
         ledger.settle_rows(rows[headings], Fate.NO_FIGURE)
         has_value &= ~headings
-        keep = ~_statistics(
+        keep = ~summary_rows(
             {name: found[column] for column, name in names.items() if name in KEYS}, has_value
         )
         if not keep.all() and (keep & has_value).any():
-            _tell_statistics(
+            tell_summaries(
                 [found[column].take(~keep) for column in names], rows[~keep], names, ledger, context
             )
             found = {column: each.take(keep) for column, each in found.items()}
@@ -90,7 +83,7 @@ def read_body(
     )
     keep = has_value.copy()
     if not keep.all():  # a row without figures is a blank if its labels are whole, and otherwise a heading
-        keep |= _is_labelled(labels, len(rows))
+        keep |= is_labelled(labels, len(rows))
         labels = {name: each.take(keep) for name, each in labels.items()}
     others = {column: each.take(keep) for column, each in found.items() if column not in names}
     return Body(rows[keep], labels, others, worked_out)
@@ -143,115 +136,6 @@ def _renamed(
     return found
 
 
-def _is_statistic(text: str) -> bool:
-    """ "Median age" and "%" are; a place may have one such word among others."""
-    if text.isdecimal() or not (is_statistic(text) or "rate" in roles_in(text)):
-        return False
-    return "%" in text or sum(map(is_keyword, words(text))) >= min(2, len(words(text)))
-
-
-def _statistics(labels: dict[str, Labels], has_value: np.ndarray) -> np.ndarray:
-    """Rows of medians or ratios, and those under a heading such as "Percent", up to the next heading."""
-    found = np.zeros(len(has_value), bool)
-    for each in labels.values():
-        if any(map(_is_statistic, each.texts)):
-            own = each.test(_is_statistic)
-            headings = ~has_value & ~each.test(lambda text: not text or kind_of_label(text))
-            found |= own | (own & headings)[np.maximum.accumulate(np.where(headings, np.arange(len(own)), 0))]
-    return found
-
-
-def _tell_statistics(
-    labels: list[Labels], rows: np.ndarray, names: dict[Column, str], ledger: Ledger, context: Context
-) -> None:
-    for (column, key), each in zip(names.items(), labels, strict=True):
-        asked = [
-            value
-            for name, values in context.keys.without.items()
-            if name == key or column.answers_to(name)
-            for value in as_list(values)
-        ]
-        texts = [text for text in each.texts if _is_statistic(text)]
-        untold = [text for text in texts if fold(text) not in {fold(str(value)) for value in asked}]
-        if untold and (cells := ledger.name_rows(rows)):
-            context.warn(
-                _(
-                    "the rows of {labels} ({cells}) are worked out from other figures, and were left out. "
-                    "If that is right, give {advice}.",
-                    labels=listed(untold),
-                    cells=cells,
-                    advice=context.advice(without={key: untold}),
-                )
-            )
-            ledger.settle_rows(rows, Fate.WARNED_OF)
-    ledger.settle_rows(rows, Fate.BY_KEY)
-
-
-def _data_rows(grid: Grid, figures: Figures, layout: Layout, plan: Plan, ledger: Ledger) -> np.ndarray:
-    """Without empty rows and footnotes."""
-    rows = layout.start + np.flatnonzero(grid.codes[layout.start :].any(axis=1))
-    if grid.header_rows or not len(rows):
-        return rows
-    codes = grid.codes[rows, grid.added :]
-    keep = np.ones(len(rows), bool)
-    first = Labels.of(codes[np.arange(len(rows)), (codes > 0).argmax(axis=1)], grid.texts)
-    has_figure = figures.is_figure(grid.block(rows, [column.index for column in plan.values])).any(axis=1)
-    notes = first.test(is_note)
-    if notes.any():  # "Fuente" is also a town: with figures, it is a note only apart from the table's end
-        after = rows > rows[has_figure & ~notes].max(initial=-1)
-        apart = (np.diff(rows, prepend=rows[0]) > 1) | first.test(lambda text: ":" in text)
-        footer = np.logical_or.accumulate(notes & after & apart)
-        keep &= ~footer & (~notes | has_figure)
-        for row in rows[~keep].tolist():  # a comma may have cut a year out of a note
-            dates = [at for at, cell in enumerate(grid.row(row)) if is_calendar_year(cell.rstrip("."))]
-            ledger.settle(ledger.positions(np.array([row]), dates), Fate.NO_FIGURE)
-    has_number = figures.is_number(codes).any(axis=1)
-    if not (has_figure & has_number).all():
-        alone = (codes > 0).sum(axis=1) == 1
-        keep &= has_figure | ~alone | ~first.test(_is_remark)
-        keep &= has_number | ~first.test(_RULE.fullmatch)
-        stubs = [column.index for column in plan.roles.labels.values() if column.index >= grid.added]
-        if stubs:  # units, such as "Persons" under each header
-            keep &= has_number | alone | grid.block(rows, stubs).any(axis=1)
-    end = np.flatnonzero(keep & has_figure).max(initial=-1) + 1
-    keep[end:] &= _goes_on(grid, rows[end:], rows[end - 1] if end else layout.start - 1, plan)
-    return rows[keep]
-
-
-def _is_remark(text: str) -> bool:
-    return _REMARK.match(text[:200]) is not None and not kind_of_label(text)
-
-
-def _goes_on(grid: Grid, tail: np.ndarray, last: int, plan: Plan) -> np.ndarray:
-    """Which rows after the last figure are rows of data whose value is blank or unreadable."""
-    labels = {
-        name: Labels.of(grid.codes[tail, each.index], grid.texts)
-        for name, each in plan.roles.labels.items()
-        if each.index >= grid.added
-    }
-    if not len(tail) or not labels:
-        return np.ones(len(tail), bool)
-    inner = max(labels, key=lambda name: plan.roles.labels[name].index)
-    typed = {name: each for name, each in labels.items() if name in ("year", "sex", "age") and name == inner}
-    if typed:
-        return _is_labelled(typed, len(tail))
-    unbroken = tail - last == np.arange(1, len(tail) + 1)
-    is_data = _is_labelled(labels, len(tail))
-    for each in labels.values():
-        is_data &= ~each.test(_is_remark)
-    return is_data if len(labels) > 1 else np.logical_and.accumulate(unbroken & is_data)
-
-
-def _is_labelled(labels: dict[str, Labels], length: int) -> np.ndarray:
-    whole = np.ones(length, bool)
-    for name, each in labels.items():
-        if name in ("year", "sex", "age"):
-            whole &= each.test(lambda text: kind_of_label(text) or len(text) == 1)
-        elif name in KEYS and each.texts != [""]:
-            whole &= ~each.equals("")
-    return whole
-
-
 def _with_centred_heads(
     labels: Labels, grid: Grid, figures: Figures, rows: np.ndarray, values: list[int]
 ) -> tuple[Labels, np.ndarray]:
@@ -271,7 +155,7 @@ def _with_centred_heads(
         if figures.is_figure(codes[heads.equals(text)]).any() and not (opens and kind == "year"):
             continue
         is_name = len(heads.texts) > 1 and not roles_in(text) - {"region"}
-        if (opens and (kind in ("sex", "total", "year") or is_name)) or _is_statistic(text):
+        if (opens and (kind in ("sex", "total", "year") or is_name)) or is_summary(text):
             labels = labels.put(here, text)
         headings |= here
     return labels, headings

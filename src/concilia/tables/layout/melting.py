@@ -8,18 +8,19 @@ import numpy as np
 
 from concilia.errors import InputError
 from concilia.messages import _
-from concilia.tables.cells import Cells, Labels, first_of_groups, group_ids
+from concilia.tables.cells import Cells, Labels, group_ids
 from concilia.tables.context import Context
 from concilia.tables.labels.names import listed
-from concilia.tables.labels.numbers import EMPTY, MISSING, TEXT, Figures, decimal_mark, tell_marks
+from concilia.tables.labels.numbers import Figures, decimal_mark, tell_marks
 from concilia.tables.labels.parsing import number_open_class, read_labels, span_of
 from concilia.tables.labels.periods import names_year_ending
 from concilia.tables.labels.vocabulary import OPEN, TOTAL, is_abroad
 from concilia.tables.layout.body import Body
 from concilia.tables.layout.selection import Labelled, check_unplaced, select
-from concilia.tables.layout.values import Plan
+from concilia.tables.layout.unreadable import unreadable_figures, unreadable_labels
 from concilia.tables.ledger import Fate, Ledger
 from concilia.tables.places.identity import Spelling
+from concilia.tables.roles.values import Plan
 from concilia.tables.sources.grid import Grid, text_of
 from concilia.tables.table import KEYS, PLACES, Column
 
@@ -69,8 +70,8 @@ def melt(grid: Grid, figures: Figures, plan: Plan, body: Body, ledger: Ledger, c
         del labels[name]
         shown = name if name in (*KEYS, *context.extra_labels) else labelled.headers[name].header
         context.assume(_("`{key}` is empty throughout, and was left out.", key=shown))
-    faults = _unreadable_labels(written, labels, rows, context)
-    faults += _unreadable_figures(grid, figures, sources, numbers, mark, context)
+    faults = unreadable_labels(written, labels, rows, context)
+    faults += unreadable_figures(grid, figures, sources, numbers, mark, context)
     if faults:
         raise InputError(*faults)
     tell_marks(grid, figures, codes[:, 0], rows, context)
@@ -186,80 +187,6 @@ def _numeric_labels(grid: Grid, figures: Figures, plan: Plan, rows: np.ndarray) 
             if not (figures.point[codes] % 1 > 0).any():
                 found[column] = Labels.of(codes, grid.texts)
     return found
-
-
-def _unreadable_labels(
-    written: dict[str, Labels], labels: dict[str, Labels], rows: np.ndarray, context: Context
-) -> list[str]:
-    examples = {
-        "year": "2010, 1995-2000",
-        "sex": "female, male, unknown, total",
-        "age": "0, 1-4, 85+, unknown, total",
-    }
-    found: list[tuple[int, str]] = []
-    for name, each in labels.items():
-        if name in KEYS and "" in each.texts:
-            bad = each.equals("")
-            texts = written[name].take(bad)
-            for text, row in zip(
-                texts.texts, rows[bad][first_of_groups(texts.codes)[0]].tolist(), strict=True
-            ):
-                if not text:
-                    fault = _(
-                        "{key} is empty. Give such rows a label with `fill`, or leave them out with "
-                        "{advice}.",
-                        key=name,
-                        advice=context.advice(without={name: [""]}),
-                    )
-                else:
-                    fault = _(
-                        "{key} {label} cannot be read. With `rename`, read it as a label such as {examples}.",
-                        key=name,
-                        label=listed([text]),
-                        examples=examples.get(name, "unknown, total"),
-                    )
-                    if bad.mean() <= 1 / 3:  # leaving out more would be no remedy
-                        advice = context.advice(without={name: texts.texts})
-                        fault = _(
-                            "{fault} If it is no part of the table, give {advice}.",
-                            fault=fault,
-                            advice=advice,
-                        )
-                found.append((row, fault))
-    return context.faults(sorted(found), len(found))
-
-
-def _unreadable_figures(
-    grid: Grid, figures: Figures, sources: np.ndarray, numbers: np.ndarray, mark: str, context: Context
-) -> list[str]:
-    def fault(source: int) -> tuple[int, str]:
-        row, column = divmod(source, grid.codes.shape[1])
-        code = grid.codes[row, column]
-        blanks = {"text": listed([grid.texts[code]]), "cell": grid.range_name(row, column, row, column)}
-        if figures.kind[code] != TEXT:
-            message = _(
-                '{text} is not a number where "{mark}" marks decimals. Correct cell {cell}, or give '
-                "`decimal`.",
-                mark=mark,
-                **blanks,
-            )
-        elif grid.texts[code].startswith("="):
-            message = _(
-                "{text} is not a number but a formula without a result. Open the workbook, let it calculate "
-                "cell {cell}, and save it.",
-                **blanks,
-            )
-        else:
-            message = _(
-                "{text} is not a number. Correct cell {cell}, or empty it if the figure is not known. "
-                "If the row is no part of the table, leave it out with `without` or `range`.",
-                **blanks,
-            )
-        return grid.row_number(row), message
-
-    bad = sources[np.isnan(numbers)]
-    bad = bad[~np.isin(figures.kind[grid.codes.reshape(-1)[bad]], (EMPTY, MISSING))]
-    return context.faults(map(fault, bad.tolist()), len(bad))
 
 
 def _abroad(written: dict[str, Labels], context: Context) -> np.ndarray:

@@ -108,7 +108,7 @@ def unstack(
         if name not in KEYS or len(column.texts) < 3 or not (repeats or headed):
             continue
         kinds = Labels.of(column.codes, [_stacked_kind(text, name) for text in column.texts])
-        order = _nesting(kinds, name, taken)
+        order = _nesting(kinds, name, taken, has_value)
         if order and (split := _split(column, kinds, order, has_value)):
             keys = ", ".join(f"`{key}`" for key in order)
             context.assume(
@@ -125,9 +125,11 @@ def _stacked_kind(text: str, name: str) -> str:
     return kind or ("sex" if name == "sex" and len(text) == 1 else "region")
 
 
-def _nesting(kinds: Labels, name: str, taken: Collection[str]) -> list[str]:
+def _nesting(kinds: Labels, name: str, taken: Collection[str], has_value: np.ndarray) -> list[str]:
     """The keys of a stacked column from the outermost, which starts it and is rarest; or none."""
     counts = dict(zip(kinds.texts, np.bincount(kinds.codes).tolist(), strict=True))
+    if "sex" in counts and (bare := int((kinds.equals("sex") & ~has_value).sum())) > 1:
+        counts["sex"] = bare  # a block with a heading may end in a total that names its sex again
     keys = sorted((kind for kind in counts if kind in KEYS), key=counts.__getitem__)
     if len(keys) < 2 or any(key in taken and key != name for key in keys) or kinds.at(0) == keys[-1]:
         return []

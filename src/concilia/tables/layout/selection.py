@@ -15,7 +15,7 @@ from concilia.tables.labels.captions import may_be_places
 from concilia.tables.labels.names import fold, listed, nearest
 from concilia.tables.labels.parsing import code_and_name
 from concilia.tables.labels.vocabulary import TOTAL, header_role, is_code_header, is_total, sex_of
-from concilia.tables.layout.columns import find_column
+from concilia.tables.roles.columns import find_column
 from concilia.tables.sources.grid import text_of
 from concilia.tables.table import PARENT, PLACES, Column
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from concilia.messages import _
+from concilia.messages import _, ngettext
 from concilia.tables.cells import Cells
 from concilia.tables.context import Context
 from concilia.tables.labels.names import listed
@@ -47,10 +47,11 @@ def remove_wider_regions(
         return [region for region in rest() if regions.sums[region] > 0]
 
     if audit.additive:
-        wholes |= _by_codes(regions, {at: places[texts[at]].code for at in rest() if texts[at] in places})
-        below, above = _nested(regions, peopled()), _nested(regions, peopled()[::-1])
+        codes = {at: places[texts[at]].code for at in rest() if texts[at] in places}
+        wholes |= _by_codes(regions, codes)
+        below, above = _nested(regions, peopled(), doubted), _nested(regions, peopled()[::-1], doubted)
         wholes |= below if len(below) > len(above) else above
-        wholes |= _nation(regions, rest(), doubted)
+        wholes |= _nation(regions, rest(), codes, doubted)
         wholes |= _scattered(regions, [at for at in rest() if regions.sums[at]], doubted)
         blocks += _second_partition(regions, peopled())
     if doubts := [texts[region] for region in dict.fromkeys(doubted) if region in rest()]:
@@ -68,9 +69,12 @@ def remove_wider_regions(
 def _question(names: list[str], key: str, context: Context) -> None:
     if asked := [name for name in names if not context.is_kept(key, name)]:
         context.warn(
-            _(
+            ngettext(
                 "{names} is about the sum of other regions, and was kept as a region. If it is their total, "
                 "give {advice}.",
+                "{names} are each about the sum of other regions, and were kept as regions. If they are "
+                "totals, give {advice}.",
+                len(asked),
                 names=listed(asked),
                 advice=context.advice(without={key: asked}),
             )
@@ -123,7 +127,7 @@ def _by_codes(regions: Regions, codes: Mapping[int, str]) -> Wholes:
     return found if evidence >= PROOF_FOR_NATION and len(covered) > 0.5 * (len(coded) - len(found)) else {}
 
 
-def _nested(regions: Regions, order: list[int]) -> Wholes:
+def _nested(regions: Regions, order: list[int], doubted: list[int]) -> Wholes:
     """Regions that equal the sum of a run of those just before them, at any depth."""
     stack: list[list[int]] = []  # the finest regions within each one that is not yet part of another
     running = [0.0]
@@ -143,6 +147,9 @@ def _nested(regions: Regions, order: list[int]) -> Wholes:
         running.append(running[-1] + size)
     several = {region: each for region, each in found.items() if len(each[0]) > 1}
     covered = {member for members, _evidence in found.values() for member in members}
+    doubted += [
+        region for region, each in several.items() if each[1] > PROOF_FOR_NATION + np.log10(len(order)) / 2
+    ]
     # Each of many small matches may be chance, but not all of them in a row.
     is_system = len(several) > 1 and len(covered) >= 0.8 * (len(order) - len(found))
     if is_system and sum(evidence for _members, evidence in several.values()) >= PROOF:
@@ -150,7 +157,7 @@ def _nested(regions: Regions, order: list[int]) -> Wholes:
     return {region: members for region, (members, evidence) in several.items() if evidence >= PROOF}
 
 
-def _nation(regions: Regions, order: list[int], doubted: list[int]) -> Wholes:
+def _nation(regions: Regions, order: list[int], codes: Mapping[int, str], doubted: list[int]) -> Wholes:
     """The one region that is the sum of all the others, wherever it stands."""
     if len(order) < 3:
         return {}
@@ -165,7 +172,9 @@ def _nation(regions: Regions, order: list[int], doubted: list[int]) -> Wholes:
         if filled < 2 or name == UNKNOWN or is_far:
             continue
         evidence = regions.evidence([region], members, doubt_copies=filled == 2)
-        if evidence >= (PROOF_FOR_NATION if filled > 2 else PROOF) or (evidence and not name.strip("0")):
+        if evidence >= (PROOF_FOR_NATION if filled > 2 else PROOF) or (
+            evidence and set(codes.get(region, "")) == {"0"}
+        ):
             return {region: members}
         likely = regions.sums[region] >= 100 and (filled > 2 or region == order[0])
         near = evidence or (filled > 2 and not regions.has_total and regions.is_near(region, members))

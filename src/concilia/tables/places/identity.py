@@ -14,7 +14,7 @@ from concilia.tables.cells import Cells, Labels, first_of_groups, group_ids
 from concilia.tables.context import Context
 from concilia.tables.labels.names import fold
 from concilia.tables.labels.parsing import code_and_name
-from concilia.tables.labels.vocabulary import TOTAL
+from concilia.tables.labels.vocabulary import TOTAL, total_of
 from concilia.tables.places.levels import is_code, wider_labels
 from concilia.tables.table import UNKNOWN
 
@@ -103,11 +103,14 @@ def _with_whole_codes(narrow: list[Place], wide: list[Place]) -> list[Place]:
 
 
 def _with_zeros_as_totals(chain: list[Place]) -> list[Place]:
-    """A place with the wider one's code and then zeros, and no name of its own, is that wider place."""
+    """A place with the wider one's code and then zeros, and no name of its own, is that one's total."""
     for depth, (inner, outer) in enumerate(zip(chain, chain[1:], strict=False)):  # noqa: RUF007
         rest = inner.code.lstrip("0").removeprefix(outer.code.lstrip("0"))
         is_outer = inner.code and outer.code and not rest.strip("0") and inner.code != outer.code
-        if is_outer and fold(inner.name) in ("", fold(outer.name)):
+        called = total_of(inner.name)
+        if (is_outer and (called or fold(inner.name) in ("", fold(outer.name)))) or (
+            called and fold(called) == fold(outer.name)
+        ):
             chain[depth] = Place(TOTAL)
     if len(chain) > 1 and chain[-2].label == TOTAL and set(chain[-1].code) == {"0"}:
         chain[-1] = Place(TOTAL)

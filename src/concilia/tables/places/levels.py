@@ -131,7 +131,7 @@ class _Places:
         for coded in ([code], [*within, code]):
             both = self.count(name, *coded)
             fit = min(self.count(*coded), self.count(name, *coded[:-1])) / both
-            if self.count(*coded) >= 0.9 * both and fit >= (0.5 if same else 0.7):
+            if self.count(*coded) >= 0.9 * both and fit >= 0.5:
                 return same, fit, -abs(name.index - code.index)
         return None
 

@@ -19,9 +19,9 @@ from concilia.tables.labels.vocabulary import (
     total_or_unknown,
     words,
 )
-from concilia.tables.layout.across import has_facet
-from concilia.tables.layout.columns import Roles
 from concilia.tables.layout.header import Layout
+from concilia.tables.roles.across import has_facet
+from concilia.tables.roles.columns import Roles
 from concilia.tables.sources.grid import Grid
 from concilia.tables.table import ACROSS, PLACES, Column
 

@@ -16,13 +16,14 @@ from concilia.tables.labels.vocabulary import (
     header_role,
     is_header_name,
     is_statistic,
+    roles_in,
     words,
 )
-from concilia.tables.layout.across import Heading, header_levels, read_headings
-from concilia.tables.layout.columns import Roles, find_column
 from concilia.tables.layout.header import Layout
-from concilia.tables.layout.matrices import places_across
 from concilia.tables.ledger import Fate, Ledger
+from concilia.tables.roles.across import Heading, header_levels, read_headings
+from concilia.tables.roles.columns import Roles, find_column
+from concilia.tables.roles.matrices import places_across
 from concilia.tables.sources.grid import Grid, text_of
 from concilia.tables.table import ACROSS, KEYS, QUANTITIES, Column, Quantity
 
@@ -65,6 +66,9 @@ def plan_values(roles: Roles, grid: Grid, layout: Layout, ledger: Ledger, contex
     values = [heading.column for heading in chosen]
     measure = max((heading.measure for heading in chosen), key=len)
     quantity = asked or next((name for name in QUANTITIES if name == header_role(measure)), None)
+    _question_bare_ages(
+        across.get("age", []), [layout.title, *(each.header for each in roles.columns)], context
+    )
     _check_distinct(values, across, quantity or "count", context)
     used = {column.index for column in values}
     left = [each.column for each in headings if each.column.index not in used]
@@ -132,7 +136,11 @@ def _asked_for(header: str, headings: list[Heading], roles: Roles, context: Cont
         each for each in headings if header == each.column.number or fold(header) == fold(each.column.header)
     ]
     chosen = [each for each in headings if each in whole or (wanted and wanted == _bare(each.measure))]
-    under = [each for each in headings if wanted and wanted in map(_bare, each.cells)]
+    levels = (
+        [each for each in headings if wanted and wanted == _bare(each.cells[depth])]
+        for depth in range(len(headings[0].cells))
+    )
+    under = next(filter(None, levels), [])  # "Total" may head a block of columns, and a column in each block
     if len({_bare(each.measure) for each in (*chosen, *under)}) == 1 or not chosen:
         chosen = [each for each in headings if each in chosen or each in under]
     if len({_bare(each.measure) for each in chosen}) > 1:
@@ -232,6 +240,18 @@ def _which_value(measures: list[list[Heading]], context: Context) -> InputError:
             **blanks,
         )
     )
+
+
+def _question_bare_ages(ages: list[str], around: list[str], context: Context) -> None:
+    """1, 2, 3 across the columns may as well be birth orders, months or codes."""
+    first = next((text for text in ages if text != TOTAL), "")
+    if first.isdecimal() and int(first) == 1 and not any("age" in roles_in(text) for text in around):
+        context.warn(
+            _(
+                "the numbers {names} across the columns were taken as ages, though no word says so.",
+                names=listed(ages[ages.index(first) :], 3),
+            )
+        )
 
 
 def _check_distinct(

@@ -1,0 +1,1 @@
+"""From headers and contents to the role of each column."""
