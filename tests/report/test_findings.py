@@ -58,6 +58,16 @@ def test_events_added_are_those_beyond_a_run_without_the_register(country, free,
     assert figure(text, "multiplied by #") == pytest.approx(after / before, abs=0.001)
 
 
+@pytest.mark.parametrize("sex", ["female", "male", "all"])
+def test_births_added_to_one_sex_are_of_that_sex_alone(country, sex):
+    first = country.census(sexes=[sex])
+    first = first.drop(columns="sex") if sex == "all" else first
+    free = country.solve(first, years=1)
+    held = country.solve(first, years=1, registered=[country.registered(free, "births", [], 1.1)])
+    assert figure(said(held), "# more births") == pytest.approx(0.1 * free.events["births"].sum(), rel=0.01)
+    assert "nan" not in held.report().partition("<script")[0]
+
+
 @pytest.mark.parametrize("age_at", ["event", "end"])
 def test_factors_of_zero_do_not_inflate_the_mean(country, age_at):
     """Poisson deaths by single age leave most young cells at zero, and the true mean factor near 0.8."""
@@ -181,6 +191,7 @@ def test_an_unknown_language_is_refused(plain):
         plain.summary(lang="fr")
 
 
+@pytest.mark.filterwarnings("ignore:.*is not as Concilia wrote it")
 def test_a_stored_table_may_be_sorted_but_not_cut(plain, tmp_path):
     plain.write(tmp_path / "out", report=False)
     file = tmp_path / "out" / "events.csv"

@@ -98,9 +98,11 @@ def _events(digest: Digest, component: str, rates: dict[str, Floats]) -> tuple[F
         return digest.arrays(digest.table("events"), [component], digest.axes.years)[component], exposure
     if component != "fertility":
         return rates[component] * exposure, exposure
-    born, women = digest.events_by_sex["births"], exposure[:, :, :1]
-    by_sex = ratio(born, born.sum(axis=2, keepdims=True))[..., None]
-    return by_sex * rates[component][:, :, :1] * women, np.broadcast_to(women, exposure.shape)
+    # Only the mothers' ages come from the rates: in an account of one sex, they give births of both.
+    women = exposure[:, :, :1]
+    mothers = rates[component][:, :, :1] * women
+    by_age = ratio(mothers, mothers.sum(axis=3, keepdims=True))
+    return digest.events_by_sex["births"][..., None] * by_age, np.broadcast_to(women, exposure.shape)
 
 
 def _aligned(events: Floats, exposure: Floats, factor: Floats, step: int) -> Floats:
