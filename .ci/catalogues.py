@@ -13,7 +13,7 @@ from babel.messages.extract import extract_from_file
 from babel.messages.pofile import read_po, write_po
 
 from concilia.api.examples import list_examples
-from concilia.messages.catalogue import FOLDER, languages
+from concilia.messages.catalogue import FOLDER, languages, translations
 
 PACKAGE = FOLDER.parent
 KEYWORDS = {"_": None, "N_": None, "ngettext": (1, 2), "pgettext": ((1, "c"), 2)}
@@ -48,10 +48,6 @@ def update(path: Path, messages: Catalog) -> None:
         write_po(file, catalogue, width=110, no_location=True, ignore_obsolete=True)
     pending = sum(entry.fuzzy or not all(translations(entry)) for entry in catalogue if entry.id)
     print(f"{path.name}: {len(catalogue):,} messages, {pending:,} to translate")
-
-
-def translations(entry) -> tuple[str, ...]:
-    return (entry.string or "",) if not entry.pluralizable else tuple(entry.string or ("",))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from concilia.api.frames import COLUMNS
 from concilia.api.matrices import Matrices
 from concilia.api.output import Output
 from concilia.cli.main import build_app, main
+from concilia.messages.catalogue import _catalogue
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -166,6 +167,23 @@ def test_the_readme_quotes_the_current_scores():
     scores = set(re.findall(r"\d+\.\d+%?", section(PAGES[0], "Accuracy")))
     assert scores
     assert scores <= set(re.findall(r"\d+\.\d+%?", text_of("validation.md")))
+
+
+def test_the_spanish_page_quotes_messages_that_exist():
+    spanish = " ".join(form for forms in _catalogue("es")[0].values() for form in forms)
+    quotes = [row[0].strip(" `") for row in rows(section("primeros-pasos.md", "Mensajes frecuentes"))]
+    assert quotes
+    assert [each for each in quotes if not re.search(re.escape(each).replace("…", r"\S+"), spanish)] == []
+
+
+def test_the_tests_and_benchmarks_that_pages_name_exist():
+    named = {
+        path
+        for page in PAGES
+        for path in re.findall(r"\b(?:tests|benchmarks)/[\w/]+(?:\.py)?", text_of(page))
+    }
+    assert named
+    assert {path for path in named if not (ROOT / path).exists()} == set()
 
 
 def test_the_architecture_names_files_that_exist():

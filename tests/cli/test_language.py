@@ -57,7 +57,8 @@ def test_errors_notes_and_progress_are_in_the_language(cli, root, tmp_path, monk
     assert cli("check", "absent.toml", "--lang", "es").err.startswith("absent.toml: no ")
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    run = cli("solve", root / "problems/tutorial.toml", "--out", tmp_path, "--no-report", "--lang", "es")
+    monkeypatch.chdir(tmp_path)
+    run = cli("solve", root / "problems/tutorial.toml", "--out", ".", "--no-report", "--lang", "es")
     assert "Escribiendo" in run.err
     assert "Supuesto: " in run.err
     assert ENGLISH.findall(run.err + run.out) == []

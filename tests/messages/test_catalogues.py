@@ -6,11 +6,10 @@ import string
 import pytest
 from babel.messages import Catalog
 from babel.messages.pofile import write_po
-from catalogues import read_catalogue, source_messages, translations, update
-from hypothesis import given
-from hypothesis import strategies as st
+from catalogues import read_catalogue, source_messages, update
 
 from concilia.messages import _, catalogue, ngettext, translated
+from concilia.messages.catalogue import translations
 
 each_language = pytest.mark.parametrize("lang", catalogue.languages()[1:])
 
@@ -76,50 +75,20 @@ def test_spanish_fits_a_windows_console():
     ] == []
 
 
-def as_babel_reads(path):
-    return {
-        (each.context, each.id[0] if each.pluralizable else each.id): translations(each)
-        for each in read_catalogue(path)
-        if each.id and not each.fuzzy
-    }
-
-
-def as_we_read(path):
-    return {key: own for key, own in catalogue.entries(path.read_text("utf-8")) if key[1]}
-
-
-@each_language
-def test_the_catalogue_reads_as_babel_reads_it(lang):
-    for path in files(lang):
-        assert as_we_read(path) == as_babel_reads(path)
-
-
-texts = st.text('ab ñ"\\\n\t#', min_size=1, max_size=60)
-
-
-@given(st.dictionaries(texts, st.tuples(texts, st.none() | texts, st.booleans()), min_size=1, max_size=4))
-def test_any_catalogue_reads_as_it_was_written(tmp_path_factory, given):
-    written, path = Catalog("es", fuzzy=False), tmp_path_factory.mktemp("catalogue") / "es.po"
-    for template, (translation, context, fuzzy) in given.items():
-        written.add(template, translation, context=context, flags=["fuzzy"] * fuzzy)
-    with path.open("wb") as file:
-        write_po(file, written, width=20)
-    path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))  # as Git may leave it on Windows
-    assert as_we_read(path) == {
-        (context, template): (translation,)
-        for template, (translation, context, fuzzy) in given.items()
-        if not fuzzy
-    }
+def translated_in(path):
+    return {(each.context, each.id): each.string for each in read_catalogue(path) if each.id}
 
 
 def test_a_third_language_is_one_more_file(cli, tmp_path, monkeypatch):
     messages = Catalog()
     messages.add("Missing command.")
+    messages.add("Reading")
     messages.add(("{count} year", "{count} years"))
     update(tmp_path / "pl.po", messages)
     polish = read_catalogue(tmp_path / "pl.po")
     polish["Missing command."].string = "Brak polecenia."
     polish["{count} year"].string = ("{count} rok", "{count} lata", "{count} lat")
+    polish["Reading"].string, polish["Reading"].flags = "Pisanie", {"fuzzy"}
     with (tmp_path / "pl.po").open("wb") as file:
         write_po(file, polish)
     monkeypatch.setattr(catalogue, "FOLDER", tmp_path)
@@ -131,9 +100,9 @@ def test_a_third_language_is_one_more_file(cli, tmp_path, monkeypatch):
 
 def test_updating_keeps_translations_and_drops_what_the_source_lost(tmp_path):
     path = shutil.copy(files("es")[-1], tmp_path / "es.po")
-    before, messages = as_babel_reads(path), Catalog()
+    before, messages = translated_in(path), Catalog()
     context, kept = next(iter(before))
     messages.add(kept, context=context)
     messages.add("Qqq 90% zzz.")
     update(path, messages)
-    assert as_babel_reads(path) == {(context, kept): before[context, kept], (None, "Qqq 90% zzz."): ("",)}
+    assert translated_in(path) == {(context, kept): before[context, kept], (None, "Qqq 90% zzz."): ""}

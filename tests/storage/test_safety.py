@@ -96,9 +96,9 @@ def test_a_full_disk_leaves_all_as_it_was(tmp_path, monkeypatch):
 
 
 def test_an_interrupt_at_any_move_leaves_all_as_it_was(tmp_path, monkeypatch):
-    write(tmp_path, "old")
+    write(tmp_path, "old", levels=["state", "zone"])
     before, replace = contents(tmp_path), Path.replace
-    for fatal in range(11):  # the journal, five files out and five in
+    for fatal in range(23):  # the journal, eleven files out and eleven in
         moves = itertools.count()
 
         def interrupted(source, target, moves=moves, fatal=fatal):
@@ -108,7 +108,7 @@ def test_an_interrupt_at_any_move_leaves_all_as_it_was(tmp_path, monkeypatch):
 
         monkeypatch.setattr(Path, "replace", interrupted)
         with pytest.raises(KeyboardInterrupt):
-            write(tmp_path, "new")
+            write(tmp_path, "new", levels=["state", "coast"])
         assert contents(tmp_path) == before
 
 

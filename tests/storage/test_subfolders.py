@@ -1,6 +1,5 @@
 """Sub-folders of results are written, replaced and removed with their folder."""
 
-import itertools
 from pathlib import Path
 
 import pandas as pd
@@ -71,20 +70,3 @@ def test_a_level_that_cannot_name_a_folder_is_refused(tmp_path, levels):
     with pytest.raises(InputError, match="cannot be the name of its folder"):
         write(tmp_path / "out", "new", levels)
     assert tree(tmp_path) == {}
-
-
-def test_an_interrupt_at_any_move_leaves_all_as_it_was(tmp_path, monkeypatch):
-    write(tmp_path, "old", ["state", "zone"])
-    before, replace = tree(tmp_path), Path.replace
-    for fatal in range(19):  # the journal, nine files out and nine in
-        moves = itertools.count()
-
-        def interrupted(source, target, moves=moves, fatal=fatal):
-            if next(moves) == fatal:
-                raise KeyboardInterrupt
-            return replace(source, target)
-
-        monkeypatch.setattr(Path, "replace", interrupted)
-        with pytest.raises(KeyboardInterrupt):
-            write(tmp_path, "new", ["state", "coast"])
-        assert tree(tmp_path) == before

@@ -33,9 +33,8 @@ def say_notes(assumptions: Sequence[str], warnings: Sequence[str]) -> None:
     for note in assumptions:
         say(_("Assumed: {note}", note=note))
     issued = _ISSUED.get({})
-    for note in dict.fromkeys(
-        [*(note for note, said in issued.items() if not said and note not in warnings), *warnings]
-    ):
+    others = [note for note, said in issued.items() if not said and note not in warnings]
+    for note in (*others, *warnings):
         say(_("Warning: {note}", note=note))
         issued[note] = True
 

@@ -1,25 +1,23 @@
 """The gettext catalogues beside this module, named after their languages.
 
-Babel writes them (`make messages`). They are read here, since every solve needs one, and Babel's reader
-takes twenty times as long. Nothing is compiled, so a new language is one more ``.po`` file.
+`make messages` keeps them up to date. Nothing is compiled, so a new language is one more ``.po`` file.
+Reading one takes a few hundredths of a second, and waits until a translation is wanted.
 """
 
 from __future__ import annotations
 
 import gettext
-import json
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from babel.messages import Message as Entry
 
 Forms = dict[tuple[str | None, str], tuple[str, ...]]
 
 FOLDER = Path(__file__).parent
-
-_FIELD = re.compile(r'^(msg\w+)\S*[ \t]+((?:".*"\s*)+)', re.MULTILINE)
-_FUZZY = re.compile(r"^#,.*\bfuzzy\b", re.MULTILINE)
-_LINE_BREAK = re.compile(r'"\s*\n\s*"')
 
 
 def languages() -> tuple[str, ...]:
@@ -36,22 +34,21 @@ def template_in(lang: str, template: str, context: str | None, count: float | No
 
 @cache
 def _catalogue(lang: str) -> tuple[Forms, Callable[[int], int]]:
+    from babel.messages.pofile import read_po
+
     forms: Forms = {}
+    rule = "n != 1"
     for path in sorted(FOLDER.glob(f"{lang}.*po")):
-        forms.update(entries(path.read_text(encoding="utf-8")))
-    [header] = forms.pop((None, ""), ("",))
-    rule = re.search(r"\bplural=([^;\n]+)", header)
-    return forms, gettext.c2py(rule[1] if rule else "n != 1")
+        with path.open("rb") as file:
+            catalogue = read_po(file, locale=lang)
+        rule = catalogue.plural_expr
+        for entry in catalogue:
+            template = entry.id if isinstance(entry.id, str) else entry.id[0]
+            if template and not entry.fuzzy:
+                forms[entry.context, template] = translations(entry)
+    return forms, gettext.c2py(rule)
 
 
-def entries(text: str) -> Iterator[tuple[tuple[str | None, str], tuple[str, ...]]]:
-    """Each context and template of a ``.po`` file with its translations, but for those marked as doubtful."""
-    for block in re.split(r"\n\s*\n", text):
-        # A string of gettext, once its lines are joined, is one of JSON.
-        fields = [
-            (keyword, json.loads(_LINE_BREAK.sub("", lines), strict=False))
-            for keyword, lines in _FIELD.findall(block)
-        ]
-        named = dict(fields)
-        if "msgid" in named and not (named["msgid"] and _FUZZY.search(block)):
-            yield (named.get("msgctxt"), named["msgid"]), tuple(own for key, own in fields if key == "msgstr")
+def translations(entry: Entry) -> tuple[str, ...]:
+    """One for each plural form. Any may be empty."""
+    return (entry.string,) if isinstance(entry.string, str) else tuple(entry.string or ("",))

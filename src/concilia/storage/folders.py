@@ -58,9 +58,8 @@ def check_destination(
             try_lock(out)
             recover(out)
             _refuse_another_kind(out, kind)
-            for name in _ours(
-                out, [*names, *(f"{folder}/{name}" for folder in subfolders for name in names)]
-            ):
+            below = [f"{folder}/{name}" for folder in subfolders for name in names]
+            for name in _ours(out, names + below):
                 (out / name).open("r+b").close()  # fails while Excel has it open
 
 

@@ -174,6 +174,7 @@ def test_a_stored_result_is_refused(result, tmp_path):
             simulate(source)
 
 
+@pytest.mark.cases
 def test_real_registers_by_region_sex_and_age_keep_their_means(shared):
     simulated = simulate(
         load(shared / "cases/greenland/forward.toml").replace(years=2), draws=40, by="region", workers=1

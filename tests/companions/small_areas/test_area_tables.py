@@ -140,6 +140,7 @@ def test_a_contradiction_names_the_parent():
         small_areas(TWO_STATES, WHOLE, forbidden=[("Sur", "Centro")])
 
 
+@pytest.mark.cases
 def test_mexicos_municipalities_add_up(shared):
     result = small_areas(shared / "cases/mexico/municipalities_1990_2010.csv", WHOLE.assign(count=126e6))
     assert len(result.population) == 2456 and result.population["count"].min() > 0

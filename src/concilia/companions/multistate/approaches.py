@@ -7,7 +7,7 @@ import numpy as np
 from concilia.companions.life_tables import life_cells as cells
 from concilia.companions.life_tables.death_rates import AgeSeries
 from concilia.companions.life_tables.life_cells import Ages
-from concilia.companions.multistate.move_matrices import System, cohort_proportions, move_rates
+from concilia.companions.multistate.move_matrices import System, move_rates
 from concilia.companions.multistate.movement_approach import (
     MOVEMENT_METHODS,
     MultistateTable,
@@ -19,6 +19,7 @@ from concilia.companions.multistate.transition_approach import (
     from_survivorship,
     smooth_cohorts,
 )
+from concilia.companions.multistate.transition_matrices import cohort_proportions
 from concilia.errors import InputError, Notes
 from concilia.messages import _, joined
 from concilia.methods.graduation import split_mortality
