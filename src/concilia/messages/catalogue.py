@@ -7,7 +7,9 @@ Reading one takes a few hundredths of a second, and waits until a translation is
 from __future__ import annotations
 
 import gettext
+import io
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -39,7 +41,8 @@ def _catalogue(lang: str) -> tuple[Forms, Callable[[int], int]]:
     forms: Forms = {}
     rule = "n != 1"
     for path in sorted(FOLDER.glob(f"{lang}.*po")):
-        with path.open("rb") as file:
+        # Babel prints its remarks on a file, which are for the tests and not for a command's output.
+        with path.open("rb") as file, redirect_stdout(io.StringIO()):
             catalogue = read_po(file, locale=lang)
         rule = catalogue.plural_expr
         for entry in catalogue:
