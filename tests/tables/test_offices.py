@@ -119,6 +119,8 @@ WITH_KEYS = {
     ),
     "regions across": "Sexo,Edad,Norte,Sur,Total\nH,0-14,1211,523,1734\nH,15+,3457,1871,5328\n"
     "M,0-14,1163,497,1660\nM,15+,3689,1942,5631\n",
+    "regions across, under their codes": ",,X9200001,X9200002\nSex,Age,Norte,Sur\nM,0-14,1211,523\n"
+    "M,15+,3457,1871\nF,0-14,1163,497\nF,15+,3689,1942\n",
     "regions over the sexes": ",Norte,,Sur,\nEdad,Hombres,Mujeres,Hombres,Mujeres\n0-14,1211,1163,523,497\n"
     "15+,3457,3689,1871,1942\n",
     "an area in square kilometres": "Región,Área,Sexo,Edad,Población\n" + long("{},{code}731.5,{},{},{n}"),
@@ -170,6 +172,13 @@ def test_the_keys_that_a_warning_offers_settle_it(read_text, offers, name):
     (warning,) = read_text(WITHOUT_KEYS[name]).notes.warnings
     table = read_text(WITHOUT_KEYS[name], **offers(warning)[0])
     assert people_in(table) == PEOPLE and not table.notes.warnings and table.tally.by_key
+
+
+def test_a_corner_may_name_the_columns_and_not_its_own(rows_of):
+    text = "Country / Year,Norte,Sur\nMid-2019,5,6\n"
+    assert rows_of(text, columns={"region": "*"}) == [(2019, "Norte", 5), (2019, "Sur", 6)]
+    with pytest.raises(ValueError, match="differ only in"):
+        rows_of("Country,Norte,Sur\nWorkers,5,6\nPupils,1,2\n", columns={"region": "*"})
 
 
 def test_blocks_by_year(rows_of):

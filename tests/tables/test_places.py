@@ -190,3 +190,23 @@ def test_a_table_of_text(tmp_path, encoding):
 def test_a_table_of_text_from_python():
     frame = reading.read_text(pd.DataFrame({"old": ["01"], "new": [2], "share": [None]})).frame
     assert frame.to_dict("index") == {1: {"old": "01", "new": "2", "share": ""}}
+
+
+def test_codes_stand_for_names_that_are_all_empty(rows_of):
+    assert rows_of("Clave,Región,count\n01,,5\n02,,6\n") == [("01", 5), ("02", 6)]
+
+
+def test_nested_totals_that_were_each_rounded_to_hundreds(read_text):
+    a, b, c, d = np.random.default_rng(2).integers(10**6, 10**7, (4, 12))
+    figures = {
+        "Union": a + b + c + d,
+        "Island": a + b + c,
+        "South": a + b,
+        "Ax": a,
+        "Bx": b,
+        "Cx": c,
+        "Dx": d,
+    }
+    frame = pd.DataFrame(figures, index=pd.Index(range(2001, 2013), name="year")).round(-2)
+    table = read_text(frame.to_csv(), columns={"region": "*"})
+    assert set(table.frame.region) == {"Ax", "Bx", "Cx", "Dx"} and not table.notes.warnings

@@ -17,6 +17,7 @@ from concilia.tables.ledger import Fate, Ledger
 from concilia.tables.table import KEYS
 
 _SHOWN = 3
+_ENOUGH_TO_SHOW_ROUNDING = 30
 
 
 @dataclass
@@ -117,7 +118,9 @@ def start_audit(cells: Cells, quantity: str | None, in_thousands: bool, ledger: 
     sample = np.abs(values[:: max(len(values) // 2000, 1)]).clip(max=1e15)
     digits = next((d for d in range(9) if np.allclose(sample, sample.round(d), rtol=1e-13, atol=0)), 9)
     additive = quantity == "count" or (quantity is None and not _totals_are_averages(cells))
-    return Audit(additive, 10.0**-digits, digits > 0 or in_thousands, ledger)
+    if not digits and len(np.unique(sample)) >= _ENOUGH_TO_SHOW_ROUNDING:  # estimates to the nearest hundred
+        digits = -sum(not (sample % 10**power).any() for power in (1, 2, 3))
+    return Audit(additive, 10.0**-digits, digits != 0 or in_thousands, ledger)
 
 
 def _totals_are_averages(cells: Cells) -> bool:

@@ -149,7 +149,9 @@ def _named(
         len(parents.texts) > 1 or headers[0].lower() == PARENT or PARENT in context.keys.columns
     )
     beside_parents = key == "region" and PARENT in context.extra_labels and tells
-    cells, places = name_places(cells, key, known, beside_parents, context)
+    # A code that starts again in each parent names nothing alone, unless the user's own `parent` says so.
+    are_named = any(place.name for place in known.values()) or headers[:1] == [PARENT]
+    cells, places = name_places(cells, key, known, beside_parents and are_named, context)
     cells = cells.without(*wider_labels(key, cells.labels))
     if beside_parents and parents:
         cells = cells.relabelled(PARENT, parents)

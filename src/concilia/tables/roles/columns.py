@@ -79,6 +79,7 @@ def find_roles(grid: Grid, figures: Figures, layout: Layout, context: Context) -
                 role = agreed_role(role, column, contents, candidates)
             elif role == "figure" and not any(map(column.answers_to, wanted)) and is_padded(column, contents):
                 role = "code"
+            role = "unnamed" if context.keys.columns.get(role) == ACROSS and role in KEYS else role
             candidates.setdefault(role, []).append(column)
     _drop_repeats(candidates, named, contents, grid, layout, context)
     for name in (*context.extra_labels, "sd", "year", "sex", "age"):

@@ -74,6 +74,8 @@ def _typed_content(texts: list[str]) -> str | None:
         return None
     if all(sex_of(text) or text in ("M", "m") for text in texts) and max(map(len, texts)) + len(texts) > 2:
         return "sex"
+    if all(map(is_calendar_year, texts)) and not all(map(str.isdecimal, texts)):
+        return "year"
     return "age" if all(map(parse_age, texts)) and any(" " in text for text in texts) else None
 
 

@@ -20,6 +20,7 @@ from concilia.tables.labels.vocabulary import (
     words,
 )
 from concilia.tables.layout.header import Layout
+from concilia.tables.places.levels import is_code
 from concilia.tables.roles.across import has_facet
 from concilia.tables.roles.columns import Roles
 from concilia.tables.sources.grid import Grid
@@ -54,6 +55,18 @@ def places_across(
         roles = replace(roles, places={_OTHER_SIDE[key]: roles.places["region"]})
     key = key or _OTHER_SIDE[stub or "origin"]
     return roles, {depth: (key, _place_heads(levels[depth], rows, key, context))}
+
+
+def without_codes(levels: list[list[str]]) -> list[list[str]]:
+    """A row of codes such as E92000001, over or under the names that they stand for, is emptied."""
+
+    def only_repeats(level: list[str]) -> bool:
+        if not all(is_code(cell) and len(cell) > 4 and not has_facet(cell) for cell in level):
+            return False
+        others = (each for each in levels if each is not level and not any(map(is_code, each)))
+        return any(len(set(each)) == len(set(zip(each, level, strict=True))) > 1 for each in others)
+
+    return [[""] * len(level) if only_repeats(level) else level for level in levels]
 
 
 def _name(text: str) -> str:

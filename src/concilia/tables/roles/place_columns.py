@@ -37,6 +37,7 @@ def find_places(
     for key, own in found.items():
         if not own:
             continue
+        own = [each for each in own if contents[each].texts != [""] or each in named.values()] or own
         beside = [
             each
             for each in (*codes, *spare)

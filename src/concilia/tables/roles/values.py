@@ -23,7 +23,7 @@ from concilia.tables.layout.header import Layout
 from concilia.tables.ledger import Fate, Ledger
 from concilia.tables.roles.across import Heading, header_levels, read_headings
 from concilia.tables.roles.columns import Roles, find_column
-from concilia.tables.roles.matrices import places_across
+from concilia.tables.roles.matrices import places_across, without_codes
 from concilia.tables.sources.grid import Grid, text_of
 from concilia.tables.table import ACROSS, KEYS, QUANTITIES, Column, Quantity
 
@@ -50,7 +50,7 @@ def plan_values(roles: Roles, grid: Grid, layout: Layout, ledger: Ledger, contex
                 headers=listed([each.header for each in roles.columns]),
             )
         )
-    levels = _renamed(header_levels(roles.figures), roles, context)
+    levels = without_codes(_renamed(header_levels(roles.figures), roles, context))
     roles, places = places_across(roles, levels, grid, layout, context)
     free = [key for key in KEYS if key not in roles.labels]
     headings = _wanted(read_headings(roles.figures, levels, free, places), roles, ledger, context)
