@@ -17,7 +17,8 @@ from concilia.tables.table import UNKNOWN, Column
 
 _CONTINENT, _COMPASS = any_of("continent"), any_of("compass")
 _GROUP = re.compile(
-    rf"{any_of('country_group')}|(?:{_COMPASS} )*{_CONTINENT}(?: (?:{_COMPASS}|{_CONTINENT}))*"
+    rf"{any_of('country_group')}"
+    rf"|(?:{_COMPASS} )*{_CONTINENT}(?: (?:{_COMPASS}|{_CONTINENT}))*(?: {any_of('excluding')} .+)?"
 )
 _MOST_KINDS = 15
 

@@ -138,7 +138,7 @@ def _with_twins_apart(cells: Cells, key: str, places: dict[str, Place]) -> tuple
     if np.bincount(groups).max() < 2:
         return cells, places
     turn = pd.Series(groups).groupby(groups).cumcount().to_numpy() * ~labels.test(_NOWHERE.__contains__)
-    if not 0 < len(np.unique(labels.codes[turn > 0])) <= 2 / 3 * len(labels.texts):
+    if not 0 < len(np.unique(labels.codes[turn > 0])) < len(set(labels.texts) - set(_NOWHERE)):
         return cells, places
     first, twins = first_of_groups(turn * len(labels.texts) + labels.codes)
     texts = _numbered([labels.at(at) for at in first])

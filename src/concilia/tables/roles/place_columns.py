@@ -30,51 +30,52 @@ def find_places(
         found["region"] = codes[:1]
     elif any(found[side] for side in ("origin", "destination")) and "region" not in named:
         _lend_to_sides(found, contents)
-    places = {}
     spare = [
         each for each in candidates.get("unnamed", []) if not any(each.cells) and each not in named.values()
     ]
-    for key, own in found.items():
-        if not own:
-            continue
-        own = [each for each in own if contents[each].texts != [""] or each in named.values()] or own
-        beside = [
-            each
-            for each in (*codes, *spare)
-            if each not in own and any(abs(each.index - c.index) == 1 for c in own)
-        ]
-        are_codes = all(holds_codes(each, contents[each].texts) for each in own)
-        loose = {each for each in (*beside, *(codes if key == "region" else ())) if each not in own}
-        loose = {
-            each
-            for each in loose
-            if holds_codes(each, contents[each].texts) or (are_codes and each.index > own[-1].index)
-        }
-        parent = (
-            named.get(PARENT, next((each for each in own if each.answers_to(PARENT)), None))
-            if key == "region"
-            else None
-        )
-        columns = sorted({*own, *loose, *([parent] if parent else [])}, key=lambda each: each.index)
-        places[key] = find_levels(
-            key, {each: contents[each] for each in columns}, named.get(key), parent, loose
-        )
-        used = {column for level in places[key] for column in level.columns}
-        shown = places[key][0].shown
-        if (
-            (rest := [each.header for each in own if each not in used])
-            and key not in named
-            and not shown.answers_to(key)
-        ):
-            context.assume(
-                _(
-                    '`{key}` is the column "{header}", not {others}.',
-                    key=key,
-                    header=shown.header,
-                    others=listed(rest),
-                )
+    return {
+        key: _levels(key, own, codes, spare, named, contents, context) for key, own in found.items() if own
+    }
+
+
+def _levels(
+    key: str,
+    own: list[Column],
+    codes: list[Column],
+    spare: list[Column],
+    named: dict[str, Column],
+    contents: Contents,
+    context: Context,
+) -> list[Level]:
+    """Bare ``codes``, and ``spare`` columns without a header, count if they pair with one of its ``own``."""
+    own = [each for each in own if contents[each].texts != [""] or each in named.values()] or codes[:1] or own
+    beside = {each for each in (*codes, *spare) if any(abs(each.index - one.index) == 1 for one in own)}
+    lacks_names = all(holds_codes(each, contents[each].texts) for each in own)
+    loose = {
+        each
+        for each in beside.union(codes if key == "region" else ()).difference(own)
+        if holds_codes(each, contents[each].texts) or (lacks_names and each.index > own[-1].index)
+    }
+    parents = (
+        [named.get(PARENT), *(each for each in own if each.answers_to(PARENT))] if key == "region" else []
+    )
+    parent = next(filter(None, parents), None)
+    columns = sorted({*own, *loose, *filter(None, [parent])}, key=lambda each: each.index)
+    levels = find_levels(key, {each: contents[each] for each in columns}, named.get(key), parent, loose)
+    rest, shown = (
+        [each.header for each in own if not any(each in level.columns for level in levels)],
+        levels[0].shown,
+    )
+    if rest and key not in named and not shown.answers_to(key):
+        context.assume(
+            _(
+                '`{key}` is the column "{header}", not {others}.',
+                key=key,
+                header=shown.header,
+                others=listed(rest),
             )
-    return places
+        )
+    return levels
 
 
 def _part_sides(
@@ -88,7 +89,8 @@ def _part_sides(
             for each in (one, other)
         ]
         shared, same = len(names[0] & names[1]), contents.body[:, one.index] == contents.body[:, other.index]
-        kinds = {level_of(one.header), level_of(other.header)} - {None}
+        kinds = {level_of(one.header), level_of(other.header)}
+        kinds -= set() if one.numeric else {None}  # the codes of two kinds of place overlap by chance
         if shared < max(2, 0.6 * max(map(len, names))) or same.mean() > 0.6 or len(kinds) > 1:
             continue
         sides = [side_of(one.header), side_of(other.header)]
@@ -114,7 +116,7 @@ def _part_sides(
 def _lend_to_sides(found: dict[str, list[Column]], contents: Contents) -> None:
     """Beside a side of moves, a column of regions is its code or its wider place, or else a mere label."""
     sides = [side for side in ("origin", "destination") if found[side]]
-    for column in list(found["region"]):
+    for column in [each for each in found["region"] if each.header != "region"]:
         for side in sides:
             main = contents[found[side][0]]
             if len(
