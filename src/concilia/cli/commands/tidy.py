@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 @reads_a_table
 def command(
-    files: Annotated[
+    file: Annotated[
         list[Path],
         typer.Argument(
             metavar="FILE",
@@ -40,9 +40,9 @@ def command(
     from concilia.storage.csv_files import csv_text
 
     if out is not None:
-        _check_out(out, files)
+        _check_out(out, file)
     try:
-        frame, notes, tally = tidy(files, keys)
+        frame, notes, tally = tidy(file, keys)
     except InputError as error:
         raise InputError(*map(_with_options, error.faults)) from None
     say_notes(notes.assumptions, list(map(_with_options, notes.warnings)))
