@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from concilia.estimate.study import Estimate, Study
 from concilia.estimate.yearly.anchoring import anchored
 from concilia.estimate.yearly.factor_classes import FactorPartition
-from concilia.estimate.yearly.overdrawn import warn_of_emptied
+from concilia.estimate.yearly.overdrawn import warn_of_emptied, warn_of_unmet_quotas
 from concilia.estimate.yearly.projection import Projected, note_projection, project
 from concilia.estimate.yearly.rate_floors import FlooredRates
+from concilia.estimate.yearly.unusual_years import kept_after
 from concilia.estimate.yearly.year_fit import YearFit, fit_year, resting_factors
 from concilia.messages import pgettext
 from concilia.model.account import Account, Year
@@ -52,17 +53,17 @@ def go_on(
     study: Study, first: int, population: Floats, kept: Factors, *, after: YearFit | None = None
 ) -> list[YearFit]:
     """The years from ``first`` to the last, starting with this population and these factors."""
-    fits = []
+    fits = [] if after is None else [after]
     for index in range(first, study.axes.years):
         study.progress(pgettext("stage", "Forward"), index, study.axes.years)
-        after = fit_forward(study, index, population, kept, after=after)
-        fits.append(after)
-        population, kept = after.year.closing, after.lasting
-    return fits
+        fits.append(fit_forward(study, index, population, kept, after=fits[-1] if fits else None))
+        population, kept = fits[-1].year.closing, kept_after(study, fits, 1)
+    return fits if after is None else fits[1:]
 
 
 def estimate_of(study: Study, fits: list[YearFit], prior_share: Floats | None = None) -> Estimate:
     warn_of_emptied(study, [fit.emptied for fit in fits], backward=prior_share is not None)
+    warn_of_unmet_quotas(study, fits)
     note_projection(study, fits)
     account = Account(study.axes, [fit.year for fit in fits])
     rates, factors = [fit.rates for fit in fits], [fit.factors for fit in fits]

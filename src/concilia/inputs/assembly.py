@@ -19,8 +19,9 @@ from concilia.inputs.loading import Loader
 from concilia.inputs.problem_tables import CodedTables, Counted, Registered, code_tables
 from concilia.inputs.quality import warn_of_levels
 from concilia.inputs.registers import build_register
-from concilia.inputs.schedules.builder import ScheduleBuilder, Sources
+from concilia.inputs.schedules.builder import ScheduleBuilder
 from concilia.inputs.schedules.by_year import Denominators
+from concilia.inputs.schedules.sources import Sources
 from concilia.model.account import Account
 from concilia.model.axes import Axes
 from concilia.model.routes import Pairs

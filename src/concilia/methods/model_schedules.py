@@ -53,6 +53,11 @@ def rogers_castro(ages: ArrayLike, parameters: RogersCastro = FUNDAMENTAL) -> Fl
     return children + workers + parameters.c
 
 
+def standard_people(ages: ArrayLike) -> Floats:
+    """A smooth population for migrants to come from: level until old age, and down to a half at 80."""
+    return 1 / (1 + np.exp((np.asarray(ages) - 80) / 5))
+
+
 def model_fertility(ages: ArrayLike) -> Floats:
     """Each age group's share of total fertility in Booth's (1984) standard, split over ages 12 to 49.
 

@@ -20,7 +20,7 @@ class Chain:
     """``living`` is L_T. ``dying`` is D: its columns are the place of death, and the age at the year's start.
 
     Deaths in the year of birth belong to no living state, so D leaves them out. ``arrivals`` are the
-    immigrants given as a count, with their children, who are there at the year's end.
+    immigrants given as a count, with their children, who are there at the year's end; and other changes.
     """
 
     living: sparse.csr_array
@@ -40,7 +40,10 @@ def as_vector(population: Floats) -> Floats:
 
 
 def build_chain(shape: tuple[int, int, int], rates: Rates, factors: Factors | None = None) -> Chain:
-    """The matrices of one year's rates and factors, for populations of this shape."""
+    """The matrices of one year's rates and factors, for populations of this shape.
+
+    A quota of emigrants is not linear in the people: put it `Rates.on` them first.
+    """
     regions, sexes, ages = shape
     factors = factors or {}
     cells = (regions, sexes, 2, ages + 1)

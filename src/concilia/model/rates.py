@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from concilia.model.axes import Floats, Ints
+from concilia.model.axes import Floats, Ints, by_cohort, ratio, sums_by
 from concilia.model.routes import Routes
 
 COMPONENTS = ("mortality", "fertility", "immigration", "emigration", "moves_out", "moves_in")
@@ -22,8 +22,26 @@ RATE_OF = COMPONENT_OF | {"moves_out": "leaving", "moves_in": "leaving"}
 
 
 @dataclass(frozen=True, eq=False)
+class Quota:
+    """Emigrants given as ``counts``, one for each ``group`` of cells.
+
+    They come from whoever is in the group, at rates in proportion to the ``pattern``.
+    """
+
+    counts: Floats
+    group: Ints
+    pattern: Floats
+
+    def rates_on(self, cohorts: Floats) -> Floats:
+        """The probabilities that take the counts from these cohorts, as far as each has people."""
+        expected = sums_by(self.group, self.pattern * np.maximum(cohorts, 0.0)[:, :, None, :])
+        rates = self.pattern * ratio(self.counts, expected)[self.group]
+        return rates / np.maximum(by_cohort(rates), 1.0)[:, :, None, :]
+
+
+@dataclass(frozen=True, eq=False)
 class Rates:
-    """Arrays of cells. All but ``immigrants`` are events per member of the cohort at the year's start.
+    """Arrays of cells. All but the counts are events per member of the cohort at the year's start.
 
     Their region axis has length 1 where they hold in every region.
 
@@ -39,6 +57,10 @@ class Rates:
         Arrivals from abroad: in proportion to the region's own people, and as a count.
     routes
         Where those who leave go (``leaving`` times a share is his E), or None if nobody moves.
+    other
+        A signed count that is no birth, death or move. Those who come or go so face no risk in the year.
+    quota
+        Further emigrants, as counts.
     """
 
     mortality: Floats
@@ -48,9 +70,17 @@ class Rates:
     immigrants: Floats
     leaving: Floats
     routes: Routes | None = None
+    other: Floats | None = None
+    quota: Quota | None = None
+
+    def on(self, cohorts: Floats) -> Rates:
+        """With the quota among the probabilities of emigrating, as it falls on these cohorts."""
+        if self.quota is None:
+            return self
+        return replace(self, emigration=self.emigration + self.quota.rates_on(cohorts), quota=None)
 
     def per_person(self, event: str) -> Floats:
-        """The rate of an event; for moves, that of leaving."""
+        """The rate of an event, without any count; for moves, that of leaving."""
         return getattr(self, RATE_OF[event])
 
     def as_in_paper(self) -> Rates:

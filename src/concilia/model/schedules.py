@@ -8,9 +8,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from concilia.methods.life_table import LifeTable, build_life_table
-from concilia.model.axes import AFTER, BEFORE, Axes, Floats, Ints, by_cohort, ratio, with_newborn
-from concilia.model.rates import Rates
+from concilia.model.axes import AFTER, BEFORE, Axes, Floats, Ints, by_cohort, ratio, sums_by, with_newborn
+from concilia.model.rates import Quota, Rates
 from concilia.model.routes import Pairs, Routes, band_sums
+
+#: Of a region's people in a year, each way, where only a net is known.
+ASSUMED_RATE = 0.02
+#: Beyond a register, the mean of this many of its nearest years serves.
+POOLED_YEARS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,19 @@ class Destinations:
 
 
 @dataclass(frozen=True, eq=False)
+class Quotas:
+    """A `Quota` through the years. Its ``counts`` are in cells, of which only each group's sum holds."""
+
+    counts: Series
+    group: Ints
+    pattern: Series
+
+    def at(self, year: int) -> Quota | None:
+        counts = self.counts.at(year)
+        return Quota(sums_by(self.group, counts), self.group, self.pattern.at(year)) if counts.any() else None
+
+
+@dataclass(frozen=True, eq=False)
 class Schedules:
     """Each series holds cells, as in `Rates`.
 
@@ -59,6 +77,7 @@ class Schedules:
     migration: Mapping[str, Series] = field(default_factory=dict)
     central: frozenset[str] = frozenset()
     destinations: Destinations | None = None
+    quotas: Quotas | None = None
 
     def at(self, year: int, population: Floats) -> Rates:
         """The rates of the account's ``year``, counted from 0, which starts with about this population."""
@@ -75,6 +94,8 @@ class Schedules:
         names = ("emigration", "immigration", "immigrants", "leaving")
         emigration, immigration, immigrants, leaving = (given.get(name, nothing) for name in names)
         rates = Rates(mortality, self.fertility.at(calendar), emigration, immigration, immigrants, leaving)
+        if self.quotas is not None:
+            rates = replace(rates, quota=self.quotas.at(calendar))
         if (to := self.destinations) is None:
             return rates
         routes = Routes(to.pairs, to.shares.at(calendar), to.band)

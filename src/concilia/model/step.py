@@ -3,7 +3,7 @@
 It gives  p(t) = p(t - 1) L_T + arrivals  without building L_T. For each cohort::
 
     events = factor * rate * people at risk
-    end = start - deaths - emigration - moves out + immigration + moves in
+    end = start - deaths - emigration - moves out + immigration + moves in + other
 
 where the newborn's start is the year's births.
 """
@@ -71,10 +71,13 @@ def step_cohorts(
         return values * scale[event] if event in scale else values
 
     nothing = np.broadcast_to(0.0, (len(start), *rates.fertility.shape[1:]))
-    expected = {"births": nothing if births == "skip" else _births(start, rates, routes, reach, scale)}
-    born = scaled("births", expected["births"])
-    if births == "enter":
-        start = with_newborn(start[..., 1:], born.sum(axis=(2, 3)))
+    # The newborn take part of a quota, and so leave a few more mothers at home: a second round has that.
+    for _round in range(2 if births == "enter" and rates.quota is not None else 1):
+        bearing = nothing if births == "skip" else _births(start, rates.on(start), routes, reach, scale)
+        born = scaled("births", bearing)
+        if births == "enter":
+            start = with_newborn(start[..., 1:], born.sum(axis=(2, 3)))
+    expected, rates = {"births": bearing}, rates.on(start)
     people = start[:, :, None, :]
     may_leave = people if transients is None else people + transients[:, :, None, :]
     expected["immigration"] = people * rates.immigration + rates.immigrants
@@ -91,6 +94,8 @@ def step_cohorts(
     if transients is not None:
         expected["deaths"] += transients[:, :, None, :] * rates.mortality
     events |= {"births": born, "deaths": scaled("deaths", expected["deaths"])}
+    if rates.other is not None:
+        events["other"] = np.broadcast_to(rates.other, nothing.shape)
     return Step(start, events, routes, expected)
 
 
@@ -98,7 +103,7 @@ def reproducing(year: Year, rates: Rates) -> tuple[Rates, Factors]:
     """Rates, and a factor for each cell, from which the step gives this year, however it was found."""
     events, people = year.events, year.start[:, :, None, :]
     emigration = ratio(events["emigration"], people, rates.emigration)
-    rates = replace(rates, emigration=emigration, routes=year.routes)
+    rates = replace(rates, emigration=emigration, routes=year.routes, quota=None)
     if year.routes is not None:
         rates = replace(
             rates, leaving=ratio(events["moves_out"], people * year.routes.total(), rates.leaving)

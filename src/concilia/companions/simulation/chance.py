@@ -46,13 +46,16 @@ class Odds:
 
 def odds_of(year: Year, rates: Rates, factors: Factors) -> Odds:
     """The odds whose mean, from this year's opening population, is its closing one."""
-    rates, factors, overfull = _within_one(rates, factors, year.start.shape)
+    rates, factors, overfull = _within_one(rates.on(year.start), factors, year.start.shape)
     born = step(year.opening, rates, factors).start[..., 0]
     end = step_cohorts(year.start, rates, factors).end
+    births = _mending(born, year.start[..., 0])
     gap = np.abs(born - year.start[..., 0]).sum() + np.abs(end - year.end).sum()
-    mendings = _mending(born, year.start[..., 0]), _mending(end, year.end)
-    changed = overfull & (np.abs(end - year.end) > ROUNDING)
-    return Odds(rates, factors, *mendings, float(gap) if any(mendings) else 0.0, int(changed.sum()))
+    gap, changed = gap if births or _mending(end, year.end) else 0.0, np.abs(end - year.end) > ROUNDING
+    if rates.other is not None:  # no draw gives other changes, so the mending brings them, and is no gap
+        rates = replace(rates, other=None)
+        end = step_cohorts(year.start, rates, factors).end
+    return Odds(rates, factors, births, _mending(end, year.end), float(gap), int((overfull & changed).sum()))
 
 
 def _mending(mean: Floats, wanted: Floats) -> Mending | None:

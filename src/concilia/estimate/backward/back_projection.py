@@ -19,6 +19,7 @@ from concilia.estimate.observed import Census
 from concilia.estimate.study import Estimate, Study
 from concilia.estimate.yearly.anchoring import anchored
 from concilia.estimate.yearly.rate_floors import FlooredRates
+from concilia.estimate.yearly.unusual_years import kept_after
 from concilia.estimate.yearly.variables import simplified
 from concilia.estimate.yearly.year_fit import YearFit, fit_year, resting_factors
 from concilia.messages import _, pgettext
@@ -142,7 +143,7 @@ def backward(study: Study) -> Estimate:
     fits = [anchored(study, census, counted, 1, lambda end: _fit_backward(study, years - 1, end, kept))]
     for index in reversed(range(years - 1)):
         study.progress(pgettext("stage", "Backward"), years - 1 - index, years)
-        fits.append(_fit_backward(study, index, fits[-1].year.opening, fits[-1].lasting))
+        fits.append(_fit_backward(study, index, fits[-1].year.opening, kept_after(study, fits, -1)))
     fits.reverse()
     estimate = estimate_of(study, fits, prior_share(study, [fit.year for fit in fits]))
     if not any(cohorts_sharing_deaths(study, index).any() for index in range(years)):

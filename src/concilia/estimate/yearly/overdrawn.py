@@ -6,10 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from concilia.estimate.checks.conflicts import ranges
+from concilia.estimate.observed import HALF_A_PERSON
 from concilia.estimate.study import Study
+from concilia.estimate.yearly.year_fit import YearFit
 from concilia.messages import _, joined
 from concilia.messages.terms import term
-from concilia.model.axes import Flags
+from concilia.model.axes import Flags, by_cohort
 
 
 def warn_of_emptied(study: Study, emptied: Sequence[Flags], *, backward: bool) -> None:
@@ -42,3 +45,24 @@ def warn_of_emptied(study: Study, emptied: Sequence[Flags], *, backward: bool) -
             first=first,
         )
     study.notes.warn(message)
+
+
+def warn_of_unmet_quotas(study: Study, fits: Sequence[YearFit]) -> None:
+    """In the years with no registered net, which would be met or refused."""
+    if (quotas := study.schedules.quotas) is None:
+        return
+    netted = {year for each in study.registers if each.event.startswith("net_") for year in each.years}
+    short = {}
+    for index, fit in enumerate(fits):
+        year, start = study.axes.first_year + index, fit.year.start
+        if index not in netted and (quota := quotas.at(year)) is not None:
+            short[year] = quota.counts.sum() - (by_cohort(quota.rates_on(start)) * start).sum()
+    if years := [year for year, persons in short.items() if persons >= HALF_A_PERSON]:
+        study.notes.warn(
+            _(
+                "In {years}, the net loss of migrants outnumbers the people of some ages, so {count:,.0f} "
+                "fewer leave in all. Check it, or give it as rates.",
+                years=ranges(years),
+                count=sum(short.values()),
+            )
+        )

@@ -36,7 +36,7 @@ def project(
     year = component_step(study.axes, population, rates, kept, basis, central_moves=central)
     return Projected(
         Year(year.start, year.events, year.routes),
-        rates,
+        rates.on(year.start),
         _with_life_tables(study, kept, year.mortality_factor),
         kept,
         Passes(study.axes.first_year + index, 0, (), 0.0),

@@ -12,7 +12,7 @@ from concilia.estimate.study import Study
 from concilia.estimate.yearly.factor_classes import expected_on, grids_for, group_of
 from concilia.messages import _
 from concilia.messages.terms import term
-from concilia.methods.model_schedules import model_fertility, rogers_castro
+from concilia.methods.model_schedules import model_fertility, rogers_castro, standard_people
 from concilia.model.axes import Axes, Flags, Floats, by_cohort, ratio, sums_by
 from concilia.model.rates import Rates
 from concilia.model.routes import band_sums
@@ -122,6 +122,8 @@ def _pattern(event: str, axes: Axes) -> Floats:
     if event == "births":
         youngest = _MOTHERS[0] if axes.max_age >= 50 else 0  # with so few ages, they are not years of life
         return axes.by_cell(model_fertility(ages) + 1e-6 * ((ages >= youngest) & (ages <= _MOTHERS[1])))
+    if event == "immigration":
+        return axes.by_cell(rogers_castro(ages) * standard_people(ages))
     return axes.by_cell(np.exp(0.08 * (ages - 100.0)) if event == "deaths" else rogers_castro(ages))
 
 

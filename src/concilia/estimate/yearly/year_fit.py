@@ -21,7 +21,7 @@ from scipy import sparse
 from concilia.errors import ContradictionError, SolverError
 from concilia.estimate.checks.conflicts import Rows, contradiction, explain, in_conflict
 from concilia.estimate.event_sums import Totals, totals_of
-from concilia.estimate.observed import Register
+from concilia.estimate.observed import HALF_A_PERSON, Register
 from concilia.estimate.study import Passes, Study
 from concilia.estimate.terms import Terms, impossible_terms
 from concilia.estimate.yearly import rate_floors as floors
@@ -103,7 +103,8 @@ def fit_year(
         step = side.step(floors.FlooredRates(rates), kept)
         if step.end.min() >= 0:
             passes = Passes(study.axes.first_year + index, 0, (), 0.0)
-            return YearFit(side.year(step), rates, kept, kept, passes, np.zeros(step.start.shape, bool))
+            emptied = np.zeros(step.start.shape, bool)
+            return YearFit(side.year(step), rates.on(step.start), kept, kept, passes, emptied)
     return _Fitting(study, index, side, floors.FlooredRates(rates), kept, totals, terms).run()
 
 
@@ -304,14 +305,16 @@ class _Fitting:
         if self.floored.everywhere:
             floors.warn_of_floors(self.study)
         lasting = lasting_factors(self.partition, self.expected, self.factors)
+        year = self.side.year(step)
+        # The passes stop once no cohort is negative, which can leave an emptied one a little above zero.
+        remnant = HALF_A_PERSON + 0.01 * np.maximum(year.start, year.end)
         emptied = (
             self.constraints.cohorts
-            & (self.side.unknown(step) < ROUNDING)
+            & (self.side.unknown(step) < remnant)
             & cohorts_with_own_factors(self.factors, lasting, self.axes)
         )
-        return YearFit(
-            self.side.year(step), self.floored.rates, simplified(self.factors), lasting, passes, emptied
-        )
+        rates = self.floored.rates.on(step.start)
+        return YearFit(year, rates, simplified(self.factors), lasting, passes, emptied)
 
     def _contradiction(self, solution: Solution, step: Step) -> ContradictionError:
         known = step.start if self.side.direction > 0 else self.side.year(step).end

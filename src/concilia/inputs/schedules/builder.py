@@ -2,69 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import partial
 
 from concilia.errors import InputError, Notes
 from concilia.inputs.coded.age_series import absent_series
 from concilia.inputs.coded.table import Coded
 from concilia.inputs.faults import Faults
-from concilia.inputs.keys.schema import ProblemKeys
-from concilia.inputs.schedules import fertility, migration, mortality, moves
+from concilia.inputs.schedules import fertility, migration, mortality, moves, nets
 from concilia.inputs.schedules.by_year import Denominators, pooled_beyond
-from concilia.inputs.schedules.from_counts import from_other_years
+from concilia.inputs.schedules.sources import GROSS, Sources
 from concilia.messages import _, joined
 from concilia.messages.terms import term
 from concilia.model.axes import Floats
 from concilia.model.routes import Pairs
-from concilia.model.schedules import Destinations, Schedules, Series, constant
-
-_MOVES = ("moves", "moves_out", "moves_in", "net_internal")
-
-
-@dataclass(frozen=True, eq=False)
-class Sources:
-    """The coded ``tables`` by section of the problem, and the ``registers`` with their events."""
-
-    name: str
-    keys: ProblemKeys
-    tables: Mapping[str, Coded]
-    registers: Sequence[tuple[str, Coded]]
-
-    def register(self, event: str) -> Coded | None:
-        """The one to estimate a schedule from: with ages, then the most labels, then the most figures."""
-        return self._best.get(event)
-
-    @cached_property
-    def _best(self) -> dict[str, Coded]:
-        def merit(register: tuple[str, Coded]) -> tuple[bool, bool, int, int]:
-            event, coded = register
-            usable = event != "deaths" or mortality.covers_all_ages(coded)
-            return usable, "age" in coded.keys, len(coded.keys), int(coded.frame["value"].count())
-
-        best = dict(sorted(self.registers, key=merit, reverse=True)[::-1])  # the best comes last, and stays
-        return {
-            event: coded if event.startswith("net_") else from_other_years(coded)
-            for event, coded in best.items()
-        }
-
-    @property
-    def between_censuses(self) -> bool:
-        return self.keys.method == "joint" and sum(not each.compare for each in self.keys.census) > 1
-
-    @property
-    def finds_births(self) -> bool:
-        """Whether a later census has the children who were born in the account."""
-        return self.between_censuses or self.keys.method == "backward"
-
-    def pairs(self, denominators: Denominators) -> Pairs | None:
-        if "moves" not in self.tables and not any(map(self.register, _MOVES)):
-            return None
-        size = denominators.starting.full.sum(axis=(1, 2))
-        table = self.tables.get("moves")
-        pairs = moves.pairs_for(table, self.registers, size, opposite=self.keys.moves.half_life is not None)
-        return pairs if len(pairs) else None
+from concilia.model.schedules import ASSUMED_RATE, Destinations, Schedules, Series, constant
 
 
 @dataclass(eq=False)
@@ -96,7 +48,8 @@ class ScheduleBuilder:
                 self._note_no_moves()
         faults.stop_if_any()
         central = frozenset(name for name in flows if self._is_central(name))
-        return Schedules(axes, dying or self.mortality(), bearing, shares, flows, central, destinations)
+        schedules = Schedules(axes, dying or self.mortality(), bearing, shares, flows, central, destinations)
+        return self._with_registered_net(self._with_scheduled_net(schedules))
 
     def _is_central(self, flow: str) -> bool:
         """Whether a flow was given per person-year."""
@@ -189,41 +142,57 @@ class ScheduleBuilder:
         return fertility.registered_fertility(births, shares, self.own_years)
 
     def _international(self, faults: Faults) -> dict[str, Series]:
-        sources, both = self.sources, ["immigration", "emigration"]
+        """The gross flows that are given or assumed. Two assumed ones cancel in every cell."""
+        sources = self.sources
         flows: dict[str, Series] = {}
-        if net := sources.tables.get("net_migration"):
-            if gross := [name for name in both if name in sources.keys.schedules]:
-                raise InputError(
-                    _(
-                        "{name}: [net_migration] and [{section}] would count it twice. Keep one.",
-                        name=sources.name,
-                        section=gross[0],
-                    )
-                )
-            migration.note_assumed(both, migration.ASSUMED_RATE, self.notes)
-            self.unscheduled.update(both)
-            self.assumed.update(both)
-            return migration.gross_from_net(net, self.census, self.notes)
-        missing = [name for name in both if name not in sources.tables and sources.register(name) is None]
-        for name in (name for name in both if name not in missing):
-            with faults.collect():
-                flows |= self._gross(name)
+        for name in GROSS:
+            if name not in sources.without_gross:
+                with faults.collect():
+                    flows |= self._gross(name)
+        if not (missing := sources.without_gross):
+            return flows
         netted = any(map(sources.register, ("net_international", "net_migration")))
-        if missing and (netted or sources.between_censuses):
-            # Beside one known flow and no known net, a full 2% the other way would be a claim about the net.
-            rate = migration.ASSUMED_RATE / (1 if netted or len(missing) == 2 else 10)
-            flows |= dict.fromkeys(missing, constant(migration.assumed_flows(self.census, rate)))
-            self.unscheduled.update(missing)
-            self.assumed.update(missing)
+        if not (netted or sources.between_censuses or "net_migration" in sources.tables):
+            unknown = joined(", ", map(term, missing))
+            self.notes.assume(_("Neither scheduled nor registered, and so zero: {flows}.", flows=unknown))
+            return flows
+        self.unscheduled.update(missing)
+        self.assumed.update(missing)
+        if len(missing) == 2:
+            migration.note_assumed(missing, ASSUMED_RATE, self.notes)
+            return dict.fromkeys(missing, constant(migration.assumed_flows(self.census)))
+        # Beside one known flow, a full 2% the other way would be a claim about the net. Where the net is
+        # registered it gives this flow, and a trace is enough to keep every cell open.
+        rate = ASSUMED_RATE / (10 if sources.between_censuses else 1000)
+        if not netted:
             migration.note_assumed(missing, rate, self.notes)
-        elif missing:
-            self.notes.assume(
-                _(
-                    "Neither scheduled nor registered, and so zero: {flows}.",
-                    flows=joined(", ", map(term, missing)),
-                )
-            )
-        return flows
+        if missing == ["immigration"]:
+            return flows | {"immigrants": constant(migration.assumed_arrivals(self.census, rate))}
+        return flows | {"emigration": constant(migration.assumed_flows(self.census, rate))}
+
+    def _with_scheduled_net(self, schedules: Schedules) -> Schedules:
+        if (net := self.sources.tables.get("net_migration")) is None:
+            return schedules
+        if net.quantity == "count" and "age" not in net.keys:
+            migration.note_pattern(net.name, self.notes)
+        return nets.with_net(schedules, net, GROSS, self.census, self.notes)
+
+    def _with_registered_net(self, schedules: Schedules) -> Schedules:
+        """What the schedules leave of a registered net goes to the gross flows that are not known."""
+        sources, moving = self.sources, schedules.destinations is not None
+        flows, best = sources.without_gross, nets.best_net(sources.registers, moves=moving)
+        if not flows or best is None:
+            return schedules
+        (event, coded), scheduled, planned = best, "net_migration" in sources.tables, None
+        if scheduled or len(flows) == 1 or (moving and event == "net_migration"):
+            own_moves = sources.has_registered_moves
+            planned = partial(nets.planned_year, schedules, self.own_years, own_moves=own_moves)
+            if own_moves or sources.keys.method != "joint":  # where schedules are only a first guess
+                self.estimated.update(flows)
+        migration.note_registered_net(coded, flows, self.notes, scheduled=scheduled)
+        rest = nets.unexplained(event, coded, planned)
+        extended = partial(nets.only_in, rest) if scheduled else pooled_beyond
+        return nets.with_net(schedules, rest, flows, self.own_years, Notes(), extended)
 
     def _gross(self, name: str) -> dict[str, Series]:
         table = self.sources.tables.get(name)

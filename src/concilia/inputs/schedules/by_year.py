@@ -18,9 +18,8 @@ from concilia.messages.terms import term
 from concilia.methods.graduation import split_rates
 from concilia.model.account import Account
 from concilia.model.axes import Axes, Floats, by_age_at_event, with_newborn
-from concilia.model.schedules import Series
+from concilia.model.schedules import POOLED_YEARS, Series
 
-_POOLED_YEARS = 5
 _RATE_OR_COUNT = ("fertility", "immigration", "net_migration")
 
 
@@ -76,8 +75,8 @@ def series_of(coded: Coded, cells: Callable[[Coded, int | None], Floats]) -> Ser
 
 def pooled_beyond(series: Series) -> Series:
     """One year's cells are too uneven to hold for good: beyond a register, its nearest five years serve."""
-    before = np.mean(series.values[:_POOLED_YEARS], axis=0)
-    after = np.mean(series.values[-_POOLED_YEARS:], axis=0)
+    before = np.mean(series.values[:POOLED_YEARS], axis=0)
+    after = np.mean(series.values[-POOLED_YEARS:], axis=0)
     years = np.concatenate([[series.years[0] - 1], series.years, [series.years[-1] + 1]])
     return Series(years, (before, *series.values, after))
 

@@ -130,7 +130,11 @@ def _single_ages(
             _warn_of_gaps(coded, part, notes)
             rates = filled(coded, part, np.where(part.rows == 0, 0.0, rates), notes)
         unknown, rates = np.isnan(rates).all(axis=1, keepdims=True), np.nan_to_num(rates)
-        single, own = split_rates(rates, part.starts, coded.axes.max_age), at_risk[part.cells]
+        # A group without migrants is a cut-off. A curve that dived to it would ripple through the others.
+        outline = interpolated(np.where(rates > 0, rates, np.nan), part.starts, part.starts >= 0)
+        outline = np.nan_to_num(outline) if all_ages else rates
+        single, own = split_rates(outline, part.starts, coded.axes.max_age), at_risk[part.cells]
+        single = single * (rates > 0)[:, part.group_of(coded.axes.ages)] if all_ages else single
         counts = rates * part.sums(own)
         single = single * ratio(counts, part.sums(single * own), 1.0)[:, part.group_of(coded.axes.ages)]
         by_age[part.cells] = np.where(unknown, np.nan, single)

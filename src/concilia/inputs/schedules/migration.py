@@ -1,8 +1,6 @@
-"""Schedules of international migration, and what is assumed where only a net is known."""
+"""Schedules of gross migration, and what is assumed where they are not known."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,12 +16,11 @@ from concilia.inputs.schedules.by_year import (
 from concilia.inputs.schedules.from_counts import cells_from_counts
 from concilia.messages import _
 from concilia.messages.terms import term
-from concilia.methods.model_schedules import rogers_castro
+from concilia.methods.model_schedules import rogers_castro, standard_people
 from concilia.model.axes import Axes, Floats, by_cohort, ratio
-from concilia.model.schedules import Series
+from concilia.model.schedules import ASSUMED_RATE, Series
 
-#: Of a region's people in a year, each way, where only the net is known.
-ASSUMED_RATE = 0.02
+_OLDEST = 140
 _PLAUSIBLE_RATE = 0.25
 
 
@@ -63,7 +60,7 @@ def departures(
             found = _from_rates(rows, cohorts, pattern, notes or Notes())
         found = np.broadcast_to(found, (len(found), *axes.columns))
         if notes is not None:
-            _check_level(rows, found, cohorts, notes)
+            check_level(rows, found, cohorts, notes)
         return found
 
     return series_of(coded, cells)
@@ -78,7 +75,7 @@ def _from_rates(coded: Coded, cohorts: Floats, pattern: Floats | None, notes: No
     return rates[..., :1, None] * at_crude_rate(pattern, cohorts, by_sex="sex" in coded.frame)
 
 
-def _check_level(coded: Coded, cells: Floats, cohorts: Floats, notes: Notes) -> None:
+def check_level(coded: Coded, cells: Floats, cohorts: Floats, notes: Notes) -> None:
     people = at_detail(coded, cohorts.sum(axis=-1))
     crude = ratio(at_detail(coded, (by_cohort(cells) * cohorts).sum(axis=-1)), people)
     if (crude[people >= 100] > _PLAUSIBLE_RATE).any():
@@ -92,33 +89,42 @@ def _check_level(coded: Coded, cells: Floats, cohorts: Floats, notes: Notes) -> 
         )
 
 
+def _standard_cohorts(denominators: Denominators, year: int | None, span: int = 1) -> Floats:
+    """Cohorts in proportion to each region's people, but of standard ages and sexes, and none empty."""
+    axes, size = denominators.axes, denominators.of(year, span).cohorts.sum(axis=(1, 2), keepdims=True)
+    return np.broadcast_to((size + 1e-6) * 1e-2 * standard_people(np.arange(axes.max_age + 2)), axes.cohorts)
+
+
+def _whole_open_group(axes: Axes) -> Floats:
+    """By cohort: 1, but in the last, which stands for the model's migrants of all older ages too."""
+    ages = np.arange(axes.max_age + 1, _OLDEST)
+    migrants = rogers_castro(ages) * standard_people(ages)
+    return np.append(np.ones(axes.max_age + 1), migrants.sum() / migrants[0])
+
+
+def _standard_origins(denominators: Denominators, year: int | None = None, span: int = 1) -> Floats:
+    """The cohorts from which the model schedule takes migrants whose ages are not known."""
+    return _standard_cohorts(denominators, year, span) * _whole_open_group(denominators.axes)
+
+
+def assumed_arrivals(denominators: Denominators, rate: float) -> Floats:
+    """Counts of this part of each region's people."""
+    cells = model_pattern(denominators.axes) * _standard_origins(denominators)[:, :, None, :]
+    size = denominators.of(None).person_years.sum(axis=(1, 2))
+    return cells * (rate * size / cells.sum(axis=(1, 2, 3)))[:, None, None, None]
+
+
 def arrivals(coded: Coded, denominators: Denominators, notes: Notes | None) -> Series:
-    """Counts that stay counts. What the table does not tell apart goes by the people who are there."""
+    """Counts that stay counts. Who lives in a region does not shape their ages or sexes."""
     axes = coded.axes
 
     def cells(rows: Coded, year: int | None) -> Floats:
-        cohorts = denominators.of(year, coded.span).cohorts
-        if "age" in rows.frame:
-            # A smooth stand-in, so that neither heaping nor empty cells shape the arrivals.
-            level = cohorts.sum(axis=-1, keepdims=True)
-            cohorts = level * 1e-2 / (1 + np.exp((np.arange(axes.max_age + 2) - 80) / 5))
-        cohorts = cohorts + 1e-9
+        standard = _standard_cohorts if "age" in rows.frame else _standard_origins
+        cohorts = standard(denominators, year, coded.span)
         rates = cells_from_counts(rows, cohorts, model_pattern(axes), notes, highest=np.inf)
         return rates * cohorts[:, :, None, :]
 
     return series_of(coded, cells)
-
-
-def gross_from_net(coded: Coded, denominators: Denominators, notes: Notes) -> dict[str, Series]:
-    """The assumed gross flows, with a net's gains added to one and its losses to the other."""
-    gross, found = assumed_flows(denominators), {}
-    if coded.quantity == "count" and "age" not in coded.keys:
-        note_pattern(coded.name, notes)
-    for name, sign in (("immigration", 1), ("emigration", -1)):
-        part = coded.having(coded.frame.assign(value=(sign * coded.frame["value"]).clip(lower=0)))
-        series = departures(part, denominators, None, notes)
-        found[name] = replace(series, values=tuple(each + gross for each in series.values))
-    return found
 
 
 def note_assumed(flows: list[str], rate: float, notes: Notes) -> None:
@@ -140,3 +146,24 @@ def note_assumed(flows: list[str], rate: float, notes: Notes) -> None:
 
 def note_pattern(name: str, notes: Notes) -> None:
     notes.assume(_("{name} has no ages: migrants' ages follow the Rogers-Castro model schedule.", name=name))
+
+
+def note_registered_net(coded: Coded, flows: list[str], notes: Notes, *, scheduled: bool) -> None:
+    if scheduled:
+        message = _("{name} corrects [net_migration] in its own years, and in no others.", name=coded.name)
+    elif len(flows) == 1:
+        message = _(
+            "Gross {flow} is assumed: it is what {name} needs beside the other flows. Beyond that table's "
+            "years, it is the mean of the nearest five.",
+            flow=term(flows[0]),
+            name=coded.name,
+        )
+    else:
+        message = _(
+            "The gains in {name} are taken as immigrants, and its losses as emigrants. Beyond its years, "
+            "they are the mean of the nearest five.",
+            name=coded.name,
+        )
+    notes.assume(message)
+    if "age" not in coded.keys:
+        note_pattern(coded.name, notes)

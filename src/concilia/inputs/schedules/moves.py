@@ -16,7 +16,6 @@ from concilia.inputs.coded.table import OPEN, Coded, grouped, groups_differ
 from concilia.inputs.faults import refuse_rows
 from concilia.inputs.schedules.by_year import Denominators, filled, pooled_beyond, series_of
 from concilia.inputs.schedules.migration import (
-    ASSUMED_RATE,
     assumed_flows,
     at_crude_rate,
     departures,
@@ -25,7 +24,7 @@ from concilia.inputs.schedules.migration import (
 from concilia.messages import _
 from concilia.model.axes import Floats, Ints, ratio
 from concilia.model.routes import Pairs, pairs_of
-from concilia.model.schedules import Destinations, Series, constant
+from concilia.model.schedules import ASSUMED_RATE, Destinations, Series, constant
 
 _HUBS = 50  # without an origin-destination table, a pair exists where either region is among the largest
 _MOST_SHARES = 5_000_000

@@ -81,6 +81,14 @@ def component_step(
     basis = _completed(basis, population, rates, factors)
     regional, over_one = _with_factors(rates, factors or {})
     pooled = _pooled(regional, basis.weights)
+    if rates.quota is not None:  # counts of emigrants are summed, so they take no fixed weights
+        cohorts = step(population, rates, factors).start
+        counted = _with_factors(rates.on(cohorts), factors or {})[0].emigration - regional.emigration
+        emigrants = (counted * cohorts[:, :, None, :]).sum(axis=0, keepdims=True)
+        regional = replace(regional, emigration=regional.emigration + counted)
+        pooled = replace(
+            pooled, emigration=pooled.emigration + ratio(emigrants, cohorts.sum(axis=0)[:, None, :])
+        )
     nation = national_year(population.sum(axis=0, keepdims=True), pooled)
     regions = _Regions(regional, central_leaving(regional, central_moves), nation, pooled.mortality, basis)
 

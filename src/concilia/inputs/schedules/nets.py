@@ -1,0 +1,130 @@
+"""A net as schedules: its gains are immigrants, and its losses emigrants, on top of any other flows.
+
+So a net gives the account that the same migrants would give as gross flows, and bends no other flow.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from concilia.errors import Notes
+from concilia.estimate.event_sums import totals_of
+from concilia.inputs.coded.table import Coded
+from concilia.inputs.registers import build_register
+from concilia.inputs.schedules.by_year import Denominators, by_year
+from concilia.inputs.schedules.from_counts import from_other_years
+from concilia.inputs.schedules.migration import arrivals, check_level, departures, model_pattern
+from concilia.model.account import Year
+from concilia.model.axes import Ints, ratio
+from concilia.model.routes import common_bands
+from concilia.model.schedules import Quotas, Schedules, Series
+from concilia.model.step import step_cohorts
+
+_SIGNS = {"immigration": 1, "emigration": -1}
+
+
+def best_net(registers: Iterable[tuple[str, Coded]], *, moves: bool) -> tuple[str, Coded] | None:
+    """The register to take a net from: without moves in it, then with regions, ages and the most figures."""
+
+    def merit(register: tuple[str, Coded]) -> tuple[bool, bool, bool, int]:
+        event, coded = register
+        international = event == "net_international" or not moves
+        return international, "region" in coded.keys, "age" in coded.keys, int(coded.frame["value"].count())
+
+    nets = [each for each in registers if each[0] in ("net_international", "net_migration")]
+    return max(nets, key=merit, default=None)
+
+
+def unexplained(event: str, coded: Coded, planned: Callable[[int], Year] | None) -> Coded:
+    """A registered net, less the net of the flows that are ``planned`` for each year, if any are."""
+    coded = from_other_years(coded)
+    coded = coded.having(coded.frame[coded.frame["value"].notna()])
+    if planned is None:
+        return coded
+    register = build_register(coded, event, 0.0, None, Notes())
+    values = register.values.copy()
+    for index in register.years:
+        year = planned(index)
+        for totals in totals_of([register], index, moves=True):
+            values[totals.figures] -= totals.measure(year)
+    return coded.having(coded.frame.assign(value=values))
+
+
+def planned_year(schedules: Schedules, denominators: Denominators, index: int, *, own_moves: bool) -> Year:
+    """By the schedules alone. With ``own_moves``, a first account has those that the registers led to."""
+    cohorts = denominators.of(schedules.axes.first_year + index).cohorts
+    year = step_cohorts(cohorts, schedules.at(index, cohorts[..., 1:]), births="skip")
+    if not own_moves or denominators.account is None:
+        return year
+    fitted = denominators.account.years[index].events
+    return replace(year, events={**year.events, **{name: fitted[name] for name in ("moves_in", "moves_out")}})
+
+
+def with_net(
+    schedules: Schedules,
+    coded: Coded,
+    flows: Sequence[str],
+    denominators: Denominators,
+    notes: Notes,
+    extended: Callable[[Series], Series] = lambda series: series,
+) -> Schedules:
+    """The schedules with the net added to these ``flows``; ``extended`` beyond the table's years."""
+    for flow in flows:
+        part = coded.having(coded.frame.assign(value=(_SIGNS[flow] * coded.frame["value"]).clip(lower=0)))
+        if coded.quantity != "count":
+            schedules = _added(schedules, flow, extended(departures(part, denominators, None, notes)))
+        elif flow == "immigration":
+            counts = arrivals(part, denominators, notes)
+            for year, rows in by_year(part):
+                cohorts = denominators.of(year, coded.span).cohorts
+                check_level(rows, ratio(counts.at(year or 0), cohorts[:, :, None, :]), cohorts, notes)
+            schedules = _added(schedules, "immigrants", extended(counts))
+        elif (part.frame["value"] > 0).any():
+            rates = extended(departures(part, denominators, None, notes))
+            trace = 1e-9 * model_pattern(coded.axes)  # for the people whom the census does not have yet
+            pattern = replace(rates, values=tuple(each + trace for each in rates.values))
+            quotas = Quotas(extended(arrivals(part, denominators, notes)), _groups(part), pattern)
+            schedules = replace(schedules, quotas=_joined(schedules.quotas, quotas))
+    return schedules
+
+
+def only_in(coded: Coded, series: Series) -> Series:
+    """Zero in the account's years that the table does not cover."""
+    own = np.unique(coded.frame["year"])[:, None] + np.arange(coded.span)
+    years, nothing = coded.axes.first_year + np.arange(coded.axes.years), 0 * series.values[0]
+    return Series(years, tuple(series.at(year) if year in own else nothing for year in years))
+
+
+def _sum(first: Series | None, second: Series) -> Series:
+    if first is None:
+        return second
+    years = np.union1d(first.years, second.years)
+    return Series(years, tuple(first.at(year) + second.at(year) for year in years))
+
+
+def _added(schedules: Schedules, name: str, series: Series) -> Schedules:
+    migration = schedules.migration
+    return replace(schedules, migration={**migration, name: _sum(migration.get(name), series)})
+
+
+def _joined(first: Quotas | None, second: Quotas) -> Quotas:
+    if first is None:
+        return second
+    group = common_bands(first.group, second.group)[0]
+    return Quotas(_sum(first.counts, second.counts), group, _sum(first.pattern, second.pattern))
+
+
+def _groups(coded: Coded) -> Ints:
+    """One label for the cells that the table never tells apart."""
+    axes, frame = coded.axes, coded.frame
+    region, sex = (
+        index * (key in frame)
+        for key, index in zip(("region", "sex"), np.indices(axes.cells, sparse=True), strict=False)
+    )
+    starts = np.union1d(frame["age"], frame["last"] + 1) if "age" in frame else np.zeros(0)
+    age = np.searchsorted(starts, axes.age_at_end if coded.at_end else axes.age_at_event, side="right")
+    label = (region * len(axes.sexes) + sex) * (len(starts) + 1) + age
+    return np.unique(label, return_inverse=True)[1].reshape(axes.cells)
