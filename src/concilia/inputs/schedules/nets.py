@@ -95,7 +95,7 @@ def only_in(coded: Coded, series: Series) -> Series:
     """Zero in the account's years that the table does not cover."""
     own = np.unique(coded.frame["year"])[:, None] + np.arange(coded.span)
     years, nothing = coded.axes.first_year + np.arange(coded.axes.years), 0 * series.values[0]
-    return Series(years, tuple(series.at(year) if year in own else nothing for year in years))
+    return Series(years, tuple(series.at(int(year)) if year in own else nothing for year in years))
 
 
 def _sum(first: Series | None, second: Series) -> Series:
