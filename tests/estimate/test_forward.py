@@ -17,8 +17,6 @@ from support import (
 )
 
 import concilia
-from concilia.estimate.yearly import year_fit
-from concilia.solver.least_change import Solution, solve_in_cvxpy
 
 KNOWN = {"mortality": 1.2, "fertility": 0.9, "immigration": 1.5, "emigration": 0.7, "moves_out": 1.3}
 EVENT_OF = {"mortality": "deaths", "fertility": "births"}
@@ -105,23 +103,6 @@ def test_a_bound_sends_the_rest_to_the_other_flow_and_a_fixed_factor_stays():
     assert_contract(bounded)
     fixed = solve(keys | {"factors": {"emigration": {"fixed": True}}})
     assert factors_of(fixed, "immigration")["factor"].to_numpy() == pytest.approx(2)
-
-
-def test_the_whole_run_is_the_same_when_osqp_solves_every_pass(monkeypatch):
-    keys = country(max_age=20)
-    truth = at_factors(keys, **KNOWN)
-    keys["registered"] = [
-        register(truth, event, ["region"]) for event in ("births", "deaths", "net_migration")
-    ]
-    direct = solve(keys)
-    monkeypatch.setattr(
-        year_fit,
-        "solve_least_change",
-        lambda problem, _: Solution(*solve_in_cvxpy(problem), 0 * problem.target, problem),
-    )
-    by_osqp = solve(keys)
-    assert (direct.run["passes"][0]["solvers"], by_osqp.run["passes"][0]["solvers"]) == (["direct"], ["OSQP"])
-    assert by_osqp.population["count"].to_numpy() == pytest.approx(direct.population["count"], abs=1e-3)
 
 
 def test_deaths_by_single_age_do_not_alternate_from_cohort_to_cohort():

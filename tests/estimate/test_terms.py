@@ -1,6 +1,7 @@
 """A script's own cvxpy terms, against the tables and bounds that say the same thing."""
 
 import cvxpy as cp
+import numpy as np
 import pandas as pd
 import pytest
 from support import assert_contract, at_factors, census, country, register, solve
@@ -123,3 +124,41 @@ def test_constraints_against_each_other_are_a_contradiction(method):
 def test_a_scripts_mistakes_are_named(terms, message):
     with pytest.raises(concilia.InputError, match=message):
         solve(problem("forward"), terms=terms)
+
+
+@pytest.mark.parametrize("size", [300, 1e6, 3e9])
+@pytest.mark.parametrize("method", ["forward", "backward"])
+def test_equivalent_terms_give_one_account_from_a_village_to_the_world(size, method):
+    keys = country(regions=2, years=1, max_age=20, size=size)
+    keys |= {"registered": [register(at_factors(keys, mortality=1.1), "deaths")]}
+    if method == "backward":
+        keys |= {"method": method, "census": [census(solve(keys), 2001)]}
+    w = 1.05 * deaths_in(solve(keys), "R1", 2000)
+
+    def deaths(term):
+        return deaths_in(
+            solve(keys, terms=lambda model: term(model.events("deaths", region="R1"))), "R1", 2000
+        )
+
+    close = {"abs": 0.01 + 1e-9 * size}
+    assert deaths(lambda q: cp.log(q) >= np.log(w)) == pytest.approx(w, **close)
+    poisson = deaths(lambda q: q - w * cp.log(q))
+    assert w / 1.05 < poisson < w
+    assert deaths(lambda q: cp.kl_div(w, q)) == pytest.approx(poisson, **close)
+    # The square with the same slope at that answer has the same answer.
+    assert deaths(lambda q: cp.square(q - w) / (2 * poisson)) == pytest.approx(poisson, **close)
+
+
+@pytest.mark.parametrize("sd", [800, 80_000])
+def test_a_penalty_never_makes_a_contradiction(sd):
+    keys = country(regions=1, years=1, size=8e9)
+    plain = solve(keys)
+    births, deaths = 0.8 * plain.events["births"].sum(), 0.6 * plain.events["deaths"].sum()
+
+    def terms(model):
+        yield model.events("deaths", sex="male") >= deaths
+        yield cp.square((model.events("births") - births) / sd)
+
+    result = solve(keys | {"registered": [register(plain, "deaths")]}, terms=terms)
+    assert result.events["births"].sum() == pytest.approx(births, rel=1e-4)
+    assert result.events.query("sex == 'male'")["deaths"].sum() == pytest.approx(deaths, abs=0.5)

@@ -113,10 +113,9 @@ class YearModel:
         key = (kind, name, destination is None, units.tobytes(), columns.tobytes())
         if key not in self._quantities:
             self._quantities[key] = Quantity(
-                kind, name, units, columns, destination is not None, cp.Parameter(), cp.Variable()
+                kind, name, units, columns, destination is not None, cp.Variable()
             )
-        quantity = self._quantities[key]
-        return quantity.present + quantity.change
+        return self._quantities[key].variable
 
 
 TermsCallback: TypeAlias = Callable[[YearModel], Any]
@@ -151,7 +150,7 @@ def terms_by_year(study: Study, callback: TermsCallback, *, backward: bool) -> C
                     )
                 )
         used = {variable.id for item in items for variable in item.variables()}
-        quantities = [each for each in model._quantities.values() if each.change.id in used]
+        quantities = [each for each in model._quantities.values() if each.variable.id in used]
         constraints = [item for item in items if isinstance(item, cp.Constraint)]
         penalties = [item for item in items if isinstance(item, cp.Expression)]
         return Terms(quantities, constraints, penalties) if quantities else None

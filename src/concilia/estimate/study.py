@@ -62,7 +62,7 @@ class Study:
     """``terms`` gives a calibration script's additions to a year. ``projection`` steps unregistered years.
 
     ``unscheduled`` components have no schedule of the user's own; the ``assumed`` ones are gross flows
-    that stand in where only a net is known.
+    that stand in where only a net is known. ``solver`` is "auto", or "osqp" for every yearly problem.
     """
 
     axes: Axes
@@ -77,6 +77,7 @@ class Study:
     terms: Callable[[int], Terms | None] = no_terms
     progress: Progress = _no_progress
     notes: Notes = field(default_factory=Notes)
+    solver: str = "auto"
 
     @cached_property
     def fitted_censuses(self) -> list[Census]:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,9 @@ from concilia.model.axes import Flags, Floats
 from concilia.model.rates import EVENT_OF
 from concilia.solver.problem import Attached
 
+if TYPE_CHECKING:
+    from concilia.solver.normal_form import NormalForm
+
 SCRIPT = _("the calibration script")
 
 
@@ -25,8 +28,7 @@ SCRIPT = _("the calibration script")
 class Quantity:
     """A sum of ``events`` or of the end ``population``, or a mean ``factor``, over some cells.
 
-    In a script it is the cvxpy expression ``present + change``. The solver sees only the change from the
-    last pass, which is small beside a population.
+    In a script it is the cvxpy ``variable``. The solver sees only its change, in standard deviations.
     """
 
     kind: Literal["events", "population", "factor"]
@@ -34,8 +36,7 @@ class Quantity:
     units: Flags
     columns: Flags
     by_pair: bool
-    present: Any
-    change: Any
+    variable: Any
 
     @property
     def selection(self) -> Selection:
@@ -63,21 +64,21 @@ class Quantity:
         return float(self.sums(moves=year.routes is not None).measure(year)[0])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Terms:
     quantities: Sequence[Quantity]
     constraints: Sequence[Any]
     penalties: Sequence[Any]
-
-    def without_penalties(self) -> Terms:
-        return Terms(self.quantities, self.constraints, ())
+    _form: NormalForm | None = field(default=None, init=False)
 
     def attached(self, present: Floats, matrix: sparse.csr_array, offset: Floats) -> Attached:
         """For one pass, in which the quantities are ``present`` and change by ``matrix x + offset``."""
-        for quantity, value in zip(self.quantities, present, strict=True):
-            quantity.present.value = value
-        changes = [quantity.change for quantity in self.quantities]
-        return Attached(matrix, offset, changes, self.constraints, self.penalties)
+        from concilia.solver.normal_form import NormalForm
+
+        if self._form is None:
+            variables = [quantity.variable for quantity in self.quantities]
+            self._form = NormalForm(variables, present, self.constraints, self.penalties)
+        return Attached(matrix, present + offset, self._form)
 
 
 def impossible_terms(year: int, *, totals: bool = False) -> ContradictionError:

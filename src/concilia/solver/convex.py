@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from concilia.errors import SolverError
@@ -23,6 +23,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     },
     "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
 }
+_CLARABELS_OWN = dict.fromkeys(_SETTINGS["CLARABEL"], 1e-8)
 
 
 class Infeasible(SolverError):
@@ -30,25 +31,30 @@ class Infeasible(SolverError):
 
 
 def solve_convex(
-    problem: cvxpy.Problem, accept: Callable[[], bool] = lambda: True, *, first: str = "OSQP"
+    problem: cvxpy.Problem,
+    accept: Callable[[], bool] = lambda: True,
+    *,
+    solvers: Sequence[str] = ("OSQP", "CLARABEL"),
 ) -> str:
-    """Solve in place with OSQP, or else with Clarabel, and return the name of the one that served.
+    """Solve in place with the first of these ``solvers`` that serves, and return its name.
 
-    A solver's status is never enough: ``accept`` measures the answer in the caller's own units.
+    An answer must meet the solver's optimality conditions, and then ``accept``, which measures it in the
+    caller's own units. One that a solver calls inaccurate is never taken.
     """
     import cvxpy
 
     status: str = _("not solved")
-    for name in ("OSQP", "CLARABEL") if first == "OSQP" and problem.is_qp() else ("CLARABEL",):
+    attempts = [(name, _SETTINGS[name]) for name in solvers if name != "OSQP" or problem.is_qp()]
+    for name, settings in attempts + [("CLARABEL", _CLARABELS_OWN)] * ("CLARABEL" in solvers):
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)  # "inaccurate": accept() is the judge
-                problem.solve(solver=name, **_SETTINGS[name])
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status says so too
+                problem.solve(solver=name, **settings)
         except cvxpy.SolverError as error:
             status = str(error)
             continue
         status = problem.status
-        if status in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE) and accept():
+        if status == cvxpy.OPTIMAL and accept():
             return name.capitalize() if name == "CLARABEL" else name
     if status in (cvxpy.INFEASIBLE, cvxpy.INFEASIBLE_INACCURATE):
         raise Infeasible(_("The constraints cannot all hold."))

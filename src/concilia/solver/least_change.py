@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from scipy import sparse
 
 from concilia.errors import SolverError
 from concilia.messages import _
-from concilia.solver.convex import Infeasible, solve_convex
+from concilia.solver.convex import solve_convex
 from concilia.solver.direct import solve_directly
 from concilia.solver.elastic import least_relaxation, relaxation_costs
 from concilia.solver.problem import Attached, Floats, LeastChange
@@ -38,69 +40,87 @@ class Solution:
     problem: LeastChange
 
 
-def solve_least_change(problem: LeastChange, attached: Attached | None = None) -> Solution:
-    """The optimum. If the hard rows cannot hold, the optimum once they are relaxed as little as can be."""
+def solve_least_change(
+    problem: LeastChange, attached: Attached | None = None, solver: str = "auto"
+) -> Solution:
+    """The optimum. If the hard rows cannot hold, the optimum once they are relaxed as little as can be.
+
+    The ``solver`` "osqp" goes through cvxpy also where linear algebra is enough.
+    """
     if attached is not None:
-        return _solve_with_terms(problem, attached)
-    nothing = np.zeros(len(problem.target))
-    small = len(problem.sd) <= _LARGE
-    if (x := solve_directly(problem, _FEW_ROUNDS if small else _ROUNDS)) is not None:
-        return Solution(x, DIRECT, nothing, problem)
+        return _solve_with_terms(problem, attached, solver)
+    if found := _optimum(problem, solver, _FEW_ROUNDS if len(problem.sd) <= _LARGE else _ROUNDS):
+        return Solution(*found, np.zeros(len(problem.target)), problem)
     relaxation = least_relaxation(problem)[0]
     relaxed = replace(problem, target=problem.target + relaxation)
     if np.abs(relaxation).max(initial=0) < 0.5:
         with suppress(SolverError):
-            return Solution(*solve_in_cvxpy(relaxed), relaxation, problem)
-        if (x := solve_directly(relaxed, _ROUNDS)) is not None:
-            return Solution(x, DIRECT, relaxation, problem)
-    return Solution(*_with_softened_rows(relaxed), relaxation, problem)
+            return Solution(*solve_in_cvxpy(relaxed, None, solver), relaxation, problem)
+        if found := _optimum(relaxed, "auto", _ROUNDS):
+            return Solution(*found, relaxation, problem)
+    return Solution(*_with_softened_rows(relaxed, solver), relaxation, problem)
 
 
-def _with_softened_rows(problem: LeastChange) -> tuple[Floats, str]:
+def _optimum(problem: LeastChange, solver: str, rounds: int) -> tuple[Floats, str] | None:
+    """The optimum and its solver, if the hard rows hold there."""
+    if solver != "osqp":
+        x = solve_directly(problem, rounds)
+        return None if x is None else (x, DIRECT)
+    with suppress(SolverError):
+        if problem.rows(problem.row_norms == 0).holds(problem.anchor):
+            return solve_in_cvxpy(problem, None, solver, fallback=False)
+    return None
+
+
+def _with_softened_rows(problem: LeastChange, solver: str) -> tuple[Floats, str]:
     """With the hard rows a little soft. Rows that only just hold would take absurd values to meet exactly.
 
     The caller measures the gaps that are left, and goes on from there or refuses.
     """
-    for softness in (1e-5, 1e-3, 1e-1):
+    for attempt, softness in product(dict.fromkeys((solver, "auto")), (1e-5, 1e-3, 1e-1)):
         softened = replace(
             problem, noise=np.where(problem.hard, softness * problem.row_norms + 1e-9, problem.noise)
         )
-        if (x := solve_directly(softened, 2 * _ROUNDS)) is not None:
-            return x, DIRECT
+        if found := _optimum(softened, attempt, 2 * _ROUNDS):
+            return found
     raise SolverError(
         _("No solver reached an accurate answer. Check that the schedules are of the right size.")
     )
 
 
-def solve_in_cvxpy(problem: LeastChange, attached: Attached | None = None) -> tuple[Floats, str]:
+def solve_in_cvxpy(
+    problem: LeastChange, attached: Attached | None = None, solver: str = "auto", *, fallback: bool = True
+) -> tuple[Floats, str]:
     """The optimum by OSQP, or by Clarabel if OSQP's answer does not hold in persons; and which it was."""
     import cvxpy as cp
 
-    if not len(problem.sd):
-        if attached is not None:
-            solve_convex(cp.Problem(cp.Minimize(0), _links(problem, attached, None)))
+    if not len(problem.sd) and attached is None:
         return problem.anchor, DIRECT
-    z, gaps, constraints = _posed(problem, attached)
+    z, gaps, constraints = _posed(problem)
     moved = problem.row_norms > 0
-    objective = cp.sum_squares(z) + sum(attached.penalties if attached else ())
-    if (soft := ~problem.hard & moved).any():
-        objective += cp.sum_squares(
-            cp.multiply((problem.scaled[1] / np.where(soft, problem.noise, 1))[soft], gaps[soft])
-        )
+    objective = cp.sum_squares(z)
+    weight = problem.scaled[1] / np.where(problem.hard, 1.0, problem.noise)
+    for kept, missed in ((~problem.at_least, lambda gap: gap), (problem.at_least, cp.neg)):
+        if (soft := ~problem.hard & moved & kept).any():
+            objective += cp.sum_squares(cp.multiply(weight[soft], missed(gaps[soft])))
     if (exact := problem.hard & ~problem.at_least & moved).any():
         constraints.append(gaps[exact] == 0)
-    if (at_least := problem.at_least & moved).any():
+    if (at_least := problem.hard & problem.at_least & moved).any():
         constraints.append(gaps[at_least] >= 0)
     accepted: list[Floats] = []
 
     def accept() -> bool:
-        x = np.clip(problem.anchor + problem.sd * z.value, problem.low, problem.high)
-        if (polished := _polished(problem.rows(problem.hard & moved), x)) is not None:
+        if (polished := _polished(problem.rows(problem.hard & moved), _unscaled(problem, z))) is not None:
             accepted.append(polished)
-        return bool(accepted)
+        return polished is not None
 
-    solver = solve_convex(cp.Problem(cp.Minimize(objective), constraints), accept)
-    return accepted[0], solver
+    solvers = ["OSQP"] * (solver == "osqp" or attached is None or attached.form.is_quadratic)
+    solvers += ["CLARABEL"] * fallback
+    if attached is None:
+        used = solve_convex(cp.Problem(cp.Minimize(objective), constraints), accept, solvers=solvers)
+    else:
+        used = _minimize(problem, attached, (z, objective, constraints), accept, solvers)
+    return accepted[-1], used
 
 
 def _polished(rows: LeastChange, x: Floats) -> Floats | None:
@@ -113,56 +133,66 @@ def _polished(rows: LeastChange, x: Floats) -> Floats | None:
     return polished
 
 
-def _posed(problem: LeastChange, attached: Attached | None) -> tuple[Any, Any, list[Any]]:
-    """The scaled variable, the scaled rows less their targets, and the bounds and the user's constraints."""
+def _posed(problem: LeastChange) -> tuple[Any, Any, list[Any]]:
+    """The scaled variable, the scaled rows less their targets, and the bounds."""
     import cvxpy as cp
 
+    if not len(problem.sd):
+        return cp.Variable(1), None, []
     matrix, size = problem.scaled
-    z = cp.Variable(len(problem.sd))
+    z, constraints = cp.Variable(len(problem.sd)), []
     wanted = (problem.target - problem.matrix @ problem.anchor) / size
-    constraints = _links(problem, attached, z) if attached else []
     for bound, sign in ((problem.low, 1), (problem.high, -1)):
         if (finite := np.isfinite(bound)).any():
             constraints.append(sign * z[finite] >= sign * ((bound - problem.anchor) / problem.sd)[finite])
     return z, (matrix @ z - wanted if len(wanted) else None), constraints
 
 
-def _links(problem: LeastChange, attached: Attached, z: Any) -> list[Any]:
-    import cvxpy as cp
-
-    if not attached.variables:
-        return list(attached.constraints)
-    values = attached.matrix @ problem.anchor + attached.offset
-    if z is not None:
-        values = values + sparse.csr_array(attached.matrix @ sparse.diags_array(problem.sd)) @ z
-    return [cp.hstack(list(attached.variables)) == values, *attached.constraints]
+def _unscaled(problem: LeastChange, z: Any) -> Floats:
+    return np.clip(problem.anchor + problem.sd * z.value, problem.low, problem.high)
 
 
-def _solve_with_terms(problem: LeastChange, attached: Attached) -> Solution:
+def _minimize(
+    problem: LeastChange,
+    attached: Attached,
+    posed: tuple[Any, Any, list[Any]],
+    accept: Callable[[], bool],
+    solvers: Sequence[str],
+) -> str:
+    from concilia.solver.sequential import Posed, minimize_with
+
+    matrix = sparse.csr_array(attached.matrix.multiply(problem.sd))
+    matrix.resize((len(attached.offset), posed[0].size))
+    whole = Posed(*posed, matrix, attached.matrix @ problem.anchor + attached.offset)
+    return minimize_with(attached.form, whole, accept, penalized=attached.penalized, solvers=solvers)
+
+
+def _solve_with_terms(problem: LeastChange, attached: Attached, solver: str) -> Solution:
     """Raises `Infeasible` where no change to the totals would let the user's constraints hold."""
     relaxation = -problem.shortfall(problem.anchor) * (problem.row_norms == 0)
     try:
-        x, solver = solve_in_cvxpy(problem, attached)
+        x, used = solve_in_cvxpy(problem, attached, solver)
     except SolverError:
         if not len(problem.sd) or not problem.hard.any():
             raise
-        x, solver = _nearest_with_terms(problem, attached)
+        x, used = _nearest_with_terms(problem, attached)
         relaxation = -problem.shortfall(x)
-        if np.abs(relaxation).max() < 0.5:
-            x, solver = solve_in_cvxpy(replace(problem, target=problem.target + relaxation), attached)
+        # What is within the solver's tolerance is no conflict, however many persons that is.
+        if (np.abs(relaxation) < 0.5 + 1e-7 * problem.row_norms).all():
+            x, used = solve_in_cvxpy(replace(problem, target=problem.target + relaxation), attached, solver)
     pinned = problem.with_exact_rows(attached.matrix, attached.matrix @ x)
-    return Solution(x, solver, np.concatenate([relaxation, np.zeros(len(attached.offset))]), pinned)
+    return Solution(x, used, np.concatenate([relaxation, np.zeros(len(attached.offset))]), pinned)
 
 
 def _nearest_with_terms(problem: LeastChange, attached: Attached) -> tuple[Floats, str]:
     """The x that keeps the user's constraints and misses the hard rows by the fewest persons."""
     import cvxpy as cp
 
-    z, gaps, constraints = _posed(problem, attached)
+    z, gaps, constraints = _posed(problem)
     price = problem.scaled[1] * relaxation_costs(problem) * problem.hard
     price = price / price.max()
     missed = price @ cp.neg(gaps) + (price * ~problem.at_least) @ cp.pos(gaps)
-    solver = solve_convex(cp.Problem(cp.Minimize(missed), constraints), first="CLARABEL")
-    if z.value is None:
-        raise Infeasible(_("The constraints cannot all hold."))
-    return np.clip(problem.anchor + problem.sd * z.value, problem.low, problem.high), solver
+    used = _minimize(
+        problem, replace(attached, penalized=False), (z, missed, constraints), lambda: True, ["CLARABEL"]
+    )
+    return _unscaled(problem, z), used

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+
+if TYPE_CHECKING:
+    from concilia.solver.normal_form import NormalForm
 
 Floats = NDArray[np.floating[Any]]
 Flags = NDArray[np.bool_]
@@ -80,10 +82,9 @@ class LeastChange:
 
 @dataclass(frozen=True, eq=False)
 class Attached:
-    """A user's cvxpy terms, on scalar ``variables`` that equal ``matrix x + offset``."""
+    """A script's terms, on quantities that equal ``matrix x + offset``. Its penalties may be left out."""
 
     matrix: sparse.csr_array
     offset: Floats
-    variables: Sequence[Any]
-    constraints: Sequence[Any]
-    penalties: Sequence[Any]
+    form: NormalForm
+    penalized: bool = True

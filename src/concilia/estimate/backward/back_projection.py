@@ -92,7 +92,7 @@ def _regularized_census(study: Study, census: Census, resting: Factors) -> Float
     prior = np.maximum(side.held, 1e-9)
     kept = (side.end - arrivals) / prior
     estimated, _solver = regularized(
-        counted, _count_sd(study, census, smooth, rates), kept, arrivals, prior, study.weights
+        counted, _count_sd(study, census, smooth, rates), kept, arrivals, prior, study.weights, study.solver
     )
     # Each cell errs on its own, so the totals are far surer than any cell, and smoothing may not shift them.
     return estimated * ratio(counted.sum(axis=-1, keepdims=True), estimated.sum(axis=-1, keepdims=True))

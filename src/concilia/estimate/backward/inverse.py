@@ -117,8 +117,14 @@ def inverse_problem(
 
 
 def regularized(
-    counted: Floats, sd: Floats, kept: Floats, arrivals: Floats, prior: Floats, weights: Weights
+    counted: Floats,
+    sd: Floats,
+    kept: Floats,
+    arrivals: Floats,
+    prior: Floats,
+    weights: Weights,
+    solver: str = "auto",
 ) -> tuple[Floats, str]:
     """The population at the year's end that the regularized inverse leads to, and the solver used."""
-    solution = solve_least_change(inverse_problem(counted, sd, kept, arrivals, prior, weights))
+    solution = solve_least_change(inverse_problem(counted, sd, kept, arrivals, prior, weights), None, solver)
     return by_age_at_end(kept * prior * solution.x.reshape(prior.shape) + arrivals), solution.solver

@@ -253,9 +253,8 @@ class _Fitting:
             np.arange(count) >= len(self.target),
         )
         try:
-            solution = solve_least_change(
-                problem, self._attached(step, matrix[count:], offset[count:], present, closing)
-            )
+            attached = self._attached(step, matrix[count:], offset[count:], present, closing)
+            solution = solve_least_change(problem, attached, self.study.solver)
         except Infeasible:
             raise impossible_terms(self.calendar) from None
         self.solvers.append(solution.solver)
@@ -290,8 +289,7 @@ class _Fitting:
                 values[n] = quantity.measure(self.side.year(step))
             if quantity.kind == "population" and self.side.direction < 0:
                 rows[[n]], offset[n] = 0.0, 0.0  # going back, the year's end is given
-        terms = self.terms.without_penalties() if closing else self.terms
-        return terms.attached(values, sparse.csr_array(rows), offset)
+        return replace(self.terms.attached(values, sparse.csr_array(rows), offset), penalized=not closing)
 
     def _largest_gap(self, step: Step, solution: Solution) -> float:
         """Of the exact totals, beyond what floating point allows."""
