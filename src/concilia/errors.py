@@ -65,17 +65,6 @@ class ConciliaWarning(UserWarning):
     """A result was found, and something about it deserves a look."""
 
 
-class Note(str):
-    """An English sentence that carries its Spanish version, for the report."""
-
-    spanish: str
-
-    def __new__(cls, english: str, spanish: str = "") -> Note:
-        note = super().__new__(cls, english)
-        note.spanish = spanish
-        return note
-
-
 @dataclass
 class Notes:
     """Collects the assumptions and warnings of a run, each once, in order, and still translatable."""
@@ -83,13 +72,13 @@ class Notes:
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def assume(self, message: str, spanish: str | None = None) -> None:
+    def assume(self, message: str) -> None:
         if message not in self.assumptions:
-            self.assumptions.append(message if spanish is None else Note(message, spanish))
+            self.assumptions.append(message)
 
-    def warn(self, message: str, spanish: str | None = None) -> None:
+    def warn(self, message: str) -> None:
         if message not in self.warnings:
-            self.warnings.append(message if spanish is None else Note(message, spanish))
+            self.warnings.append(message)
 
     def extend(self, other: Notes) -> None:
         for message in other.assumptions:

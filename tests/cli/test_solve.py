@@ -102,7 +102,7 @@ def test_a_stored_result_opens_as_it_was(problem, cli, tmp_path, format):
 def test_flows_by_age_are_written_in_parts_that_add_up(problem, tmp_path, monkeypatch):
     result = concilia.load(problem).solve()
     result.write(tmp_path / "whole", report=False, flows_by_age=True)
-    monkeypatch.setattr("concilia.api.flow_parts._PART_ROWS", 1)
+    monkeypatch.setattr("concilia.estimate.place_flows._PART_CELLS", 1)
     assert [part["origin"].nunique() for part in result._flow_parts()] == [1] * 6
     result.write(tmp_path / "parts", report=False, flows_by_age=True)
     flows = concilia.read_result(tmp_path / "parts").flows_by_age()

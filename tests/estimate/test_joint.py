@@ -5,6 +5,10 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
+from concilia.estimate.joint.linear import Linear, observations
+from concilia.estimate.joint.model import Deviation, model_for
+from concilia.estimate.joint.posterior import Posterior
+from concilia.estimate.joint.preparing import first_guess, prepared_rates
 from support import (
     CELL,
     age_labels,
@@ -19,10 +23,6 @@ from support import (
 )
 
 import concilia
-from concilia.estimate.joint.linear import Linear, observations
-from concilia.estimate.joint.model import Deviation, model_for
-from concilia.estimate.joint.posterior import Posterior
-from concilia.estimate.joint.preparing import first_guess, prepared_rates
 
 
 def joint(keys, censuses, *tables, **options):

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from concilia.solver.blocks import BlockInverse, Loadings
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
 from concilia.solver import convex, direct
-from concilia.solver.blocks import BlockInverse, Loadings
 from concilia.solver.direct import solve_directly
 from concilia.solver.elastic import certificate, least_relaxation
 from concilia.solver.least_change import solve_in_cvxpy, solve_least_change

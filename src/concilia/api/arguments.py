@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Executor
 from numbers import Integral
 from typing import Any
 
@@ -28,5 +29,18 @@ def check_whole(name: str, value: Any, least: int, most: int | None = None) -> N
                 value=value,
                 least=least,
                 most=most,
+            )
+        )
+
+
+def check_workers(workers: Any, executor: Any) -> None:
+    if workers is not None:
+        check_whole("workers", workers, 1)
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(
+            _(
+                "`executor` is a {kind}. Give a concurrent.futures.Executor; for Dask, "
+                "`client.get_executor()`.",
+                kind=type(executor).__name__,
             )
         )

@@ -2,35 +2,65 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from concilia.estimate.study import Estimate, Study
-from concilia.model.account import Year
-from concilia.model.axes import Axes, Ints
-from concilia.model.rates import COMPONENTS, EVENT_OF, Factor
+from concilia.estimate.study import Study
+from concilia.model.account import Account, Year
+from concilia.model.axes import Axes, Ints, ratio
+from concilia.model.rates import COMPONENTS, EVENT_OF, Factor, Factors
 from concilia.tables.labels.ages import age_label
 
 
-def factor_frame(study: Study, estimate: Estimate) -> pd.DataFrame:
-    axes = study.axes
+def factors_of_places(
+    study: Study, account: Account, by_year: Sequence[Factors], level: int
+) -> list[Factors]:
+    """Each place's events over those that its regions' factors of 1 would give."""
+    band, summed = np.zeros(study.axes.columns, np.intp), partial(study.geography.summed, level=level)
+
+    def mean(year: Year, component: str, factor: Factor) -> Factor:
+        events = year.events[EVENT_OF[component]]
+        if factor.by_pair and (flows := year.flows) is not None:
+            moves, regions = flows.sums(factor.band), len(events)
+            totals = [
+                (flows.pairs.leaving @ each.sum(axis=1))[:regions]
+                for each in (moves, ratio(moves, factor.values))
+            ]
+        else:
+            totals = [each.sum(axis=(1, 2, 3)) for each in (events, ratio(events, factor.cells()))]
+        return Factor(ratio(summed(totals[0]), summed(totals[1]), 1.0)[:, None], band)
+
+    return [
+        {
+            name: each if len(each.values) == 1 and not each.by_pair else mean(year, name, each)
+            for name, each in factors.items()
+        }
+        for year, factors in zip(account.years, by_year, strict=True)
+    ]
+
+
+def factor_frame(account: Account, by_year: Sequence[Factors], places: Sequence[str]) -> pd.DataFrame:
+    """The ``places`` are the account's regions, and any outside."""
+    axes = account.axes
     frames: list[dict[str, Any]] = []
     one = Factor(np.ones((1, 1)), np.zeros(axes.columns, np.intp))
-    years = estimate.account.years
+    years = account.years
     present = [
         name
         for name in COMPONENTS
         if name in COMPONENTS[:2] or any(year.events[EVENT_OF[name]].any() for year in years)
     ]
-    for index, (year, factors) in enumerate(zip(years, estimate.levels or estimate.factors, strict=True)):
+    for index, (year, factors) in enumerate(zip(years, by_year, strict=True)):
         for name in present:
             frames.append(
                 {
                     "year": axes.first_year + index,
                     "component": name,
-                    **_rows(axes, year, factors.get(name, one)),
+                    **_rows(axes, places, year, factors.get(name, one)),
                 }
             )
     sizes = [len(each["factor"]) for each in frames]
@@ -44,16 +74,16 @@ def factor_frame(study: Study, estimate: Estimate) -> pd.DataFrame:
     )
 
 
-def _rows(axes: Axes, year: Year, factor: Factor) -> dict[str, np.ndarray]:
+def _rows(axes: Axes, places: Sequence[str], year: Year, factor: Factor) -> dict[str, np.ndarray]:
     values = factor.values
     band, sex, age = _band_labels(axes, factor.band)
     uniform = np.ptp(values, axis=1) < 1e-11
     unit = np.repeat(np.arange(len(values)), np.where(uniform, 1, len(band)))
     piece = np.arange(len(unit)) - np.searchsorted(unit, unit)
-    names = np.array([*axes.regions, None], object)
+    names = np.array([*places, None], object)
     region, destination = (unit if len(values) > 1 or factor.by_pair else -1 + 0 * unit), -1 + 0 * unit
-    if factor.by_pair and year.routes is not None:
-        region, destination = year.routes.pairs.origin[unit], year.routes.pairs.destination[unit]
+    if factor.by_pair and (flows := year.flows) is not None:
+        region, destination = flows.pairs.origin[unit], flows.pairs.destination[unit]
     return {
         "region": names[region],
         "destination": names[destination],

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from concilia.api.frames import OPTIONAL
 from concilia.errors import InputError
 from concilia.report.digest.facts import Facts
 from concilia.report.figures import account, adjustments, censuses, pyramids
@@ -17,9 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from concilia.report.figures.chart import Chart
-
-#: The first results of format 1 do not have these.
-_LATER_TABLES = ("regions", "closure", "evidence")
 
 
 class Presentation:
@@ -36,19 +34,17 @@ class Presentation:
     def _facts(self) -> Facts:
         return Facts(self.run, self._table_if_any, self._level_indicators)
 
+    def at_level(self, level: str) -> Presentation:
+        raise NotImplementedError
+
     def _table_if_any(self, name: str) -> pd.DataFrame | None:
-        if name not in _LATER_TABLES:
-            return self._table(name)
-        try:
-            frame = self._table(name)
-        except (KeyError, AttributeError):
-            return None
-        return None if frame.empty else frame
+        frame = self._table(name)
+        return None if name in OPTIONAL and frame.empty else frame
 
     def _level_indicators(self, level: str) -> pd.DataFrame | None:
         try:
-            return self.at_level(level).indicators  # type: ignore[attr-defined]
-        except (AttributeError, InputError):
+            return self.at_level(level)._table("indicators")
+        except InputError:  # a stored result may have lost the level's folder
             return None
 
     def summary(self, *, lang: str = "en") -> str:

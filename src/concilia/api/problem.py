@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import json
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -12,17 +13,20 @@ from typing import Any
 
 import pandas as pd
 
-from concilia.api.arguments import check_whole
-from concilia.api.frames import Solved
+from concilia.api.arguments import check_whole, check_workers
 from concilia.api.output import FORMAT_VERSION, Output, issue_warnings
 from concilia.api.result import Result
+from concilia.api.solved import Solved
 from concilia.api.terms import TermsCallback, terms_by_year
+from concilia.errors import InputError
 from concilia.estimate.checks.memory import check_memory
-from concilia.estimate.running import censuses_used, check_overlaps, estimate
-from concilia.estimate.study import Progress
+from concilia.estimate.running import censuses_used, check_totals, estimate
+from concilia.estimate.study import Progress, no_terms
+from concilia.estimate.workers import Workers
 from concilia.inputs.assembly import assemble
 from concilia.inputs.keys.schema import parse_keys, read_problem_file
 from concilia.messages import _, translated
+from concilia.threads import on_one_thread
 from concilia.version import __version__
 
 
@@ -71,6 +75,10 @@ class Problem:
         """A copy of the keys that it was made from."""
         return copy.deepcopy(self._given)
 
+    @property
+    def _levels(self) -> list[str]:
+        return [each.name for each in self._inputs.study.geography.levels[1:-1]]
+
     def replace(self, **keys: Any) -> Problem:
         """A new problem with these top-level keys changed, or left out where they are None."""
         changed = {name: value for name, value in (self._given | keys).items() if value is not None}
@@ -80,12 +88,13 @@ class Problem:
         """What a run would assume, without solving. Raises `ContradictionError` if exact totals disagree."""
         study = self._inputs.study
         check_memory(study, joint=self._keys.method == "joint")
-        check_overlaps(study, self._keys.method)
+        check_totals(study, self._keys.method)
         notes = study.notes
         return Check(
             self._inputs.quality.copy(), assumptions=tuple(notes.assumptions), warnings=tuple(notes.warnings)
         )
 
+    @on_one_thread
     def solve(
         self,
         *,
@@ -93,6 +102,9 @@ class Problem:
         draws: int = 0,
         seed: int = 0,
         progress: Progress | None = None,
+        solver: str = "auto",
+        workers: int | None = None,
+        executor: Executor | None = None,
     ) -> Result:
         """Find the account.
 
@@ -105,6 +117,11 @@ class Problem:
             With draws, the result has 90% intervals. 200 is enough for most uses.
         progress
             Called with the name of a stage, the steps done, and their number.
+        solver
+            "osqp" sends every yearly convex problem through cvxpy and OSQP.
+        workers, executor
+            The joint method fits each parent's regions side by side: on a process for each core, or on so
+            many ``workers``, or on an executor such as Dask's. The result is the same.
 
         Raises
         ------
@@ -115,23 +132,35 @@ class Problem:
         """
         check_whole("draws", draws, 0)
         check_whole("seed", seed, 0)
+        check_workers(workers, executor)
+        if solver not in ("auto", "osqp"):
+            raise InputError(_('`solver` is {solver!r}. Give "auto" or "osqp".', solver=solver))
         inputs, method = self._inputs, self._keys.method
         study = replace(
-            inputs.study, notes=copy.deepcopy(inputs.study.notes), progress=progress or inputs.study.progress
+            inputs.study,
+            notes=copy.deepcopy(inputs.study.notes),
+            progress=progress or inputs.study.progress,
+            solver=solver,
+            workers=Workers(workers, executor),
         )
         check_memory(study, joint=method == "joint" or draws > 0)
         if terms is not None:
-            study = replace(study, terms=terms_by_year(study, terms, backward=method == "backward"))
+            by_year = terms_by_year(
+                study, terms, backward=method == "backward", listed_levels=self._keys.regions is not None
+            )
+            study = replace(study, terms=by_year)
             study.notes.assume(_("A calibration script added its own constraints or penalties."))
         study, found = estimate(study, method, inputs.on_own_years if inputs.builder.estimated else None)
-        intervals = None
+        intervals = {}
         if draws:
             from concilia.estimate.joint.draws import intervals_for
 
             intervals = intervals_for(study, found, method, int(draws), int(seed))
         issue_warnings(study.notes.warnings)
         solved = Solved(
-            replace(study, terms=inputs.study.terms, progress=inputs.study.progress), found, intervals
+            replace(study, terms=no_terms, progress=inputs.study.progress, workers=Workers()),
+            found,
+            intervals,
         )
         return Result(self._run(solved, int(draws), int(seed)), solved)
 
@@ -152,6 +181,9 @@ class Problem:
             "max_age": keys.max_age,
             "draws": draws,
             "seed": seed if draws else None,
+            "solver": study.solver,
+            "levels": self._levels,
+            "outside": study.geography.outside,
             "inputs": self._inputs.files,
             "censuses": quality,
             "registers": [
@@ -166,8 +198,9 @@ class Problem:
             ],
             "assumptions": study.notes.assumptions,
             "warnings": study.notes.warnings,
+            "learned": solved.estimate.learned,
             "passes": [asdict(each) for each in solved.estimate.passes],
-            "spanish": {str(note): getattr(note, "spanish", translated(note, "es")) for note in notes},
+            "spanish": {str(note): translated(note, "es") for note in notes},
         }
         return dict(json.loads(json.dumps(run)))  # just as a stored result has it
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -10,17 +11,19 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from concilia.api.flow_parts import flow_parts
-from concilia.api.frames import COLUMNS, METHOD_OF, Solved, as_text, empty_frame
+from concilia.api.frames import COLUMNS, METHOD_OF, OPTIONAL, as_text, empty_frame
 from concilia.api.output import run_file
 from concilia.api.presentation import Presentation
 from concilia.api.publishing import printed_sheets
+from concilia.api.solved import Solved
 from concilia.errors import InputError
 from concilia.messages import _
+from concilia.model.geography import REGION
 from concilia.report.language import Language
 from concilia.storage.contents import Contents, File, Table
 from concilia.storage.folders import write_folder
 from concilia.storage.printed_sheets import Sheet
+from concilia.tables.labels.names import fold, listed
 
 if TYPE_CHECKING:
     from concilia.api.matrices import Matrices
@@ -67,9 +70,13 @@ class Result(Presentation):
     determined = _Table(
         "Whether the data or the prior fix each starting cell. Empty unless the method is backward."
     )
+    regions = _Table("Each place of each level, with its code, name and parent.")
+    closure = _Table("The error of closure, by region, sex and age on the last day. Empty without `closure`.")
+    evidence = _Table("Each figure of evidence beside the account's.")
 
     def __init__(self, run: Mapping[str, Any], source: Solved | Mapping[str, pd.DataFrame]) -> None:
         self.run = dict(run)
+        self._levels: dict[str, Result] = {}
         self._source = source
         self._in_hand: dict[str, pd.DataFrame] = {}
         if isinstance(source, Solved):  # the same sentences, as messages that can still be translated
@@ -88,6 +95,36 @@ class Result(Presentation):
         """What deserves a look."""
         return tuple(self.run["warnings"])
 
+    def at_level(self, level: str) -> Result:
+        """The account summed to the places of a level, which are then its regions.
+
+        Examples
+        --------
+        >>> result.at_level("state").population  # doctest: +SKIP
+        """
+        levels = self.run.get("levels") or []
+        if fold(str(level)) in (REGION, fold(self.run.get("level", REGION))):
+            return self
+        if (name := next((each for each in levels if fold(each) == fold(str(level))), None)) is None:
+            raise InputError(
+                _(
+                    'The account has no level "{level}". Choose from {levels}.',
+                    level=level,
+                    levels=listed([REGION, *levels]),
+                )
+            )
+        if name not in self._levels:
+            solved = self._solved(
+                _(
+                    'The folder of the level "{level}" is missing from this stored result. Solve again.',
+                    level=name,
+                )
+            )
+            steps = levels.index(name) + 1
+            run = self.run | {"level": name, "levels": levels[steps:]}
+            self._levels[name] = Result(run, replace(solved, level=solved.level + steps))
+        return self._levels[name]
+
     def flows_by_age(self) -> pd.DataFrame:
         """Moves by year, origin, destination, sex and age at the end of the year."""
         return pd.concat(map(as_text, self._flow_parts()), ignore_index=True)
@@ -97,6 +134,10 @@ class Result(Presentation):
         from concilia.api.matrices import labelled_matrices
 
         solved = self._solved(_("A stored result does not hold its matrices. Solve the problem again."))
+        if solved.level:
+            raise InputError(
+                _("The matrices are those of the regions. Ask the result itself for them, not a level.")
+            )
         axes, estimate = solved.study.axes, solved.estimate
         if not 0 <= (index := year - axes.first_year) < axes.years:
             raise InputError(
@@ -123,15 +164,27 @@ class Result(Presentation):
         """Write the tables, ``run.json`` and ``report.html`` to the folder ``out``, whole or not at all.
 
         ``format`` is csv, xlsx or parquet; a workbook also has sheets to print. ``lang``, en or es, is
-        theirs and the report's.
+        theirs and the report's. Each level above the regions gets a folder of its name, with its own tables.
         """
         contents = self._contents(report=report, lang=lang, flows_by_age=flows_by_age)
+        levels = {name: self.at_level(name) for name in self.run.get("levels") or ()}
+        subfolders = {
+            name: each._contents(report=False, lang=lang, flows_by_age=flows_by_age)
+            for name, each in levels.items()
+        }
         try:
             write_folder(
-                Path(out), contents.tables, format, contents.files, kind=ACCOUNT, printed=contents.printed
+                Path(out),
+                contents.tables,
+                format,
+                contents.files,
+                kind=ACCOUNT,
+                printed=contents.printed,
+                subfolders=subfolders,
             )
         finally:
-            self._in_hand.clear()
+            for each in (self, *levels.values()):
+                each._in_hand.clear()
 
     def _contents(self, *, report: bool, lang: str, flows_by_age: bool) -> Contents:
         """Nothing is built until the writer asks for it. Each table is then kept in hand, for the report."""
@@ -143,7 +196,15 @@ class Result(Presentation):
         def printed() -> Iterator[Sheet]:
             yield from printed_sheets(self._facts, language)
 
-        tables: dict[str, Table] = {name: partial(kept, name) for name in table_names(self.run["method"])}
+        source = self._source
+        optional = (
+            source.optional_tables
+            if isinstance(source, Solved)
+            else [name for name in OPTIONAL if name in source]
+        )
+        tables: dict[str, Table] = {
+            name: partial(kept, name) for name in (*table_names(self.run["method"]), *optional)
+        }
         if flows_by_age or self._has_stored_detail():
             tables["flows"] = partial(iter, self._flow_parts())
         files: dict[str, File] = dict(run_file(self.run))
@@ -162,10 +223,10 @@ class Result(Presentation):
         if name == "flows" and self._has_stored_detail():
             return (
                 self._source[name]
-                .groupby(["year", "origin", "destination"], sort=False, as_index=False)["count"]
+                .groupby(["year", "origin", "destination"], sort=False, as_index=False, dropna=False)["count"]
                 .sum()
             )
-        return self._source[name]
+        return self._source[name] if name in self._source else empty_frame(COLUMNS[name])
 
     def _has_stored_detail(self) -> bool:
         return not isinstance(self._source, Solved) and "age" in self._source["flows"]
@@ -177,7 +238,7 @@ class Result(Presentation):
             "A stored result does not hold its flows by age (unless it was written with --flows-by-age). "
             "Solve the problem again."
         )
-        return flow_parts(self._solved(refusal))
+        return self._solved(refusal).flow_parts(by_age=True)
 
     def _solved(self, refusal: str) -> Solved:
         if not isinstance(self._source, Solved):
@@ -186,4 +247,5 @@ class Result(Presentation):
 
 
 def table_names(method: str) -> list[str]:
-    return [name for name in COLUMNS if METHOD_OF.get(name, method) == method]
+    """Those that every result of a method has."""
+    return [name for name in COLUMNS if METHOD_OF.get(name, method) == method and name not in OPTIONAL]

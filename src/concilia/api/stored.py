@@ -60,4 +60,13 @@ def read_result(folder: str | PathLike[str]) -> Result:
                     absent=listed(absent),
                 )
             )
-    return Result(run, frames)
+    result, levels = Result(run, frames), run.get("levels") or []
+    result._levels |= {
+        name: read_result(folder / name) for name in levels if (folder / name / "run.json").exists()
+    }
+    for number, name in enumerate(levels):
+        if name in result._levels:
+            result._levels[name]._levels |= {
+                each: result._levels[each] for each in levels[number + 1 :] if each in result._levels
+            }
+    return result

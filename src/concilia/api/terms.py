@@ -4,25 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import cache
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from concilia.api.script_names import NamedPlaces, Names, chosen, known
 from concilia.errors import InputError
 from concilia.estimate.observed import TERMS_OF
 from concilia.estimate.study import Study
-from concilia.estimate.terms import Quantity, Terms
+from concilia.estimate.terms import Kind, Quantity, Terms
 from concilia.messages import _
 from concilia.messages.terms import term
 from concilia.model.axes import Flags
+from concilia.model.indicator_slopes import OF_RATES, OF_SURVIVAL
 from concilia.model.rates import COMPONENTS
 from concilia.tables.labels.ages import parse_age
-from concilia.tables.labels.names import fold, listed, nearest
 
 if TYPE_CHECKING:
     import cvxpy
 
-Names: TypeAlias = str | Iterable[str] | None
 Ages: TypeAlias = int | str | Iterable[int | str] | None
 
 
@@ -31,7 +31,8 @@ class YearModel:
 
     Each method gives one scalar, over the chosen cells or over all. Choose with a name or a list of names;
     an age is a number, a group such as ``"15-49"`` or ``"65+"``, or a list or range of them. The chosen
-    cells get a factor of their own, as they would under a registered total.
+    cells get a factor of their own, as they would under a registered total. A ``region`` is a place of any
+    level; ``level`` says which, where two have the name.
 
     Examples
     --------
@@ -40,15 +41,18 @@ class YearModel:
     ...     yield ((model.population(region="Colima") - 600_000) / 5_000) ** 2
     """
 
-    def __init__(self, study: Study, index: int, backward: bool) -> None:
+    def __init__(self, study: Study, index: int, backward: bool, places: NamedPlaces | None = None) -> None:
         self.year = study.axes.first_year + index
         self.regions = study.axes.regions
         self._study, self._backward = study, backward
+        self._places = places or NamedPlaces(study, listed_levels=True)
         self._quantities: dict[tuple[object, ...], Quantity] = {}
 
-    def population(self, *, region: Names = None, sex: Names = None, age: Ages = None) -> cvxpy.Expression:
+    def population(
+        self, *, region: Names = None, level: str | None = None, sex: Names = None, age: Ages = None
+    ) -> cvxpy.Expression:
         """The people at the end of the year."""
-        return self._expression("population", "", region, None, sex, age)
+        return self._expression("population", "", self._places.regions(region, level), None, sex, age)
 
     def events(
         self,
@@ -56,36 +60,71 @@ class YearModel:
         *,
         region: Names = None,
         destination: Names = None,
+        level: str | None = None,
         sex: Names = None,
         age: Ages = None,
     ) -> cvxpy.Expression:
-        """Any event that can be registered, by age at the event. For ``moves``, ``region`` is the origin."""
-        _known("event", event, TERMS_OF)
+        """Births, deaths or migrants as in a register, by age at the event.
+
+        For ``moves``, ``region`` is the origin.
+        """
+        known("event", event, [each for each in TERMS_OF if each != "other"])
         if destination is not None and event != "moves":
             raise InputError(
                 _('Only the event "moves" has a destination, and this is "{event}".', event=event)
             )
-        return self._expression("events", event, region, destination, sex, age)
+        to = None if destination is None else self._places.regions(destination, level)
+        return self._expression("events", event, self._places.regions(region, level), to, sex, age)
 
     def factor(
-        self, component: str, *, region: Names = None, sex: Names = None, age: Ages = None
+        self,
+        component: str,
+        *,
+        region: Names = None,
+        level: str | None = None,
+        sex: Names = None,
+        age: Ages = None,
     ) -> cvxpy.Expression:
         """A component's factor: its mean over the cells, weighted by their expected events."""
-        return self._expression("factor", _known("component", component, COMPONENTS), region, None, sex, age)
+        name = known("component", component, COMPONENTS)
+        return self._expression("factor", name, self._places.regions(region, level), None, sex, age)
+
+    def indicator(
+        self, name: str, *, region: Names = None, level: str | None = None, sex: Names = None
+    ) -> cvxpy.Expression:
+        """One of the indicators that evidence can have, linear about the last pass."""
+        if name in ("coverage", "completeness"):
+            raise InputError(
+                _(
+                    "A {indicator} is a count over the account's own. Write a calibration script's term on "
+                    "`population` or `events`, or give it as [[evidence]].",
+                    indicator=term(name),
+                )
+            )
+        if known("indicator", name, (*OF_RATES, "population")) == "population":
+            return self.population(region=region, level=level, sex=sex)
+        axes = self._study.axes
+        if name == "total_fertility" and (axes.sexes[0] != "female" or not chosen("sex", sex, axes.sexes)[0]):
+            raise InputError(
+                _("The calibration script asks for total_fertility, which is of women, and chose none.")
+            )
+        ages = range(min(OF_SURVIVAL[name], axes.max_age)) if OF_SURVIVAL.get(name) else None
+        return self._expression(
+            "indicator",
+            name,
+            self._places.regions(region, level),
+            None,
+            sex if name in OF_SURVIVAL else None,
+            ages,
+        )
 
     def _expression(
-        self,
-        kind: Literal["events", "population", "factor"],
-        name: str,
-        region: Names,
-        destination: Names,
-        sex: Names,
-        age: Ages,
+        self, kind: Kind, name: str, units: Flags, destinations: Flags | None, sex: Names, age: Ages
     ) -> cvxpy.Expression:
         import cvxpy as cp
 
         axes, to = self._study.axes, self._study.schedules.destinations
-        if self._backward and name in ("births", "fertility"):
+        if self._backward and name in ("births", "fertility", "total_fertility"):
             raise InputError(
                 _(
                     "Going backward, births follow from the children found, so a calibration script cannot "
@@ -96,13 +135,13 @@ class YearModel:
             raise InputError(
                 _('The calibration script asks for "{name}", but the problem has no moves.', name=name)
             )
-        units = _chosen("region", region, axes.regions)
-        if to is not None and destination is not None:
+        if to is not None and destinations is not None:
             units = (
-                units[to.pairs.origin] & _chosen("region", destination, axes.regions)[to.pairs.destination]
+                np.append(units, False)[to.pairs.origin]
+                & np.append(destinations, False)[to.pairs.destination]
             )
         ages = _ages(age, axes.max_age)[axes.age_at_end if kind == "population" else axes.age_at_event]
-        columns = _chosen("sex", sex, axes.sexes)[:, None, None] & ages
+        columns = chosen("sex", sex, axes.sexes)[:, None, None] & ages
         if not columns.any() or not units.any():
             raise InputError(
                 _(
@@ -110,10 +149,10 @@ class YearModel:
                     quantity=term(name or kind),
                 )
             )
-        key = (kind, name, destination is None, units.tobytes(), columns.tobytes())
+        key = (kind, name, destinations is None, units.tobytes(), columns.tobytes())
         if key not in self._quantities:
             self._quantities[key] = Quantity(
-                kind, name, units, columns, destination is not None, cp.Variable()
+                kind, name, units, columns, destinations is not None, cp.Variable()
             )
         return self._quantities[key].variable
 
@@ -121,13 +160,17 @@ class YearModel:
 TermsCallback: TypeAlias = Callable[[YearModel], Any]
 
 
-def terms_by_year(study: Study, callback: TermsCallback, *, backward: bool) -> Callable[[int], Terms | None]:
+def terms_by_year(
+    study: Study, callback: TermsCallback, *, backward: bool, listed_levels: bool = True
+) -> Callable[[int], Terms | None]:
     """The callback is called once for each year."""
     import cvxpy as cp
 
+    places = NamedPlaces(study, listed_levels=listed_levels)
+
     @cache
     def terms(index: int) -> Terms | None:
-        model = YearModel(study, index, backward)
+        model = YearModel(study, index, backward, places)
         given = callback(model)
         items = [given] if isinstance(given, cp.Expression | cp.Constraint) else list(given or ())
         for item in items:
@@ -156,32 +199,6 @@ def terms_by_year(study: Study, callback: TermsCallback, *, backward: bool) -> C
         return Terms(quantities, constraints, penalties) if quantities else None
 
     return terms
-
-
-def _known(what: str, name: str, names: Iterable[str]) -> str:
-    if name not in (names := list(names)):
-        hint = (
-            _('Did you mean "{close}"?', close=close)
-            if (close := nearest(str(name), names))
-            else _("Choose from {names}.", names=listed(names))
-        )
-        raise InputError(
-            _(
-                'The calibration script asks for the {what} "{name}", which is not known. {hint}',
-                what=term(what),
-                name=name,
-                hint=hint,
-            )
-        )
-    return name
-
-
-def _chosen(what: str, given: Names, names: tuple[str, ...]) -> Flags:
-    chosen = np.full(len(names), given is None)
-    codes = {} if given is None else {fold(name): code for code, name in enumerate(names)}
-    for name in [given] if isinstance(given, str) else () if given is None else given:
-        chosen[codes[fold(name)] if fold(name) in codes else names.index(_known(what, name, names))] = True
-    return chosen
 
 
 def _ages(given: Ages, max_age: int) -> Flags:

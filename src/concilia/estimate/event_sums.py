@@ -33,11 +33,13 @@ class Sums:
     def measure(self, year: Year) -> Floats:
         total = np.zeros(self.size)
         for part in self.parts:
-            selection, cells = part.selection, year.events[part.event]
-            if selection.by_pair and year.routes is not None:
-                total += part.sign * self.add_up(selection, year.routes.flows(cells, selection.band))
-            elif not selection.by_pair:
-                total += part.sign * self.add_up(selection, band_sums(cells, selection.band))
+            selection = part.selection
+            if selection.by_pair and (flows := year.flows) is not None:
+                total += part.sign * self.add_up(selection, flows.sums(selection.band))
+            elif not selection.by_pair and part.event in year.events:
+                total += part.sign * self.add_up(
+                    selection, band_sums(year.events[part.event], selection.band)
+                )
         return total
 
     def add_up(self, selection: Selection, values: Floats) -> Floats:
@@ -68,14 +70,17 @@ class Totals(Sums):
 
 def parts_of(event: str, selection: Selection, *, moves: bool = True) -> list[Part]:
     """Moves are left out where there are none, and where they cancel: in a net over all regions."""
-    terms = TERMS_OF[event]
+    terms = TERMS_OF["moves" if selection.by_pair else event]
     if not moves or (event.startswith("net_") and len(selection.index) == 1):
         terms = {name: sign for name, sign in terms.items() if not name.startswith("moves")}
     return [Part(name, sign, selection) for name, sign in terms.items()]
 
 
 def totals_of(registers: Sequence[Register], year: int, *, moves: bool) -> list[Totals]:
-    return [each for register in registers for each in _totals(register, year, moves)]
+    """Those that factors can meet."""
+    return [
+        each for register in registers if register.event != "other" for each in _totals(register, year, moves)
+    ]
 
 
 def _totals(register: Register, year: int, moves: bool) -> Iterator[Totals]:
@@ -91,7 +96,8 @@ def modelled(register: Register, years: Sequence[Year]) -> Floats:
     """What an account gives for each of a register's figures."""
     values = np.zeros(len(register.values))
     for year, selection in register.years.items():
-        values += Sums(len(values), parts_of(register.event, selection)).measure(years[year])
+        terms = TERMS_OF["moves" if selection.by_pair else register.event]
+        values += Sums(len(values), [Part(*each, selection) for each in terms.items()]).measure(years[year])
     return values
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from concilia.estimate.other_changes import rates_from
 from concilia.estimate.study import Estimate, Study
 from concilia.estimate.yearly.anchoring import anchored
 from concilia.estimate.yearly.factor_classes import FactorPartition
@@ -41,7 +42,7 @@ def fit_forward(
     study: Study, index: int, population: Floats, kept: Factors, *, after: YearFit | None = None
 ) -> YearFit:
     """The year ``index``. If it comes ``after`` one by the component method, that one's shares stay fixed."""
-    rates = study.schedules.at(index, population)
+    rates = rates_from(study, index, population)
     registered = any(index in each.years for each in study.registers)
     if study.projection == "components" and not registered and study.terms(index) is None:
         basis = after.basis if isinstance(after, Projected) else None
@@ -71,6 +72,6 @@ def estimate_of(study: Study, fits: list[YearFit], prior_share: Floats | None = 
 
 
 def forward(study: Study) -> Estimate:
-    census, resting = study.fitted_censuses[0], resting_factors(study)
+    census, resting = study.full_censuses[0], resting_factors(study)
     first = anchored(study, census, census.full, 0, lambda start: fit_forward(study, 0, start, resting))
     return estimate_of(study, [first, *go_on(study, 1, first.year.closing, first.lasting, after=first)])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +22,7 @@ TERMS_OF: dict[str, dict[str, float]] = {
     "moves_out": {"moves_out": 1},
     "moves": {"moves_out": 1},
     "net_internal": {"moves_in": 1, "moves_out": -1},
+    "other": {"other": 1},
     "net_migration": {"immigration": 1, "emigration": -1, "moves_in": 1, "moves_out": -1},
 }
 
@@ -54,6 +55,8 @@ class Figures:
 
     ``sd`` is in persons, 0 where exact. ``error`` is the table's relative error, of which a part is shared
     between figures; it is 0 where they are exact or have their own ``sd``. ``age`` indexes ``age_labels``.
+    ``region`` indexes ``places``, which are of a ``level``; without those, the account's regions. A
+    place that was since divided comes after today's, and has the first of its regions in ``first_parts``.
     """
 
     name: str
@@ -65,6 +68,9 @@ class Figures:
     sex: Ints
     age: Ints
     age_labels: tuple[str, ...]
+    level: int = field(default=0, kw_only=True)
+    places: tuple[str, ...] = field(default=(), kw_only=True)
+    first_parts: Mapping[int, int] = field(default_factory=dict, kw_only=True)
 
     @property
     def middle_ages(self) -> Floats:
@@ -74,7 +80,7 @@ class Figures:
     def label(self, figure: int, axes: Axes) -> list[str]:
         """The labels that a figure has, in words."""
         region, sex, age = self.region[figure], self.sex[figure], self.age[figure]
-        parts = [axes.regions[region]] if region >= 0 else []
+        parts = [(self.places or axes.regions)[region]] if region >= 0 else []
         if sex >= 0:
             parts.append(term(axes.sexes[sex]))
         if age >= 0:
@@ -102,7 +108,7 @@ class Register(Figures):
         if self.destination[figure] >= 0:
             parts.insert(
                 int(self.region[figure] >= 0),
-                _("to {region}", region=axes.regions[self.destination[figure]]),
+                _("to {region}", region=(self.places or axes.regions)[self.destination[figure]]),
             )
         return parts
 
@@ -122,11 +128,9 @@ class Census(Figures):
 
     @property
     def widening(self) -> Floats:
-        """How much each figure's ``error`` widens with age, up to 100%: the old are often made older."""
         if not self.error or not self.age_labels:
             return np.ones(len(self.values))
-        wider = np.exp(np.maximum(self.middle_ages - AGES_TRUE_UNTIL, 0) / EXAGGERATION_AGES)
-        return np.minimum(wider, 1 / self.error)
+        return widening(self.middle_ages, self.error)
 
     @property
     def full(self) -> Floats:
@@ -137,3 +141,26 @@ class Census(Figures):
     def totals(self, population: Floats) -> Floats:
         """A population, summed as this census is."""
         return sums_by(self.cells, population, len(self.values))
+
+
+def widening(ages: Floats, error: float) -> Floats:
+    """How much a census's error widens with age, up to 100%: the old are often made older."""
+    return np.minimum(np.exp(np.maximum(ages - AGES_TRUE_UNTIL, 0) / EXAGGERATION_AGES), 1 / error)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence(Figures):
+    """Outside estimates of an ``indicator``, each over ``span`` years from its calendar ``year``.
+
+    Those of people or events come also as ``tables`` of counts, with the same figures in the same order.
+    For a coverage or a completeness, those counts are the ``recorded`` ones over the figure.
+    """
+
+    indicator: str
+    event: str
+    year: Ints
+    span: int
+    last_year: int  # counted from 0
+    compare: bool
+    tables: tuple[Figures, ...]
+    recorded: Floats | None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -14,24 +14,28 @@ from concilia.estimate.event_sums import Sums, cohort_sums, parts_of
 from concilia.estimate.observed import Selection
 from concilia.messages import _
 from concilia.model.account import Year
-from concilia.model.axes import Flags, Floats
+from concilia.model.axes import Axes, Flags, Floats, ratio
+from concilia.model.indicator_slopes import event_of, slopes_in
 from concilia.model.rates import EVENT_OF
 from concilia.solver.problem import Attached
 
 if TYPE_CHECKING:
     from concilia.solver.normal_form import NormalForm
 
+Kind: TypeAlias = Literal["events", "population", "factor", "indicator"]
+
 SCRIPT = _("the calibration script")
 
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
-    """A sum of ``events`` or of the end ``population``, or a mean ``factor``, over some cells.
+    """A sum of ``events`` or of the end ``population``, a mean ``factor`` or an ``indicator``, over some
+    cells.
 
     In a script it is the cvxpy ``variable``. The solver sees only its change, in standard deviations.
     """
 
-    kind: Literal["events", "population", "factor"]
+    kind: Kind
     name: str
     units: Flags
     columns: Flags
@@ -46,6 +50,10 @@ class Quantity:
         return Selection(index, band, self.by_pair)
 
     @property
+    def sexes(self) -> Flags:
+        return np.asarray(self.columns.any(axis=(1, 2)))
+
+    @property
     def cohorts(self) -> Flags:
         return self.units[:, None, None] & self.columns[:, -1]
 
@@ -54,7 +62,9 @@ class Quantity:
         if self.kind == "population":
             sums = cohort_sums(np.where(self.cohorts, 0, -1), 1)
             return Sums(1, [part for part in sums.parts if moves or "moves" not in part.event])
-        event = EVENT_OF[self.name] if self.kind == "factor" else self.name
+        event = {"factor": EVENT_OF.get(self.name, ""), "indicator": event_of(self.name)}.get(
+            self.kind, self.name
+        )
         return Sums(1, parts_of(event, self.selection, moves=moves))
 
     def measure(self, year: Year) -> float:
@@ -62,6 +72,12 @@ class Quantity:
         if self.kind == "population":
             return float(year.end[self.cohorts].sum())
         return float(self.sums(moves=year.routes is not None).measure(year)[0])
+
+    def as_indicator(self, year: Year, axes: Axes, sex_shares: Floats) -> tuple[float, float]:
+        """Its present value, and its slope on the sum of its events if these all change in proportion."""
+        linear, events = slopes_in(year, self.units, self.name, axes, self.sexes, sex_shares)
+        events = events * self.columns
+        return linear.value, float(ratio((linear.on_events * events).sum(), events.sum()))
 
 
 @dataclass(eq=False)

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from concilia.errors import Notes
-from concilia.estimate.observed import Census, Register
+from concilia.estimate.observed import Census, Evidence, Register
 from concilia.estimate.study import DEFAULT_FREEDOM, Freedom, Study, Weights
 from concilia.inputs import assumptions, censuses
+from concilia.inputs.evidence import build_evidence
 from concilia.inputs.faults import Faults
 from concilia.inputs.keys.schema import ProblemKeys
 from concilia.inputs.loading import Loader
+from concilia.inputs.move_map import MoveMap
 from concilia.inputs.problem_tables import CodedTables, Counted, Registered, code_tables
 from concilia.inputs.quality import warn_of_levels
 from concilia.inputs.registers import build_register
@@ -24,7 +26,6 @@ from concilia.inputs.schedules.by_year import Denominators
 from concilia.inputs.schedules.sources import Sources
 from concilia.model.account import Account
 from concilia.model.axes import Axes
-from concilia.model.routes import Pairs
 from concilia.model.schedules import Schedules, Series, constant, person_years_of
 
 
@@ -36,20 +37,21 @@ class Inputs:
     files: Sequence[dict[str, object]]
     quality: pd.DataFrame
     builder: ScheduleBuilder
+    move_map: MoveMap | None
 
     def on_own_years(self, account: Account) -> Study:
         """The study with the schedules that come from registers taken on this account's own people."""
         builder = replace(
             self.builder, own_years=replace(self.builder.census, account=account), notes=Notes()
         )
-        to = self.study.schedules.destinations
-        return replace(self.study, schedules=builder.build(to.pairs if to else None))
+        return replace(self.study, schedules=builder.build(self.move_map))
 
 
 def assemble(keys: ProblemKeys, folder: Path, name: str) -> Inputs:
     """Raises with every fault that the tables have."""
     notes, faults = Notes(), Faults()
     loader = Loader(keys, folder, notes)
+    keys = loader.join_censuses(keys)
     tables = code_tables(keys, name, loader, faults)
     sources = Sources(name, keys, tables.schedules, [(each.event, each.coded) for each in tables.registers])
     dying = _mortality(_builder(sources, tables, notes), faults)
@@ -60,20 +62,31 @@ def assemble(keys: ProblemKeys, folder: Path, name: str) -> Inputs:
     else:  # its faults are known; those of the other schedules are still to be found
         dying = constant(np.zeros((1, *tables.axes.columns)))
     builder = _builder(sources, tables, notes)
-    pairs = sources.pairs(builder.census)
+    move_map = sources.move_map(builder.census)
     with faults.collect():
-        schedules = builder.build(pairs, dying)
-    registers = _registers(tables.registers, pairs, builder.census.starting, notes, faults)
+        schedules = builder.build(move_map, dying)
+    registers = _registers(tables.registers, move_map, builder.census.starting, notes, faults)
+    counts, evidence = [each.census for each in tables.censuses.values()], []
+    complete = (len(counts), len(registers)) == (len(keys.census), len(keys.registered))
+    for own, coded in tables.evidence if complete else ():
+        with faults.collect():
+            evidence.append(build_evidence(coded, own, keys.start, counts, registers, notes))
     faults.stop_if_any()
-    counted = tables.censuses.values()
-    study = _study(builder, schedules, [each.census for each in counted], registers)
-    return Inputs(study, loader.files, pd.DataFrame([each.quality for each in counted]), builder)
+    quality = pd.DataFrame([each.quality for each in tables.censuses.values()])
+    return Inputs(
+        _study(builder, schedules, counts, registers, evidence), loader.files, quality, builder, move_map
+    )
 
 
 def _study(
-    builder: ScheduleBuilder, schedules: Schedules, counts: list[Census], registers: list[Register]
+    builder: ScheduleBuilder,
+    schedules: Schedules,
+    counts: list[Census],
+    registers: list[Register],
+    evidence: list[Evidence],
 ) -> Study:
-    keys = builder.sources.keys
+    sources, keys = builder.sources, builder.sources.keys
+    detail = {"moves": sources.moves_level, "international": sources.international_level}
     study = Study(
         schedules.axes,
         schedules,
@@ -85,9 +98,15 @@ def _study(
         frozenset(builder.unscheduled),
         frozenset(builder.assumed),
         notes=builder.notes,
+        geography=builder.census.geography,
+        detail={name: level for name, level in detail.items() if level is not None},
+        closure=keys.closure,
+        evidence=evidence if keys.method == "joint" else [replace(each, compare=True) for each in evidence],
     )
     assumptions.note_censuses(keys.method, study, builder.census.starting)
     assumptions.note_registers(keys.method, study)
+    assumptions.note_levels(keys.method, study)
+    assumptions.note_evidence(study)
     return study
 
 
@@ -96,7 +115,7 @@ def _builder(sources: Sources, tables: CodedTables, notes: Notes) -> ScheduleBui
     counts = {number: each.census for number, each in tables.censuses.items()}
     start = counts.get(tables.starting) or _stand_in(tables.axes)
     usable = [each for each in counts.values() if each.population is not None and not each.compare]
-    denominators = Denominators(tables.axes, start, usable or [start])
+    denominators = Denominators(tables.axes, start, usable or [start], tables.geography)
     return ScheduleBuilder(sources, denominators, denominators, notes)
 
 
@@ -123,12 +142,12 @@ def _with_life_table(counted: Counted, dying: Series) -> Counted:
 
 
 def _registers(
-    registered: Sequence[Registered], pairs: Pairs | None, start: Census, notes: Notes, faults: Faults
+    registered: Sequence[Registered], move_map: MoveMap | None, start: Census, notes: Notes, faults: Faults
 ) -> list[Register]:
     registers = []
     for each in registered:
         with faults.collect():
-            registers.append(build_register(each.coded, each.event, each.keys.error, pairs, notes))
+            registers.append(build_register(each.coded, each.event, each.keys.error, move_map, notes))
             warn_of_levels(registers[-1], float(start.values.sum()), notes)
     return registers
 
@@ -144,7 +163,9 @@ def _freedom(keys: ProblemKeys) -> dict[str, Freedom]:
         own = getattr(keys.factors, name) or (keys.factors.moves if name.startswith("moves") else None)
         if own is not None:
             low, high = own.bounds or (default.low, default.high)
-            freedom[name] = Freedom(own.spread or default.spread, low, high, own.fixed)
+            freedom[name] = Freedom(
+                own.spread or default.spread, low, high, own.fixed, own.spread is not None
+            )
     return freedom
 
 

@@ -7,9 +7,11 @@ import numpy as np
 from concilia.errors import Notes
 from concilia.estimate.checks.conflicts import ranges
 from concilia.estimate.observed import Census
+from concilia.estimate.place_flows import known_level
 from concilia.estimate.study import Study
 from concilia.inputs.coded.table import OPEN, Coded
 from concilia.messages import _
+from concilia.model.schedules import ASSUMED_RATE
 
 
 def note_schedule(section: str, coded: Coded, notes: Notes) -> None:
@@ -71,6 +73,16 @@ def note_censuses(method: str, study: Study, start: Census) -> None:
                 name=start.name,
             )
         )
+    if method == "forward" and len({each.position for each in study.censuses}) > 1:
+        notes.assume(
+            _(
+                "Forward builds on {name} ({date}) alone, and leaves the other censuses unused. With method "
+                '= "joint", two past censuses show each region\'s lasting migration, which usually halves '
+                "the error of later years.",
+                name=start.name,
+                date=start.date,
+            )
+        )
     for census in study.censuses:
         if census is not start and (census.compare or method != "joint"):
             notes.assume(
@@ -92,6 +104,14 @@ def note_registers(method: str, study: Study) -> None:
                     name=register.name,
                 )
             )
+        elif register.event == "other":
+            notes.assume(
+                _(
+                    "{name}: each figure is taken as it stands, and falls on the people that it covers by "
+                    "their number.",
+                    name=register.name,
+                )
+            )
         elif register.span > 1:
             notes.assume(
                 _(
@@ -107,3 +127,38 @@ def note_registers(method: str, study: Study) -> None:
         notes.assume(
             _("Nothing is registered in {years}: those years keep the last factors found.", years=years)
         )
+
+
+def note_levels(method: str, study: Study) -> None:
+    geography, notes, routes = study.geography, study.notes, study.schedules.destinations is not None
+    level = known_level(study)
+    if method == "joint" and level:
+        notes.assume(
+            _(
+                "Moves within each {level} are assumed. They are what the other figures need, and they are "
+                "internal: they sum to zero there. Their gross size starts from {rate:.0%} of the people a "
+                "year.",
+                level=geography.levels[level].name,
+                rate=ASSUMED_RATE,
+            )
+            if routes
+            else _(
+                "No moves are given, so they are assumed. They are what the other figures need, and they "
+                "are internal: they sum to zero in the whole. Their gross size starts from {rate:.0%} of "
+                "the people a year.",
+                rate=ASSUMED_RATE,
+            )
+        )
+    elif routes and level:
+        notes.assume(
+            _(
+                "Moves are known by {level}. Each region takes part in them by its people, and nobody moves "
+                "within a {level}.",
+                level=geography.levels[level].name,
+            )
+        )
+
+
+def note_evidence(study: Study) -> None:
+    for each in (each for each in study.evidence if each.compare):
+        study.notes.assume(_("{name} is compared with the account, not fitted.", name=each.name))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,15 +12,15 @@ from concilia.errors import InputError, Notes
 from concilia.estimate.observed import Census
 from concilia.inputs.coded.age_series import AgeSeries, absent_series, add_gaps, age_series
 from concilia.inputs.coded.observed_fields import codes_of, figure_fields, index_by_age
+from concilia.inputs.coded.old_maps import as_sums
 from concilia.inputs.coded.sums import up_to_max_age
 from concilia.inputs.coded.table import SEXES, Coded
 from concilia.inputs.faults import Faults
 from concilia.inputs.keys.schema import CensusKeys, ProblemKeys
-from concilia.inputs.regions import Regions
 from concilia.messages import _
 from concilia.methods.graduation import split_counts
 from concilia.methods.stable_population import spread_open_group
-from concilia.model.axes import Axes, Floats
+from concilia.model.axes import Axes, Floats, Ints
 from concilia.tables.labels.names import listed
 from concilia.tables.table import Table
 
@@ -67,6 +68,25 @@ def starting_census(problem: ProblemKeys, dates: list[datetime.date], name: str)
             )
         )
     return (max if problem.method == "backward" else min)(fitted, key=lambda n: (dates[n], n))
+
+
+def with_most_regions(
+    problem: ProblemKeys, dates: list[datetime.date], first: int, tables: Mapping[int, Table]
+) -> int:
+    """The census to start from in place of the ``first``, where others beside it have narrower places."""
+    if first not in tables or (problem.method != "joint" and problem.regions is None):
+        return first
+    any_date = problem.method == "joint" and problem.regions is not None
+    places = {
+        number: table.frame["region"].nunique() if "region" in table.keys else 1
+        for number, table in tables.items()
+        if "age" in table.keys
+        and not problem.census[number].compare
+        and (any_date or dates[number] == dates[first])
+    }
+    # Censuses on different maps have nearly as many; a wider level has far fewer.
+    narrow = [number for number, count in places.items() if count > 0.75 * max(places.values())]
+    return first if first in narrow else min(narrow, key=lambda n: (dates[n], n), default=first)
 
 
 def check_position(problem: ProblemKeys, name: str, date: datetime.date, *, starting: bool) -> None:
@@ -139,8 +159,8 @@ def of_its_year(table: Table, date: datetime.date, notes: Notes) -> Table:
     return replace(table, frame=rows.drop(columns="year"))
 
 
-def axes_of(problem: ProblemKeys, census: Table, regions: Regions) -> Axes:
-    """The starting census sets the regions and the sexes."""
+def axes_of(problem: ProblemKeys, census: Table, regions: tuple[str, ...]) -> Axes:
+    """The starting census sets the sexes."""
     if "age" not in census.keys:
         raise InputError(
             _(
@@ -151,7 +171,7 @@ def axes_of(problem: ProblemKeys, census: Table, regions: Regions) -> Axes:
         )
     counted = set(census.frame["sex"]) if "sex" in census.keys else set()
     sexes = tuple(sex for sex in SEXES if sex in counted) or ("all",)
-    return Axes(regions.names, sexes, problem.max_age, problem.start.year, problem.years)
+    return Axes(regions, sexes, problem.max_age, problem.start.year, problem.years)
 
 
 def check_complete(coded: Coded) -> None:
@@ -201,6 +221,7 @@ def has_all_labels(coded: Coded) -> bool:
     keys = coded.keys
     return (
         "age" in keys
+        and coded.level == 0
         and ("sex" in keys or len(coded.axes.sexes) == 1)
         and ("region" in keys or len(coded.axes.regions) == 1)
     )
@@ -218,15 +239,20 @@ def single_ages(coded: Coded, person_years: Floats | None) -> Floats:
 def build_census(coded: Coded, keys: CensusKeys, date: datetime.date, start: datetime.date) -> Census:
     """``population`` is as yet without a life table's help at the oldest ages."""
     population = single_ages(coded, None) if has_all_labels(coded) else None
-    coded = up_to_max_age(coded)
-    frame, (regions, sexes, ages) = coded.frame, coded.axes.populations
-    shape = (regions if "region" in frame else 1, sexes if "sex" in frame else 1, ages)
-    cells = index_by_age(frame, np.maximum(codes_of(frame, "region"), 0), shape)
+    coded = as_sums(up_to_max_age(coded))
     return Census(
         **figure_fields(coded, keys.error),
         date=date.isoformat(),
         position=position_of(date, start),
-        cells=np.broadcast_to(cells, coded.axes.populations),
+        cells=counted_cells(coded),
         population=population,
         compare=keys.compare,
     )
+
+
+def counted_cells(coded: Coded, year: int | None = None) -> Ints:
+    """The row that counts each cell of the account's population, or -1."""
+    frame, (places, sexes, ages), holders = coded.frame, coded.axes.populations, coded.holders(year)
+    shape = (places if "region" in frame else 1, sexes if "sex" in frame else 1, ages)
+    cells = index_by_age(frame, np.maximum(codes_of(frame, "region"), 0), shape)
+    return np.broadcast_to(cells[holders] if "region" in frame else cells, (len(holders), sexes, ages))

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from concilia.errors import InputError, Notes
-from concilia.inputs.keys.schema import CensusKeys, ProblemKeys, RegisteredKeys
+from concilia.inputs.keys.schema import CensusKeys, EvidenceKeys, ProblemKeys, RegisteredKeys
 from concilia.inputs.keys.table_keys import TableKeys
 from concilia.messages import _, joined
 from concilia.tables.context import as_list
@@ -29,12 +29,10 @@ class Loader:
         self.folder, self.notes = folder, notes
         self.files: list[dict[str, object]] = []
         self._taken: Counter[str] = Counter()
-        self._uses = Counter(
-            path for each in (*keys.census, *keys.schedules.values(), *keys.registered) for path in each.paths
-        )
-        self._ready: dict[
-            int, Table
-        ] = {}  # by the identity of their keys, which a DataFrame leaves unhashable
+        tables = (*keys.census, *keys.schedules.values(), *keys.registered, *keys.evidence)
+        self._uses = Counter(path for each in tables for path in each.paths)
+        # By the identity of their keys, which a DataFrame leaves unhashable.
+        self._ready: dict[int, Table] = {}
 
     def read(self, keys: TableKeys, use: str) -> Table:
         table = self._ready.pop(id(keys), None) or self._read(keys, use)
@@ -88,7 +86,7 @@ class Loader:
     def _name(self, keys: TableKeys, use: str) -> str:
         """Each registered table gets a name of its own, as results go by it."""
         name = self._file_name(keys) if keys.paths else _("the {use} table", use=use)
-        if not keys.paths or isinstance(keys, RegisteredKeys):
+        if not keys.paths or isinstance(keys, RegisteredKeys | EvidenceKeys):
             self._taken[name] += 1
             return joined(" ", [name, self._taken[name]]) if self._taken[name] > 1 else name
         return name

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -10,15 +12,17 @@ from concilia.estimate.checks.conflicts import ranges
 from concilia.estimate.observed import Register, Selection
 from concilia.inputs.coded.age_series import absent_series
 from concilia.inputs.coded.observed_fields import codes_of, figure_fields, index_by_age
+from concilia.inputs.coded.old_maps import as_sums
 from concilia.inputs.coded.sums import as_one_region, in_own_sexes, up_to_max_age, whole_sums, without_stayers
 from concilia.inputs.coded.table import OPEN, Coded, grouped, overlapped_rows
 from concilia.inputs.coded.unknowns import spread_unknown
 from concilia.inputs.faults import refuse_rows
 from concilia.inputs.keys.schema import RegisteredKeys
+from concilia.inputs.move_map import MoveMap
 from concilia.messages import _
 from concilia.messages.terms import term
-from concilia.model.axes import Axes
-from concilia.model.routes import Pairs
+from concilia.model.axes import Axes, Ints
+from concilia.model.routes import Pairs, pairs_of
 from concilia.tables.labels.names import listed
 
 _MOTHERS, _ANYONE = (15, 49), (0, OPEN)  # the ages that a whole table must have
@@ -33,7 +37,7 @@ def tidy_register(coded: Coded, keys: RegisteredKeys, axes: Axes, notes: Notes) 
                 quantity=coded.quantity_term,
             )
         )
-    coded = _in_account(without_stayers(coded), notes)
+    coded = in_account(without_stayers(coded), notes)
     if len(axes.sexes) == 1 and "sex" in coded.keys:
         coded = in_own_sexes(spread_unknown(coded, notes) if (coded.frame["sex"] < 0).any() else coded, notes)
     elif len(axes.sexes) == 1:
@@ -53,7 +57,7 @@ def tidy_register(coded: Coded, keys: RegisteredKeys, axes: Axes, notes: Notes) 
     return _with_places(coded, keys.event)
 
 
-def _in_account(coded: Coded, notes: Notes) -> Coded:
+def in_account(coded: Coded, notes: Notes) -> Coded:
     axes, frame, span = coded.axes, coded.frame, coded.span
     first, last = axes.first_year, axes.first_year + axes.years - 1
     if "year" not in frame:
@@ -112,6 +116,10 @@ def _summed_by(coded: Coded, by: list[str], event: str, notes: Notes) -> Coded:
             )
         )
     total = whole_sums(coded, ["year", *by])
+    if not total.has_places:
+        total = replace(
+            total, axes=replace(total.axes, regions=coded.geography.levels[0].places), level=0, undivided={}
+        )
     if blank := int((total.frame["value"].isna() & total.known).sum()):
         notes.warn(
             _(
@@ -158,31 +166,44 @@ def _with_places(coded: Coded, event: str) -> tuple[str, Coded]:
         )
     if len(places) == 1:
         coded = coded.having(coded.frame.rename(columns={places[0]: "region"}))
-    if len(coded.axes.regions) == 1 and (event.startswith("moves") or event == "net_internal"):
+    alone = len(coded.geography.nodes(0)) == 1
+    if alone and (event.startswith("moves") or event == "net_internal"):
         raise coded.error(
-            _("it registers moves between regions, but the problem has only one. Remove the table.")
+            _(
+                "it registers moves between regions, but the problem has only one. Remove the table, or "
+                "name the rest of a larger country with `outside`."
+            )
         )
     return found or event, coded
 
 
-def build_register(coded: Coded, event: str, error: float, pairs: Pairs | None, notes: Notes) -> Register:
-    if pairs is not None and event == "moves":
-        coded = _with_absent_pairs(coded, pairs, notes)
+def build_register(coded: Coded, event: str, error: float, moves: MoveMap | None, notes: Notes) -> Register:
+    own_pairs = None if moves is None or event != "moves" else _own_pairs(coded, moves)
+    if own_pairs is not None:
+        coded = _with_absent_pairs(coded, own_pairs, notes)
     _note_gaps(coded, event, notes)
+    coded = as_sums(coded)
     coded = coded.having(coded.frame[coded.frame["value"].notna()])
     frame, axes = coded.frame, coded.axes
-    if pairs is not None and event == "moves":
-        units, count = pairs.find(codes_of(frame, "origin"), codes_of(frame, "destination")), len(pairs)
+    if own_pairs is not None:
+        units, count = (
+            own_pairs.find(codes_of(frame, "origin"), codes_of(frame, "destination")),
+            len(own_pairs),
+        )
     else:
         units, count = np.maximum(codes_of(frame, "region"), 0), len(axes.regions) if "region" in frame else 1
-    years = {}
+    of_pairs, years = None if moves is None else _units_of_pairs(coded, event, moves, own_pairs), {}
     for year, rows in frame.groupby("year"):
         shape = (count, len(axes.sexes) if "sex" in frame else 1, axes.max_age + 1 if "age" in frame else 1)
-        index = index_by_age(rows, units[rows.index], shape)
+        index = index_by_age(rows[units[rows.index] >= 0], units[rows.index][units[rows.index] >= 0], shape)
+        if of_pairs is not None:
+            index = np.concatenate([index, np.full((1, *shape[1:]), -1)])[of_pairs]
+        elif "region" in frame:
+            index = index[coded.holders(int(year))]
         for step in range(coded.span):
             older = (coded.span - 1 - step) * coded.at_end  # by the end of the span
             years[int(year) - axes.first_year + step] = _selection(
-                index, axes, coded.at_end, older, event == "moves"
+                index, axes, coded.at_end, older, of_pairs is not None
             )
     return Register(
         **figure_fields(coded, error),
@@ -192,6 +213,41 @@ def build_register(coded: Coded, event: str, error: float, pairs: Pairs | None, 
         years=years,
         span=coded.span,
     )
+
+
+def _own_pairs(coded: Coded, moves: MoveMap) -> Pairs:
+    """Of a table's own places, between which the account has routes."""
+    node, frame, places = coded.geography.nodes(coded.level), coded.frame, len(coded.axes.regions)
+    origin, destination = node[moves.pairs.origin], node[moves.pairs.destination]
+    named = np.maximum(origin, destination) < places
+    pairs = pairs_of(places, origin[named], destination[named])
+    refuse_rows(
+        coded.name,
+        frame,
+        (pairs.find(codes_of(frame, "origin"), codes_of(frame, "destination")) < 0) & (frame["value"] > 0),
+        _(
+            "the table of narrower places has no moves between these two. Add them there, or correct this "
+            "row."
+        ),
+    )
+    return pairs
+
+
+def _units_of_pairs(coded: Coded, event: str, moves: MoveMap, own_pairs: Pairs | None) -> Ints | None:
+    """The table's unit that each pair of regions counts in, or -1; or None if it goes by region.
+
+    A wider place's moves are those that cross its border.
+    """
+    level = coded.level if coded.has_places else moves.level
+    if not event.startswith("moves") or not (level or own_pairs is not None):
+        return None
+    node, places = coded.geography.nodes(level), len(coded.geography.levels[level])
+    origin, destination = node[moves.pairs.origin], node[moves.pairs.destination]
+    if own_pairs is not None:
+        named = np.maximum(origin, destination) < own_pairs.regions
+        return np.where(named, own_pairs.find(origin, destination), -1)
+    own = destination if event == "moves_in" else origin
+    return np.where((origin != destination) & (own < places), own * coded.has_places, -1)
 
 
 def _selection(index: np.ndarray, axes: Axes, at_end: bool, older: int, by_pair: bool) -> Selection:

@@ -36,6 +36,18 @@ _TERMS = {
         pgettext("term", "component"),
         pgettext("term", "population"),
         pgettext("term", "pattern"),
+        pgettext("term", "other"),
+        pgettext("term", "closure"),
+        pgettext("term", "regions"),
+        pgettext("term", "boundaries"),
+        pgettext("term", "level"),
+        pgettext("term", "indicator"),
+        pgettext("term", "total_fertility"),
+        pgettext("term", "life_expectancy"),
+        pgettext("term", "infant_mortality"),
+        pgettext("term", "under_five_mortality"),
+        pgettext("term", "coverage"),
+        pgettext("term", "completeness"),
     )
 }
 

@@ -6,12 +6,14 @@ A *position* is a date in model years since the account's start: 2.25 is a quart
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 
 from concilia.model.account import Year
 from concilia.model.axes import Floats, by_age_at_end, with_newborn
+from concilia.solver.sparse_scaling import with_columns_scaled
 
 
 def year_of(position: float, years: int) -> tuple[int, float]:
@@ -33,42 +35,58 @@ class CohortLines:
 
 
 def cohort_lines(year: Year, fraction: float) -> CohortLines:
-    """Events fall evenly through the year, and so do birthdays.
+    return lines_between(year.start, year.end, fraction)
+
+
+def lines_between(start: Floats, end: Floats, fraction: float) -> CohortLines:
+    """For a year with these cohorts at its start and end. Events fall evenly through it, and so do birthdays.
 
     Outside the year, each age gains or loses at the pace that it did within it.
     """
-    cohorts = year.start.shape[-1]
-    series = year.start.size // cohorts
+    first, second = _ageing(start.size // start.shape[-1], start.shape[-1], fraction)
+    if 0 <= fraction <= 1:
+        return CohortLines(first, second)
+    # One person on both sides keeps the pace of a nearly empty cohort near 1.
+    pace = (np.maximum(end, 0) + 1) / (np.maximum(start, 0) + 1)
+    pace[..., 0] = 1.0
+    nothing = sparse.csr_array(first.shape)
+    if fraction > 1:
+        return CohortLines(
+            nothing, with_columns_scaled(first, (1 + (fraction - 1) * (pace - 1)).ravel()) @ second
+        )
+    # The same ages a year earlier: the open group came from its two cohorts as it will again.
+    last_two = np.maximum(end[..., -2:], 0) + 1e-9
+    split = np.ones(start.shape)
+    split[..., -2:] = last_two / last_two.sum(axis=-1, keepdims=True)
+    return CohortLines(
+        with_columns_scaled(first, (split * (1 - fraction * (1 / pace - 1))).ravel()) @ second, nothing
+    )
 
-    def each_series(matrix: Floats, weights: Floats | float = 1.0) -> sparse.csr_array:
-        repeated = sparse.kron(sparse.eye_array(series), sparse.csr_array(matrix), format="csr")
-        return repeated @ sparse.diags_array(np.broadcast_to(weights, year.start.shape).ravel())
 
+@lru_cache(maxsize=32)
+def _ageing(series: int, cohorts: int, fraction: float) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Within the year, the maps of its start and end.
+
+    Outside it, those from and to the next year's cohorts.
+    """
     same_age = np.eye(cohorts)[1:]  # [age, cohort]: before its birthday
     next_age = by_age_at_end(np.eye(cohorts)).T  # and after it
-    nothing = each_series(0 * same_age)
+    part = fraction if 0 <= fraction <= 1 else fraction - 1 if fraction > 1 else 1 + fraction
+    ageing = (1 - part) * same_age + part * next_age
     if 0 <= fraction <= 1:
-        ageing = (1 - fraction) * same_age + fraction * next_age
-        on_start, on_end = (1 - fraction) * ageing, fraction * ageing
-        on_start[0, 0], on_end[0, 0] = 0.0, fraction  # only that part of the newborn have been born
-        return CohortLines(each_series(on_start), each_series(on_end))
-
-    # One person on both sides keeps the pace of a nearly empty cohort near 1.
-    pace = (np.maximum(year.end, 0) + 1) / (np.maximum(year.start, 0) + 1)
-    pace[..., 0] = 1.0
-    if fraction > 1:
-        part = fraction - 1
-        restart = each_series(with_newborn(next_age.T, next_age[0]).T)  # the next year's cohorts
-        ageing = (1 - part) * same_age + part * next_age
-        return CohortLines(nothing, each_series(ageing, 1 + part * (pace - 1)) @ restart)
-    part = -fraction
-    # The same ages a year earlier: the open group came from its two cohorts as it will again.
-    last_two = np.maximum(year.end[..., -2:], 0) + 1e-9
-    split = np.ones(year.start.shape)
-    split[..., -2:] = last_two / last_two.sum(axis=-1, keepdims=True)
-    ends = each_series(next_age.T @ same_age)
-    ageing = part * same_age + (1 - part) * next_age
-    return CohortLines(each_series(ageing, split * (1 + part * (1 / pace - 1))) @ ends, nothing)
+        first: Floats = (1 - fraction) * ageing
+        second: Floats = fraction * ageing
+        first[0, 0], second[0, 0] = 0.0, fraction  # only that part of the newborn have been born
+    else:
+        first, second = (
+            ageing,
+            with_newborn(next_age.T, next_age[0]).T if fraction > 1 else next_age.T @ same_age,
+        )
+    each_series = sparse.eye_array(series)
+    return (
+        sparse.kron(each_series, sparse.csr_array(first), format="csr"),
+        sparse.kron(each_series, sparse.csr_array(second), format="csr"),
+    )
 
 
 def population_at(year: Year, fraction: float) -> Floats:

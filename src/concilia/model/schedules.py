@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -33,6 +33,20 @@ class Series:
             return self.values[after]
         weight = (year - self.years[after - 1]) / (self.years[after] - self.years[after - 1])
         return (1 - weight) * self.values[after - 1] + weight * self.values[after]
+
+    def mapped(self, function: Callable[[Floats], Floats]) -> Series:
+        """Years that share an array still do."""
+        values = {id(each): each for each in self.values}
+        values = {key: function(each) for key, each in values.items()}
+        return Series(self.years, tuple(values[id(each)] for each in self.values))
+
+    def within(self, first: int, last: int) -> Series:
+        """The same in these years, without the arrays that only others need."""
+        kept = slice(
+            max(int(np.searchsorted(self.years, first, side="right")) - 1, 0),
+            np.searchsorted(self.years, last) + 1,
+        )
+        return Series(self.years[kept], self.values[kept])
 
 
 def constant(values: Floats) -> Series:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -10,6 +11,11 @@ from concilia.cli.console import progress_bar, say, say_notes
 from concilia.cli.language import language
 from concilia.cli.options import Draws, FileFormat, Format, Out, ProblemFile, Seed
 from concilia.messages import _
+
+
+class Solver(StrEnum):
+    auto = "auto"
+    osqp = "osqp"
 
 
 def command(
@@ -22,6 +28,9 @@ def command(
     flows_by_age: Annotated[
         bool, typer.Option("--flows-by-age", help=_("Give flows by sex and age."))
     ] = False,
+    solver: Annotated[
+        Solver, typer.Option(help=_("With osqp, every yearly convex problem goes through cvxpy and OSQP."))
+    ] = Solver.auto,
 ) -> None:
     """Reconcile a problem into one balanced account."""
     from concilia.api.problem import load
@@ -31,9 +40,13 @@ def command(
     with progress_bar() as progress:
         loaded = load(problem)
         check_destination(
-            out, format.value, tables=table_names(loaded.keys.get("method", "forward")), kind=ACCOUNT
+            out,
+            format.value,
+            tables=table_names(loaded.keys.get("method", "forward")),
+            kind=ACCOUNT,
+            subfolders=loaded._levels,
         )
-        result = loaded.solve(draws=draws, seed=seed, progress=progress)
+        result = loaded.solve(draws=draws, seed=seed, progress=progress, solver=solver.value)
         progress(_("Writing"), 0, 1)
         result.write(out, format=format.value, report=report, lang=language(), flows_by_age=flows_by_age)
     say_notes(result.assumptions, result.warnings)

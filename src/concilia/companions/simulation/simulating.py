@@ -16,11 +16,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from concilia.api.arguments import check_whole
-from concilia.api.frames import Solved, as_text, grid_frame
+from concilia.api.arguments import check_whole, check_workers
+from concilia.api.frames import as_text, grid_frame
 from concilia.api.output import Output
 from concilia.api.problem import Problem, load
 from concilia.api.result import Result
+from concilia.api.solved import Solved
 from concilia.companions.forecast.forecasting import Forecast
 from concilia.companions.grouping_options import grouping_of
 from concilia.companions.simulation.chance import Odds, odds_of
@@ -140,16 +141,7 @@ def simulate(
 def _check_options(draws: int, seed: int, workers: int | None, executor: Any) -> None:
     check_whole("draws", draws, 2)
     check_whole("seed", seed, 0)
-    if workers is not None:
-        check_whole("workers", workers, 1)
-    if executor is not None and not isinstance(executor, Executor):
-        raise InputError(
-            _(
-                "`executor` is a {kind}. Give a concurrent.futures.Executor; for Dask, "
-                "`client.get_executor()`.",
-                kind=type(executor).__name__,
-            )
-        )
+    check_workers(workers, executor)
 
 
 def _named_quantiles(quantiles: Iterable[float]) -> dict[str, float]:

@@ -16,6 +16,7 @@ from concilia.estimate.backward.old_deaths import (
 from concilia.estimate.backward.sweeps import from_end
 from concilia.estimate.forward import estimate_of
 from concilia.estimate.observed import Census
+from concilia.estimate.other_changes import other_changes
 from concilia.estimate.study import Estimate, Study
 from concilia.estimate.yearly.anchoring import anchored
 from concilia.estimate.yearly.rate_floors import FlooredRates
@@ -32,7 +33,8 @@ from concilia.model.step import reproducing, step_cohorts
 
 
 def _fit_backward(study: Study, index: int, closing: Floats, kept: Factors) -> YearFit:
-    rates = study.schedules.at(index, closing)
+    ends = np.concatenate([closing[..., :-1], np.repeat(closing[..., -1:] / 2, 2, axis=-1)], axis=-1)
+    rates = replace(study.schedules.at(index, closing), other=other_changes(study, index, ends))
     side = from_end(closing, rates, {})
     if (shared := cohorts_sharing_deaths(study, index)).any():
         at_risk = shrunk_survivors(side.end, rates.mortality) / np.maximum(
@@ -129,7 +131,7 @@ def _count_sd(study: Study, census: Census, smooth: Floats, rates: Rates) -> Flo
 
 def backward(study: Study) -> Estimate:
     """The study has no registered births: they follow from the children found."""
-    census, kept, years = study.fitted_censuses[-1], resting_factors(study), study.axes.years
+    census, kept, years = study.full_censuses[-1], resting_factors(study), study.axes.years
     study.progress(pgettext("stage", "Backward"), 0, years)
     if (census.cells[..., 0] == census.cells[..., 1]).any():
         study.notes.assume(

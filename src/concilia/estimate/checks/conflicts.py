@@ -156,6 +156,16 @@ class _Explanation:
                 )
             )
             lines += _whole_sums(tables, year, self.study.axes.first_year)
+        if self.study.geography.outside is None and set(events) in (
+            {"moves_in", "moves_out"},
+            {"net_internal"},
+        ):
+            lines.append(
+                _(
+                    "If the regions are part of a larger country, these figures may all be right: name the "
+                    'rest of it, as in outside = "Rest of the country".'
+                )
+            )
         return Conflict(year, events, tuple(dict.fromkeys(names)), total, joined("\n  ", lines))
 
     def _name(self, figures: Figures, figure: int) -> str:

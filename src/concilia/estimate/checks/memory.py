@@ -14,7 +14,6 @@ from concilia.messages import _
 
 _GIGABYTE = 1e9
 _LIBRARIES = 0.3 * _GIGABYTE  # Python and all that a run with a report imports
-_WIDEST_BLOCK = 1500  # a region's larger block is kept sparse, and costs as if it were this wide
 
 
 def physical_memory() -> float:
@@ -28,25 +27,15 @@ def physical_memory() -> float:
 
 def needed_memory(study: Study, *, joint: bool) -> float:
     """A little over the peak of solving and writing, in bytes. Multiples are from ``benchmarks/run.py``."""
-    axes, to = study.axes, study.schedules.destinations
+    axes = study.axes
     cohorts = float(np.prod(axes.cohorts)) * axes.years
     with_tables = _LIBRARIES + 520 * cohorts
     if not joint:
         return with_tables
-    flows = cohorts / len(axes.regions) * (len(to.pairs) if to else 0)
-    # A register's figure reaches back along every cohort that it covers, to the account's start.
-    reach = sum(len(each.years) for each in study.registers) / 2
-    return max(with_tables, _LIBRARIES + (300 + 85 * reach) * cohorts + 8 * flows + _factorized(study))
-
-
-def _factorized(study: Study) -> float:
-    """In bytes, with room to build it: a square block for each region's figures and the nation's."""
+    # One place at a time has its figures' loadings on all its effects, which grow with the years.
     regions = np.concatenate([each.region for each in (*study.fitted_censuses, *study.registers)])
-    figures = np.bincount(regions + 1).astype(float)  # the nation's come first
-    widths = np.minimum(figures, _WIDEST_BLOCK)
-    if len(study.axes.regions) > 1:
-        widths[0] = figures[0]
-    return 12 * float(figures @ widths)
+    figures = float(np.bincount(regions + 1).max())
+    return with_tables + 100 * cohorts + 60 * figures * (1000 + 30 * axes.years)
 
 
 def check_memory(study: Study, *, joint: bool) -> None:
@@ -56,7 +45,7 @@ def check_memory(study: Study, *, joint: bool) -> None:
         if joint:
             remedy = _(
                 "Solve the country in parts, use fewer years or a lower `max_age`, or use method = "
-                '"forward" without draws, which needs far less.'
+                '"forward" without draws, which needs less.'
             )
         else:
             remedy = _("Solve the country in parts, use fewer years or a lower `max_age`.")

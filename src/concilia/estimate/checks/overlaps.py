@@ -84,7 +84,7 @@ def _rows(registers: Sequence[Register]) -> Rows:
 
 def overlapping_conflicts(study: Study) -> list[Conflict]:
     """The conflicts among exact totals themselves, in every year."""
-    exact = [each for each in study.registers if (each.sd == 0).any()]
+    exact = [each for each in study.registers if (each.sd == 0).any() and each.event != "other"]
     touched = Counter(
         group for each in exact for group in {group_of(event) for event in TERMS_OF[each.event]}
     )
@@ -104,7 +104,7 @@ def split_spans(study: Study, first: Account) -> list[Register]:
 
     The shares change as little as they must to agree with the yearly totals that they overlap.
     """
-    registers = study.registers
+    registers = [each for each in study.registers if each.event != "other"]
     blocks = _blocks(study, registers)
     problem = _problem(
         registers, blocks, np.concatenate([each.events(first.years[each.year]) for each in blocks])
@@ -124,7 +124,7 @@ def split_spans(study: Study, first: Account) -> list[Register]:
     for block, events in zip(blocks, np.split(solution.x, ends[:-1]), strict=True):
         by_year[block.year] += block.matrix @ events
     ends = np.cumsum([len(each.values) for each in registers])
-    return [
+    return [each for each in study.registers if each.event == "other"] + [
         register if register.span == 1 else _yearly(register, values, study.axes.first_year)
         for register, values in zip(registers, np.split(by_year, ends[:-1], axis=1), strict=True)
     ]

@@ -9,43 +9,59 @@ import numpy as np
 from concilia.errors import SolverError
 from concilia.estimate.checks.conflicts import persons
 from concilia.estimate.event_sums import modelled
-from concilia.estimate.observed import HALF_A_PERSON, Register
+from concilia.estimate.observed import HALF_A_PERSON, Census, Figures, Register
 from concilia.estimate.study import Estimate, Study
 from concilia.messages import _, joined
 from concilia.messages.terms import term
-from concilia.model.account import Account
-from concilia.model.axes import ratio
+from concilia.model.account import EVENTS, Account
+from concilia.model.axes import Floats, by_cohort, ratio
+from concilia.model.dates import population_at, year_of
 from concilia.model.rates import EVENT_OF
 from concilia.model.routes import band_sums
 
-_MANY_SD = 4.0
+MANY_SD = 4.0
 _EXTREME = {"mortality": 2.0, "fertility": 2.0}  # a factor beyond this or its inverse; 5 for migration
 _ENOUGH_EVENTS = 100.0  # with fewer expected, chance alone gives extreme factors
 
 
-def verify(account: Account, imposed: Sequence[Register]) -> None:
+def measured(figures: Figures, account: Account) -> Floats:
+    """What an account gives for each figure of a census or a register."""
+    if isinstance(figures, Register):
+        return modelled(figures, account.years)
+    if not isinstance(figures, Census):
+        raise TypeError("Figures are registered or counted.")
+    year, fraction = year_of(figures.position, len(account.years))
+    return figures.totals(population_at(account.years[year], fraction))
+
+
+def largest_exact_gap(account: Account, tables: Sequence[Figures]) -> float:
+    gaps = (
+        np.abs(measured(each, account) - each.values)[each.sd == 0] for each in tables if not each.sd.all()
+    )
+    return max((float(each.max()) for each in gaps), default=0.0)
+
+
+def verify(account: Account, imposed: Sequence[Figures], *, outside: bool) -> None:
     """Measure what always holds on the account itself. A breach is our fault, and is never shipped."""
     faults = []
     for index, year in enumerate(account.years):
         when = account.axes.first_year + index
-        lowest = min(float(each.min()) for each in (year.start, year.end, *year.events.values()))
+        lowest = min(
+            float(each.min())
+            for each in (year.start, year.end, *map(year.events.get, EVENTS))
+            if each is not None
+        )
         if not lowest >= 0 or not np.isfinite(year.end).all():
             faults.append(_("a count in {when} is {lowest:.3g}", when=when, lowest=lowest))
         if index and np.abs(year.opening - account.years[index - 1].closing).max() > 1e-4:
             faults.append(_("a cohort does not balance at the start of {when}", when=when))
-        if year.routes is not None:
-            unmatched = year.events["moves_in"].sum(axis=0) - year.events["moves_out"].sum(axis=0)
-            if np.abs(unmatched).max() > 1e-4:
-                faults.append(_("moves in and out differ in {when}", when=when))
-    for register in imposed:
-        gaps = np.abs(modelled(register, account.years) - register.values)[register.sd == 0]
-        if gaps.max(initial=0) >= HALF_A_PERSON:
+        unmatched = by_cohort(year.events["moves_in"].sum(axis=0) - year.events["moves_out"].sum(axis=0))
+        if not outside and np.abs(unmatched).max() > 1e-4:
+            faults.append(_("moves in and out differ in {when}", when=when))
+    for table in imposed:
+        if (gap := largest_exact_gap(account, [table])) >= HALF_A_PERSON:
             faults.append(
-                _(
-                    "an exact total of {name} is missed by {gap:,.1f} persons",
-                    name=register.name,
-                    gap=gaps.max(),
-                )
+                _("an exact total of {name} is missed by {gap:,.1f} persons", name=table.name, gap=gap)
             )
     if faults:
         raise SolverError(
@@ -56,30 +72,45 @@ def verify(account: Account, imposed: Sequence[Register]) -> None:
         )
 
 
-def warn_of_misses(study: Study, account: Account) -> None:
-    for register in study.registers:
+def warn_of_misses(study: Study, account: Account, registers: Sequence[Register]) -> None:
+    for register in registers:
         values = modelled(register, account.years)
         distance = ratio(np.abs(values - register.values), register.sd)
-        if (far := int((distance > _MANY_SD).sum())) == 0:
-            continue
-        n = int(distance.argmax())
-        where = joined(", ", [register.year[n], *register.label(n, study.axes)])
-        given, estimated = persons(register.values[n]), persons(values[n])
-        study.notes.warn(
-            _(
-                "{name}, row {row} ({where}): {given} is registered, but the account has {estimated}, "
-                "{distance:.0f} standard deviations away. Figures of this table missed by more than "
-                "{limit:.0f}: {far:,}. Check them, or raise its error.",
-                name=register.name,
-                row=register.rows[n],
-                where=where,
-                given=given,
-                estimated=estimated,
-                distance=distance[n],
-                limit=_MANY_SD,
-                far=far,
-            )
+        if far := int((distance > MANY_SD).sum()):
+            worst = int(distance.argmax())
+            warn_of_miss(study, register, worst, values[worst], distance[worst], far)
+
+
+def warn_of_miss(
+    study: Study, table: Figures, figure: int, estimated: float, distance: float, count: int
+) -> None:
+    """Of the farthest of a ``count`` of figures."""
+    labels = {
+        "name": table.name,
+        "row": table.rows[figure],
+        "given": persons(table.values[figure]),
+        "estimated": persons(estimated),
+        "distance": distance,
+        "limit": MANY_SD,
+        "far": count,
+    }
+    if isinstance(table, Register):
+        message = _(
+            "{name}, row {row} ({where}): {given} is registered, but the account has {estimated}, "
+            "{distance:.0f} standard deviations away. Figures of this table missed by more than "
+            "{limit:.0f}: {far:,}. Check them, or raise its error.",
+            where=joined(", ", [table.year[figure], *table.label(figure, study.axes)]),
+            **labels,
         )
+    else:
+        message = _(
+            "{name}, row {row} ({where}): {given} were counted, but the account has {estimated}, "
+            "{distance:.0f} standard deviations away. Figures of this table missed by more than "
+            "{limit:.0f}: {far:,}. Check them, or raise its error.",
+            where=joined(", ", table.label(figure, study.axes)),
+            **labels,
+        )
+    study.notes.warn(message)
 
 
 def warn_of_extreme_factors(study: Study, estimate: Estimate) -> None:
@@ -93,8 +124,8 @@ def warn_of_extreme_factors(study: Study, estimate: Estimate) -> None:
             factor = factors.get(component)
             if factor is None or not ((factor.values > limit) | (factor.values < 1 / limit)).any():
                 continue
-            if factor.by_pair and year.routes is not None:
-                events = year.routes.flows(year.events["moves_out"], factor.band)
+            if factor.by_pair and (flows := year.flows) is not None:
+                events = flows.sums(factor.band)
             else:
                 events = band_sums(year.events[EVENT_OF[component]], factor.band)
             events = events.sum(axis=0, keepdims=True) if len(factor.values) == 1 else events

@@ -1,1 +1,1 @@
-"""All censuses and registers at once."""
+"""The joint method: all censuses and registers at once, from the whole country down to its regions."""

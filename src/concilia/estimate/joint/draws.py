@@ -1,89 +1,126 @@
-"""Draws from the posterior, by solving the linear model again with its prior and its data disturbed."""
+"""Intervals, from draws of each place's error. Memory does not grow with their number."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from concilia.estimate.intervals import Intervals, summarize
-from concilia.estimate.joint.linear import Linear, observations
-from concilia.estimate.joint.model import Deviation, Model, model_for
-from concilia.estimate.joint.posterior import Posterior
-from concilia.estimate.joint.space import START, State
-from concilia.estimate.running import censuses_used, imposed, in_single_years
+from concilia.errors import Notes
+from concilia.estimate.intervals import Intervals, intervals_of
+from concilia.estimate.joint.hierarchy import Hierarchy
+from concilia.estimate.joint.place.expected import in_streams
+from concilia.estimate.joint.place.model import Spreads
+from concilia.estimate.joint.place.vector import BIRTHS, ENDS, FIRST
+from concilia.estimate.joint.projection import projected
+from concilia.estimate.joint.squared_errors import SquaredErrors
+from concilia.estimate.joint.tied_errors import FamilyErrors
+from concilia.estimate.outside import with_outside, with_people_outside
+from concilia.estimate.running import censuses_used, imposed
 from concilia.estimate.study import Estimate, Study, no_terms
-from concilia.model.account import Account, Year
+from concilia.estimate.wider_places import account_at
+from concilia.messages import _, pgettext
+from concilia.model.account import Account
 from concilia.model.axes import Floats
 from concilia.model.routes import band_sums
 
-# Of a row's residual, in its noise. An exact figure needs the finer one, for its interval to close.
-_TOLERANCE, _EXACT_TOLERANCE = 0.02, 1e-4
+_AT_ONCE = 200  # draws
+_KEPT_ENTRIES = 5e7  # up to so many, a family's own errors are kept rather than drawn twice
 
 
-def intervals_for(study: Study, estimate: Estimate, method: str, draws: int, seed: int) -> Intervals:
-    """How far the truth may be from any method's account, under the joint prior and the data used."""
-    account, fitted = estimate.account, in_single_years(imposed(study, method), estimate.account)
-    censuses = censuses_used(study, method)
-    rates = [
-        replace(study.schedules.at(index, year.opening), routes=year.routes)
-        for index, year in enumerate(account.years)
-    ]
-    model = model_for(replace(fitted, terms=no_terms), rates, account.population[0], censuses)
-    study.notes.assume(
-        f"Intervals hold 90%, from {draws:,} draws of the joint method's prior, given the data that were "
-        "fitted. They leave out errors common to all sources, and are not narrowed by bounds or a script's "
-        "terms.",
-        f"Los intervalos son del 90%, con {draws:,} extracciones de la distribución previa del método "
-        "conjunto, dados los datos ajustados. Omiten los errores comunes a todas las fuentes, y no los "
-        "estrechan las cotas ni los términos de un programa.",
+def intervals_for(
+    study: Study, estimate: Estimate, method: str, draws: int, seed: int
+) -> dict[int, Intervals]:
+    """By level: how far the truth may be from any method's account, under the joint prior."""
+    used = replace(
+        imposed(study, method), terms=no_terms, evidence=study.evidence if method == "joint" else ()
     )
-    return summarize(study, account, _draws(model, account, draws, seed))
+    quiet = replace(used, notes=Notes())
+    populations = list(estimate.account.population)
+    if study.geography.outside is not None:
+        populations = [with_people_outside(each) for each in populations]
+    hierarchy = Hierarchy(
+        used, censuses_used(study, method), projected(with_outside(quiet), study.axes.years, populations)
+    )
+    study.notes.assume(
+        _(
+            "Intervals hold 90%, from {draws:,} draws of the joint method's prior, given the data that were "
+            "fitted. They leave out errors common to all sources, and are not narrowed by bounds or a "
+            "script's terms.",
+            draws=draws,
+        )
+    )
+    accounts = [account_at(study, estimate, level) for level in range(hierarchy.top + 1)]
+    drawing = _Drawing(
+        hierarchy, estimate, [_as_vectors(hierarchy, *each) for each in enumerate(accounts)], seed, draws
+    )
+    squares = SquaredErrors(study, hierarchy, accounts)
+    for batch, first in enumerate(range(0, draws, _AT_ONCE)):
+        for level, place, errors in drawing.errors(
+            hierarchy.top, 0, None, batch, min(_AT_ONCE, draws - first)
+        ):
+            squares.add(level, place, drawing.x[level][place], errors)
+    return {level: intervals_of(squares.of_level(level), draws) for level in range(hierarchy.top + 1)}
 
 
-def _draws(model: Model, account: Account, draws: int, seed: int) -> Iterator[Account]:
-    space, years = model.space, account.years
-    events = space.stacked([year.events for year in years])
-    start, end = np.stack([year.start for year in years]), np.stack([year.end for year in years])
-    smooth = events | {START: account.population[0].reshape(space.shape(START))}
-    state = State(start, end, events, smooth, events, smooth)
-    linear = Linear(model, state, observations(model, state))
-    noise = linear.observed.noise
-    posterior = Posterior(linear, np.arange(len(noise)))
-    tolerance = _TOLERANCE if noise.all() else _EXACT_TOLERANCE
-    shares = [_shares(model, year) for year in years]
-    for number, own_seed in enumerate(np.random.SeedSequence(seed).spawn(draws)):
-        model.study.progress("Draws", number, draws)
-        random = np.random.default_rng(own_seed)
-        cells = {
-            each: np.sqrt(own) * random.standard_normal(own.shape) for each, own in linear.variances.items()
-        }
-        prior = Deviation(model.prior.draw(random), cells)
-        seen = linear.apply(prior) + noise * random.standard_normal(len(noise))
-        draw = prior.plus(linear.pulled(posterior.multipliers(linear, seen, tolerance)), -1.0)
-        yield _account(linear, account, shares, linear.events(linear.changes(draw)))
+def _as_vectors(hierarchy: Hierarchy, level: int, account: Account) -> Floats:
+    vector, years = hierarchy.settings[level].vector, account.years
+    events = {
+        event: np.stack(
+            [
+                band_sums(year.events.get(event, 0 * year.events[BIRTHS]), vector.bands.of(event))
+                for year in years
+            ],
+            axis=1,
+        )
+        for stream in vector.streams
+        for event in stream.events
+    }
+    x = in_streams(vector, events)
+    vector.view(x, FIRST)[...] = years[0].opening
+    vector.view(x, ENDS)[...] = np.stack([year.end for year in years], axis=1)
+    return x
 
 
-def _shares(model: Model, year: Year) -> dict[str, Floats]:
-    """Each cell's part of its band."""
-    found: dict[str, Floats] = {}
-    for event, band in model.space.bands.items():
-        weights = year.events[event] + 1e-12 * model.space.axes.time_lived + 1e-300
-        found[event] = weights / band_sums(weights, band)[:, band]
-    return found
+@dataclass(eq=False)
+class _Drawing:
+    hierarchy: Hierarchy
+    estimate: Estimate
+    x: Sequence[Floats]
+    seed: int
+    draws: int
+    _done: float = field(default=0.0, init=False)
 
+    def errors(
+        self, level: int, number: int, above: Floats | None, batch: int, count: int
+    ) -> Iterator[tuple[int, int, Floats]]:
+        """Each place's level, number and ``[entry, draw]``, from the parent ``number`` down."""
+        family = self.hierarchy.family(level, number, None if above is None else self.x[level + 1][number])
+        learned = self.estimate.spreads.get(level)
+        # Cells are numbered over the fitted years alone, and these are all the years.
+        spreads = [
+            Spreads(learned[n].parts, learned[n].ages) if learned else Spreads() for n in family.places
+        ]
+        tied = FamilyErrors(family, self.x[level][family.places], spreads)
 
-def _account(
-    linear: Linear, account: Account, shares: Sequence[dict[str, Floats]], changes: dict[str, Floats]
-) -> Account:
-    """The account plus these changes and all that follows from them. Its cells may be below zero."""
-    start, _, events = linear.followed(changes)
-    bands, years = linear.model.space.bands, []
-    for index, (year, share) in enumerate(zip(account.years, shares, strict=True)):
-        cells = {
-            event: year.events[event] + share[event] * own[index][:, bands[event]]
-            for event, own in events.items()
-        }
-        years.append(Year(year.start + start[index], {**year.events, **cells}, year.routes))
-    return Account(account.axes, years)
+        def own_errors(place: int) -> Floats:
+            seeds = np.random.SeedSequence(self.seed, spawn_key=(batch, level, int(family.places[place])))
+            return tied.posterior(place).draws(np.random.default_rng(seeds), count)
+
+        kept: dict[int, Floats] = {}
+        gap: Floats | float = 0.0
+        if above is not None:
+            total = np.zeros((family.setting.vector.size, count))
+            for place in range(len(family)):
+                total += (own := own_errors(place))
+                if total.size * len(kept) < _KEPT_ENTRIES:
+                    kept[place] = own
+            gap = tied.to_place @ (tied.of_parent @ above - tied.of_place @ total)
+        for place, number_in_level in enumerate(family.places.tolist()):
+            errors = (kept.pop(place) if place in kept else own_errors(place)) + tied.shares[place] * gap
+            self._done += count / sum(map(len, self.x))
+            self.hierarchy.study.progress(pgettext("stage", "Draws"), int(self._done), self.draws)
+            yield level, number_in_level, errors
+            if level:
+                yield from self.errors(level - 1, number_in_level, errors, batch, count)

@@ -1,98 +1,142 @@
-"""A script's terms in the joint method: a small cvxpy problem on the few quantities that they name."""
+"""A script's terms in the joint method: a small cvxpy problem on the few quantities that they name.
+
+Given all the data, the quantities are normal. So minimizing their own quadratic form with the script's terms
+solves the whole problem with those terms, and every cell then moves by its covariance with them.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from concilia.errors import InputError
-from concilia.estimate.joint.linear import Linear
-from concilia.estimate.joint.model import Deviation, Model
-from concilia.estimate.joint.posterior import Posterior
-from concilia.estimate.joint.rows import Rows, quantity_row, stack
-from concilia.estimate.joint.space import State
-from concilia.estimate.terms import Quantity, Terms, impossible_terms
-from concilia.model.axes import Floats, Ints
+from concilia.errors import InputError, SolverError
+from concilia.estimate.joint.descent import Descent
+from concilia.estimate.joint.family.siblings import Family
+from concilia.estimate.joint.quantities import linear_quantities
+from concilia.estimate.joint.tied_errors import FamilyErrors
+from concilia.estimate.terms import Terms, impossible_terms
+from concilia.messages import _
+from concilia.model.axes import Floats
 from concilia.solver import Infeasible
 from concilia.solver.least_change import solve_least_change
 from concilia.solver.problem import LeastChange
 
-# A direction whose variance the data have cut to this part of the prior's is fixed by exact figures.
-_FIXED = 1e-7
+_MOST_ROUNDS = 20
+_FIXED = 1e-4  # persons squared: a direction with less variance is fixed by exact figures
+_SETTLED = 1e-6  # of a quantity's standard deviation
 
 
-@dataclass(eq=False)
-class Script:
-    """Given everything else, the quantities are normal. So minimizing their own quadratic form with the
-    script's terms solves the whole problem with those terms."""
+@dataclass(frozen=True, eq=False)
+class _Response:
+    """``changes[level][place, entry, quantity]`` for each unit of the quantities' multipliers."""
 
-    model: Model
-    quantities: list[tuple[int, Quantity]]
-    terms: Terms
-    root: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-
-    def rows(self, state: State) -> Rows:
-        return stack(
-            [quantity_row(self.model.space, year, quantity, state) for year, quantity in self.quantities]
-        )
-
-    def pull(
-        self, linear: Linear, posterior: Posterior, rows: Ints, values: Floats, tolerance: float
-    ) -> tuple[Deviation, Floats]:
-        """What the terms add to a solution in which the quantities have these values; and its multipliers."""
-
-        def conditioned(weights: Floats) -> tuple[Floats, Floats]:
-            multipliers = np.zeros(len(linear.observed.rows))
-            multipliers[rows] = weights
-            moved = linear.apply(linear.pulled(multipliers))
-            scale = np.sqrt(max(float(multipliers @ moved), 1e-300))
-            return multipliers - scale * posterior.multipliers(linear, moved / scale, tolerance / 100), moved[
-                rows
-            ]
-
-        columns = [conditioned(each) for each in np.eye(len(rows))]
-        sd = np.sqrt(np.maximum([moved[n] for n, (_, moved) in enumerate(columns)], 1e-300))
-        covariance = np.array([linear.apply(linear.pulled(each))[rows] for each, _ in columns]) / np.outer(
-            sd, sd
-        )
-        variances, directions = np.linalg.eigh((covariance + covariance.T) / 2)
-        free = variances > _FIXED
-        self.root = sd[:, None] * directions[:, free] * np.sqrt(variances[free])
-        weights = directions[:, free] @ (self._solve(values, self.terms) / np.sqrt(variances[free])) / sd
-        multipliers = weights @ np.array([each for each, _ in columns])
-        return linear.pulled(multipliers), multipliers
-
-    def nearest_allowed(self, values: Floats) -> Floats:
-        """The least change to the quantities that keeps the script's constraints."""
-        return values + self.root @ self._solve(values, self.terms.without_penalties())
-
-    def _solve(self, values: Floats, terms: Terms) -> Floats:
-        none, one = np.zeros(0), np.ones(self.root.shape[1])
-        problem = LeastChange(
-            0 * one, one, -np.inf * one, np.inf * one, sparse.csr_array((0, len(one))), none, none, none > 0
-        )
-        try:
-            return solve_least_change(
-                problem, terms.attached(values, sparse.csr_array(self.root), 0 * values)
-            ).x
-        except Infeasible:
-            raise impossible_terms(
-                self.model.study.axes.first_year + self.quantities[0][0], totals=True
-            ) from None
+    covariance: Floats
+    changes: dict[int, Floats]
 
 
-def script_for(model: Model) -> Script | None:
-    by_year = {year: terms for year in range(model.space.years) if (terms := model.study.terms(year))}
+def add_terms(descent: Descent) -> None:
+    hierarchy, study = descent.hierarchy, descent.hierarchy.study
+    by_year = {year: terms for year in range(hierarchy.years) if (terms := study.terms(year))}
     if not by_year:
-        return None
+        return
     quantities = [(year, each) for year, terms in by_year.items() for each in terms.quantities]
-    if any(each.by_pair for _, each in quantities):
+    if any(each.by_pair for _year, each in quantities):
         raise InputError(
-            "The joint method has no unknowns for single pairs of regions, so a calibration script cannot "
-            "name a destination. Register those moves as a table, or use moves_out and moves_in."
+            _(
+                "The joint method has no unknowns for single pairs of regions, so a calibration script "
+                "cannot name a destination. Register those moves as a table, or use moves_out and moves_in."
+            )
         )
-    constraints = [each for terms in by_year.values() for each in terms.constraints]
-    penalties = [each for terms in by_year.values() for each in terms.penalties]
-    return Script(model, quantities, Terms([each for _, each in quantities], constraints, penalties))
+    terms = Terms(
+        [each for _year, each in quantities],
+        [each for own in by_year.values() for each in own.constraints],
+        [each for own in by_year.values() for each in own.penalties],
+    )
+    values, rows, persons = linear_quantities(descent, quantities)
+    response = _response(descent, rows)
+    root, inverse = _roots(response.covariance, persons)
+    sd = np.sqrt((root**2).sum(axis=1))
+    standard: Floats = np.zeros(root.shape[1])
+    for _round in range(_MOST_ROUNDS):
+        before = standard
+        standard = _solve(terms, values - root @ before, root, study.axes.first_year + quantities[0][0])
+        if (np.abs(root @ (standard - before)) <= _SETTLED * sd + 1e-10 * np.abs(values)).all():
+            return
+        for level, changes in response.changes.items():
+            descent.x[level] += changes @ (inverse @ (standard - before))
+        for level in reversed(range(hierarchy.top + 1)):
+            kept = partial(_rows_of, rows if level == 0 else ())
+            descent.close_again(level, kept)
+            descent.route(level, kept)
+        if descent.impasses[0]:
+            return
+        values, rows, persons = linear_quantities(descent, quantities)
+    raise SolverError(_("The joint account did not settle on the calibration script's terms. Loosen them."))
+
+
+def _rows_of(rows: Sequence[sparse.csr_array], family: Family) -> list[sparse.csr_array]:
+    return [rows[place] for place in family.places] if rows else []
+
+
+def _roots(covariance: Floats, persons: Floats) -> tuple[Floats, Floats]:
+    """Quantities are ``root @ standard``, and their rows' multipliers ``inverse @ standard``.
+
+    The rows are in persons, of which each quantity's unit holds so many ``persons``.
+    """
+    sd = np.sqrt(np.maximum(covariance.diagonal(), 0.0) + 1e3 * _FIXED)
+    variances, directions = np.linalg.eigh((covariance + covariance.T) / 2 / np.outer(sd, sd))
+    free = (variances > 1e-7) & (variances > 10 * _FIXED * ((directions / sd[:, None]) ** 2).sum(axis=0))
+    scale = np.sqrt(variances[free])
+    return (sd / persons)[:, None] * directions[:, free] * scale, directions[:, free] / scale / sd[:, None]
+
+
+def _solve(terms: Terms, values: Floats, root: Floats, year: int) -> Floats:
+    none, one = np.zeros(0), np.ones(root.shape[1])
+    problem = LeastChange(
+        0 * one, one, -np.inf * one, np.inf * one, sparse.csr_array((0, len(one))), none, none, none > 0
+    )
+    try:
+        return solve_least_change(problem, terms.attached(values, sparse.csr_array(root), 0 * values)).x
+    except Infeasible:
+        raise impossible_terms(year, totals=True) from None
+
+
+def _response(descent: Descent, rows: Sequence[sparse.csr_array]) -> _Response:
+    """The rows go up through the ties, and each place's covariance with them comes down again."""
+    hierarchy, count = descent.hierarchy, rows[0].shape[0]
+    covariance, changes, families = np.zeros((count, count)), {}, {}
+    for level in range(hierarchy.top + 1):
+        changes[level] = np.zeros((*descent.x[level].shape, count))
+        families[level] = [
+            FamilyErrors(
+                family, descent.x[level][family.places], [fit.spreads(n) for n in range(len(family))]
+            )
+            for family, fit in zip(descent.families(level), descent.fits[level], strict=True)
+        ]
+        above = []
+        for errors in families[level]:
+            places = errors.family.places
+            tied = (
+                sum(share * rows[place] for share, place in zip(errors.shares, places, strict=True))
+                @ errors.to_place
+            )
+            common = tied @ errors.of_place * (level < hierarchy.top)
+            for number, place in enumerate(places):
+                if abs(own := sparse.csr_array(rows[place] - common)).max() > 1e-12:
+                    changes[level][place] = errors.posterior(number).covariance_with(own)
+                    covariance += own @ changes[level][place]
+            above.append(sparse.csr_array(tied @ errors.of_parent))
+        rows = above
+    for level in reversed(range(hierarchy.top)):
+        for errors, parent in zip(families[level], changes[level + 1], strict=True):
+            places = errors.family.places
+            gap = errors.to_place @ (
+                errors.of_parent @ parent - errors.of_place @ changes[level][places].sum(axis=0)
+            )
+            for share, place in zip(errors.shares, places, strict=True):
+                changes[level][place] += share * gap
+    return _Response(covariance, changes)

@@ -49,7 +49,8 @@ def _index(study: Study, fit: YearFit) -> int:
 
 def _unusual_regions(study: Study, totals: Totals, recent: Sequence[YearFit]) -> Flags:
     """Where the last of these years is unusual, with a warning. If the whole is, all regions are."""
-    register, regions = totals.register, study.axes.regions
+    register, count = totals.register, len(study.axes.regions)
+    regions = register.places or study.axes.regions
 
     def by_place(values: Floats) -> Floats:
         return np.append(sums_by(register.region[totals.figures], values, len(regions)), values.sum())
@@ -73,7 +74,9 @@ def _unusual_regions(study: Study, totals: Totals, recent: Sequence[YearFit]) ->
                 years=ranges(years),
             )
         )
-    return np.asarray((excess[:-1] > 1) | (excess[-1] > 1))
+    selection, unusual = register.years[_index(study, recent[-1])], np.append(excess[:-1] > 1, False)
+    own = np.append(unusual[register.region], False)[selection.index].any(axis=1)
+    return np.broadcast_to((own.any() if selection.by_pair else own) | (excess[-1] > 1), count)
 
 
 def _excess(values: Floats, gross: Floats, least_change: float) -> Floats:

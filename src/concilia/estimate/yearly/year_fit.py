@@ -285,6 +285,11 @@ class _Fitting:
                     quantity.name, quantity.selection, self.expected[quantity.name]
                 )
                 rows[[n]], offset[n], values[n] = row, -row @ present, row @ present + constant
+            elif quantity.kind == "indicator":
+                values[n], slope = quantity.as_indicator(
+                    self.side.year(step), self.axes, self.study.schedules.sex_shares
+                )
+                rows[[n]], offset[n] = slope * rows[[n]], slope * offset[n]
             else:
                 values[n] = quantity.measure(self.side.year(step))
             if quantity.kind == "population" and self.side.direction < 0:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from concilia.errors import Notes
 from concilia.inputs.coded.table import OPEN, SEXES, Coded, coded_sexes, group_label, grouped, groups_differ
-from concilia.inputs.regions import UNKNOWN_CODE
+from concilia.inputs.places.matching import UNKNOWN_CODE
 from concilia.messages import _, pgettext
 from concilia.model.axes import Axes
 
@@ -70,8 +70,8 @@ def _in_common_groups(coded: Coded, keep: Sequence[str]) -> pd.DataFrame:
 
 def as_one_region(coded: Coded, axes: Axes, notes: Notes, *, whole: bool = False) -> Coded:
     """In a problem without regions, a table's own are summed; with ``whole``, as by `whole_sums`."""
-    if coded.axes == axes or "region" not in coded.keys:
-        return replace(coded, axes=axes)
+    if len(axes.regions) > 1 or coded.axes == axes or "region" not in coded.keys:
+        return coded
     if (count := len(coded.axes.regions)) > 1:
         if coded.quantity in ("rate", "probability"):
             raise coded.error(
@@ -85,7 +85,7 @@ def as_one_region(coded: Coded, axes: Axes, notes: Notes, *, whole: bool = False
             )
         )
     keep = [key for key in coded.keys if key != "region"]
-    return replace((whole_sums if whole else summed)(coded, keep), axes=axes)
+    return replace((whole_sums if whole else summed)(coded, keep), axes=axes, level=0)
 
 
 def without_stayers(coded: Coded) -> Coded:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ import pandas as pd
 
 from concilia.errors import InputError
 from concilia.inputs.faults import Faults
-from concilia.inputs.keys.table_keys import TableKeys
-from concilia.inputs.regions import UNKNOWN_CODE, UNMATCHED, Regions, regions_of
+from concilia.inputs.keys.schema import FigureKeys
+from concilia.inputs.places.gazetteer import Gazetteer
+from concilia.inputs.places.matching import UNKNOWN_CODE, UNMATCHED
 from concilia.messages import _, joined
 from concilia.messages.terms import term
-from concilia.model.axes import Axes
+from concilia.model.axes import Axes, Ints
+from concilia.model.geography import Geography
 from concilia.tables.labels.ages import age_label, parse_age
 from concilia.tables.labels.names import listed
 from concilia.tables.table import KEYS, PLACES, Quantity, Table, located
@@ -26,11 +28,20 @@ _LARGEST = 1e11  # about all the people who have ever lived
 
 
 @dataclass(frozen=True, eq=False)
+class Undivided:
+    """The regions whose figures are known only in sum: each one's ``leader``, and the ``labels`` of those."""
+
+    leader: Ints
+    labels: Mapping[int, str]
+
+
+@dataclass(frozen=True, eq=False)
 class Coded:
     """``frame`` has the table's own labels as integers (-1 for unknown), ``value``, ``row`` and maybe ``sd``.
 
     With ``age``, the first age of a group, goes ``last``, which is `OPEN` for an open one. A table is not
     ``intact`` once rows that could not be placed have been left out, and then only its values are checked.
+    The regions of its ``axes`` are the places of its own ``level``, and then any outside that it names.
     """
 
     name: str
@@ -40,6 +51,22 @@ class Coded:
     at_end: bool
     axes: Axes
     intact: bool = True
+    geography: Geography = field(kw_only=True)
+    level: int = field(default=0, kw_only=True)
+    undivided: Mapping[int | None, Undivided] = field(default_factory=dict, kw_only=True)  # by year
+
+    def holders(self, year: int | None = None) -> Ints:
+        """For each of the account's regions, the place whose figure counts it."""
+        own = self.undivided.get(year) or self.undivided.get(None)
+        return self.geography.containing(self.level) if own is None else own.leader
+
+    @property
+    def has_places(self) -> bool:
+        return any(key in self.frame for key in PLACES)
+
+    @property
+    def has_outside(self) -> bool:
+        return self.by_pair and len(self.axes.regions) > len(self.geography.levels[self.level])
 
     @property
     def keys(self) -> list[str]:
@@ -116,7 +143,7 @@ def groups_differ(frame: pd.DataFrame, keys: Sequence[str]) -> bool:
 
 
 def code_table(
-    table: Table, keys: TableKeys, regions: Regions, axes: Axes, faults: Faults, *, signed: bool = False
+    table: Table, keys: FigureKeys, places: Gazetteer, axes: Axes, faults: Faults, *, signed: bool = False
 ) -> Coded:
     """The faults of the rows are kept, and the rows mended or left out, so that other faults can be found.
 
@@ -132,19 +159,31 @@ def code_table(
             span=keys.span,
         )
         raise InputError(table.fault(None, message))
-    if regions.whole and {"origin", "destination"} & set(table.keys):
+    if places.whole and places.geography.outside is None and {"origin", "destination"} & set(table.keys):
         message = _(
             "it has moves between regions, but {source} has no regions. Remove the table.",
-            source=regions.source,
+            source=places.source,
         )
         raise InputError(table.fault(None, message))
-    if regions.whole and "region" in source:
-        regions = regions_of(table, {})
-        axes = replace(axes, regions=regions.names)
-    frame = _codes(table, regions, axes, faults)
+    geography = places.geography
+    found = (places.of_table(table) if places.whole and "region" in source else places).match(
+        table, keys.level, faults
+    )
+    axes = replace(axes, regions=found.labels)
+    frame = _codes(table, found.codes, axes)
     matched = ~frame[[key for key in PLACES if key in frame]].eq(UNMATCHED).any(axis=1)
     span, at_end = keys.span or table.span or 1, keys.age_at == "end"
-    coded = Coded(table.name, frame, table.quantity, span, at_end, axes, bool(matched.all()))
+    coded = Coded(
+        table.name,
+        frame,
+        table.quantity,
+        span,
+        at_end,
+        axes,
+        bool(matched.all()),
+        geography=geography,
+        level=found.level,
+    )
     return _without_repeats(_with_possible_values(coded, faults, signed), faults)
 
 
@@ -158,11 +197,9 @@ def check_labels(table: Table, allowed: Sequence[str]) -> None:
         raise InputError(table.fault(None, message))
 
 
-def _codes(table: Table, regions: Regions, axes: Axes, faults: Faults) -> pd.DataFrame:
+def _codes(table: Table, places: Mapping[str, Ints], axes: Axes) -> pd.DataFrame:
     source = table.frame
-    frame = source.filter(["year", "value", "sd", "row"]).reset_index(drop=True)
-    for key in (key for key in PLACES if key in source):
-        frame[key] = regions.match(table, key, faults)
+    frame = source.filter(["year", "value", "sd", "row"]).reset_index(drop=True).assign(**places)
     if "sex" in source:
         frame["sex"] = pd.Index(coded_sexes(axes)).get_indexer(source["sex"])
     if "age" in source:
@@ -188,7 +225,7 @@ def _with_possible_values(coded: Coded, faults: Faults, signed: bool) -> Coded:
         negative & ~huge,
         lambda row: _(
             "{value:g} is negative. Correct it, or leave it blank if it stands for a missing figure. Only "
-            "net migration can be negative.",
+            "net migration and other changes can be negative.",
             value=row["value"],
         ),
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from concilia.errors import Notes
 from concilia.inputs.coded.table import Coded, grouped
 from concilia.inputs.faults import Faults
-from concilia.inputs.regions import UNKNOWN_CODE
+from concilia.inputs.places.matching import UNKNOWN_CODE
 from concilia.messages import _
 from concilia.messages.terms import term
 

@@ -54,11 +54,43 @@ Event = Literal[
     "moves",
     "net_internal",
     "net_migration",
+    "other",
+]
+Indicator = Literal[
+    "total_fertility",
+    "life_expectancy",
+    "infant_mortality",
+    "under_five_mortality",
+    "population",
+    "coverage",
+    "completeness",
 ]
 Label = Literal["year", "region", "origin", "destination", "sex", "age"]
 
 
-class CensusKeys(TableKeys):
+class FigureKeys(TableKeys):
+    """A table of figures, whose places are of one ``level``."""
+
+    level: str | None = None
+
+
+class EventKeys(FigureKeys):
+    year_ending: bool = False
+
+
+class RegionsKeys(TableKeys):
+    levels: Annotated[list[str], BeforeValidator(_as_list)] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _each_once(self) -> RegionsKeys:
+        if len({each.casefold() for each in ("region", *self.levels)}) <= len(self.levels):
+            raise ValueError(
+                _("`levels` names each level above the regions once. Remove the repeat, or `region`")
+            )
+        return self
+
+
+class CensusKeys(FigureKeys):
     date: Date | None = None
     error: Error = 0.0
     compare: bool = False
@@ -70,23 +102,52 @@ class CensusKeys(TableKeys):
         return self
 
 
-class FertilityKeys(TableKeys):
+class FertilityKeys(EventKeys):
     needs_table: ClassVar[bool] = False
 
     sex_ratio: Annotated[Number, Field(ge=0.5, le=2)] = 1.05
 
 
-class MovesKeys(TableKeys):
+class MovesKeys(EventKeys):
     needs_table: ClassVar[bool] = False
 
-    pattern: TableKeys | None = None
+    pattern: EventKeys | None = None
     half_life: Annotated[Number, Field(gt=0)] | None = None
 
 
-class RegisteredKeys(TableKeys):
+class RegisteredKeys(EventKeys):
     event: Event
     error: Error = 0.0
     by: Annotated[list[Label], BeforeValidator(_as_list)] | None = None
+
+
+class EvidenceKeys(EventKeys):
+    indicator: Indicator
+    error: Error | None = None
+    event: Event | None = None
+    date: Date | None = None
+    compare: bool = False
+
+    @model_validator(mode="after")
+    def _with_its_keys(self) -> EvidenceKeys:
+        if (self.indicator == "completeness") != (self.event is not None):
+            raise ValueError(
+                _('`event` goes with indicator = "completeness", and with no other. Add or remove it')
+            )
+        if self.event in ("moves", "other") or (self.event or "").startswith("net_"):
+            raise ValueError(
+                _("a completeness is of births, deaths, or migrants in one direction. Change `event`")
+            )
+        of_a_day = self.indicator in ("population", "coverage")
+        if of_a_day and (self.span not in (None, 1) or self.year_ending):
+            raise ValueError(
+                _("this indicator is of one day, so `span` and `year_ending` do not apply. Remove them")
+            )
+        if self.date and not of_a_day:
+            raise ValueError(
+                _("this indicator is of whole years, so `date` does not apply. Give a column `year`")
+            )
+        return self
 
 
 class FactorKeys(Keys):
@@ -141,19 +202,41 @@ class ProblemKeys(Keys):
     years: Annotated[Whole, Field(ge=1, le=MOST_YEARS)]
     max_age: Annotated[Whole, Field(ge=2, le=130)] = 100
     census: Annotated[list[CensusKeys], BeforeValidator(_as_list), Field(min_length=1)]
-    mortality: TableKeys | None = None
+    regions: RegionsKeys | None = None
+    boundaries: TableKeys | None = None
+    outside: Annotated[str, Field(min_length=1)] | None = None
+    closure: bool = False
+    mortality: EventKeys | None = None
     fertility: FertilityKeys = FertilityKeys()
     moves: MovesKeys = MovesKeys()
-    emigration: TableKeys | None = None
-    immigration: TableKeys | None = None
-    net_migration: TableKeys | None = None
+    emigration: EventKeys | None = None
+    immigration: EventKeys | None = None
+    net_migration: EventKeys | None = None
     registered: Annotated[list[RegisteredKeys], BeforeValidator(_by_event)] = Field(default_factory=list)
+    evidence: Annotated[list[EvidenceKeys], BeforeValidator(_as_list)] = Field(default_factory=list)
     aliases: dict[str, str] = Field(default_factory=dict)
     factors: FactorsKeys = FactorsKeys()
     backward: BackwardKeys = BackwardKeys()
 
+    @model_validator(mode="after")
+    def _closure_between_censuses(self) -> ProblemKeys:
+        if self.closure and self.method != "joint":
+            raise ValueError(
+                _('`closure` needs method = "joint", which fits the censuses at both ends. Change one')
+            )
+        if self.closure and len({each.date for each in self.census if not each.compare}) < 2:
+            raise ValueError(
+                _("`closure` needs two censuses that are fitted, of different dates. Add one, or remove it")
+            )
+        return self
+
     @property
-    def schedules(self) -> dict[str, TableKeys]:
+    def has_moves(self) -> bool:
+        events = [each.event for each in self.registered]
+        return self.moves.given or any(each.startswith("moves") or each == "net_internal" for each in events)
+
+    @property
+    def schedules(self) -> dict[str, EventKeys]:
         """The schedules that have a table, by section, and the moves' ``pattern``."""
         sections = ("mortality", "fertility", "moves", "emigration", "immigration", "net_migration")
         found = {section: getattr(self, section) for section in sections} | {"pattern": self.moves.pattern}

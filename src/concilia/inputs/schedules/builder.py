@@ -5,10 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+
 from concilia.errors import InputError, Notes
+from concilia.estimate.outside import with_people_outside
 from concilia.inputs.coded.age_series import absent_series
 from concilia.inputs.coded.table import Coded
 from concilia.inputs.faults import Faults
+from concilia.inputs.move_map import ACROSS_THE_BORDER, MoveMap
 from concilia.inputs.schedules import fertility, migration, mortality, moves, nets
 from concilia.inputs.schedules.by_year import Denominators, pooled_beyond
 from concilia.inputs.schedules.sources import GROSS, Sources
@@ -31,7 +35,7 @@ class ScheduleBuilder:
     unscheduled: set[str] = field(default_factory=set)
     assumed: set[str] = field(default_factory=set)
 
-    def build(self, pairs: Pairs | None, dying: Series | None = None) -> Schedules:
+    def build(self, move_map: MoveMap | None, dying: Series | None = None) -> Schedules:
         """Raises with the faults of all the schedules. Mortality may have been built already."""
         axes, faults = self.census.axes, Faults()
         shares = fertility.sex_shares(axes, self.sources.keys.fertility.sex_ratio)
@@ -42,8 +46,8 @@ class ScheduleBuilder:
         with faults.collect():
             flows |= self._international(faults)
         with faults.collect():
-            if pairs is not None:
-                flows["leaving"], destinations = self._moves(pairs)
+            if move_map is not None:
+                flows["leaving"], destinations = self._moves(move_map)
             else:
                 self._note_no_moves()
         faults.stop_if_any()
@@ -67,7 +71,8 @@ class ScheduleBuilder:
                     "nothing."
                 )
             )
-        if len(self.census.axes.regions) > 1:
+        pooled = self.sources.keys.method == "joint" and self.census.geography.has_levels
+        if len(self.census.axes.regions) > 1 and not pooled:
             self.notes.assume(
                 _("Moves between regions are neither scheduled nor registered, and so there are none.")
             )
@@ -95,7 +100,9 @@ class ScheduleBuilder:
 
     def mortality(self) -> Series:
         if table := self.sources.tables.get("mortality"):
-            dying = mortality.scheduled_mortality(table, self.census, self.notes)
+            dying = self.census.for_regions(
+                table, partial(mortality.scheduled_mortality, table, notes=self.notes)
+            )
             if table.axes.sexes == self.census.axes.sexes:
                 return dying
             return mortality.of_both_sexes(dying, self.sources.keys.fertility.sex_ratio)
@@ -109,7 +116,7 @@ class ScheduleBuilder:
                 )
             )
         self._from_register("mortality", deaths)
-        return mortality.registered_mortality(deaths, self.own_years)
+        return self.own_years.for_regions(deaths, partial(mortality.registered_mortality, deaths))
 
     def _fertility(self, shares: Floats) -> Series:
         axes = self.census.axes
@@ -125,7 +132,9 @@ class ScheduleBuilder:
         if table or births:
             fertility.note_mothers(axes, self.notes)
         if table:
-            return fertility.scheduled_fertility(table, shares, self.census, self.notes)
+            return self.census.for_regions(
+                table, partial(fertility.scheduled_fertility, table, shares, notes=self.notes)
+            )
         if births is None:
             self.unscheduled.add("fertility")
             if "female" in axes.sexes or self.sources.finds_births:
@@ -139,7 +148,7 @@ class ScheduleBuilder:
                     name=births.name,
                 )
             )
-        return fertility.registered_fertility(births, shares, self.own_years)
+        return self.own_years.for_regions(births, partial(fertility.registered_fertility, births, shares))
 
     def _international(self, faults: Faults) -> dict[str, Series]:
         """The gross flows that are given or assumed. Two assumed ones cancel in every cell."""
@@ -205,20 +214,39 @@ class ScheduleBuilder:
             migration.note_pattern(coded.name, self.notes)
         denominators, notes = (self.census, self.notes) if table else (self.own_years, None)
         if name == "immigration" and coded.quantity == "count":
-            name, series = "immigrants", migration.arrivals(coded, denominators, notes)
+            name, series = "immigrants", migration.regions_arrivals(coded, denominators, notes)
         else:
-            series = migration.departures(coded, denominators, None, notes)
+            series = migration.regions_departures(coded, denominators, notes)
         return {name: series if table else pooled_beyond(series)}
 
-    def _moves(self, pairs: Pairs) -> tuple[Series, Destinations]:
-        table = self.sources.tables.get("moves")
+    def _moves(self, move_map: MoveMap) -> tuple[Series, Destinations]:
+        table, pairs = self.sources.moves_table, move_map.scheduled
         coded = table or self.sources.register("moves")
-        pattern = self._pattern(coded)
+        census, own_years = (
+            each.at(move_map.level, outside=coded is not None and coded.has_outside)
+            for each in (self.census, self.own_years)
+        )
+        pattern = self._pattern(coded, census)
         if table is not None:
-            leaving, to = moves.moves_from_table(table, pairs, pattern, self.census, self.notes)
+            leaving, to = moves.moves_from_table(table, pairs, pattern, census, self.notes)
         else:
-            leaving, to = self._registered_moves(coded, pairs, pattern)
+            leaving, to = self._registered_moves(coded, pairs, pattern, own_years)
             self.unscheduled.update(("moves_out", "moves_in"))
+        if table is None and (unused := self.sources.tables.get("moves")):
+            self.notes.warn(
+                _(
+                    "{name} is not used: moves are registered between narrower places, and those give the "
+                    "routes.",
+                    name=unused.name,
+                )
+            )
+        first = self.census.axes.first_year
+        years = (first - 1, first + self.census.axes.years + 1)
+        leaving, to = move_map.of_regions(
+            leaving.within(*years),
+            replace(to, shares=to.shares.within(*years)),
+            crossing=self._crossing(move_map),
+        )
         if (half_life := self.sources.keys.moves.half_life) is not None:
             self.notes.assume(
                 _(
@@ -229,8 +257,41 @@ class ScheduleBuilder:
             )
         return leaving, replace(to, half_life=half_life)
 
-    def _pattern(self, coded: Coded | None) -> Floats | None:
-        """For the moves by origin and destination, if any. A pattern may state its own kind of age."""
+    def _crossing(self, move_map: MoveMap) -> float:
+        """The part of all moves that is assumed to cross the border, where no table says."""
+        if move_map.known is move_map.scheduled:
+            return 0.0
+        tables = [
+            (event, each)
+            for event, each in self.sources.registers
+            if event.startswith("moves") or event == "net_internal"
+        ]
+        outside = move_map.geography.outside
+        if all(event == "moves" and not each.has_outside for event, each in tables):
+            self.notes.warn(
+                _(
+                    'No table has moves to or from "{outside}", so there are none. Add them, or remove '
+                    "`outside`.",
+                    outside=outside,
+                )
+            )
+            return 0.0
+        if len(move_map.scheduled) and not any(each.has_outside for _event, each in tables):
+            self.notes.assume(
+                _(
+                    'Only the net with "{outside}" is known. Gross moves to and from there are assumed, '
+                    "starting from {share:.0%} of all moves.",
+                    outside=outside,
+                    share=ACROSS_THE_BORDER,
+                )
+            )
+        return ACROSS_THE_BORDER
+
+    def _pattern(self, coded: Coded | None, places: Denominators) -> Floats | None:
+        """For the moves of these ``places`` by origin and destination, if any.
+
+        A pattern may state its own kind of age.
+        """
         table, keys = self.sources.tables.get("pattern"), self.sources.keys.moves.pattern
         if table is None or keys is None:
             if coded is not None and "age" not in coded.keys and coded.quantity == "count":
@@ -245,16 +306,28 @@ class ScheduleBuilder:
                 )
             )
         stated = table.span > 1 or keys.model_fields_set & {"span", "age_at"}
-        return moves.pattern_of(table, None if stated else coded, self.census, self.notes)
+        pattern = moves.pattern_of(table, None if stated else coded, self.census.at(table.level), self.notes)
+        if len(pattern) == 1 or (table.level == places.level and not places.outside):
+            return pattern
+        geography, sizes = (
+            places.geography,
+            self.census.starting.full.sum(axis=(1, 2))[:, None, None, None] + 1e-6,
+        )
+        sums = [
+            geography.summed(each, places.level)
+            for each in (pattern[geography.containing(table.level)] * sizes, sizes)
+        ]
+        return np.divide(*(map(with_people_outside, sums) if places.outside else sums))
 
     def _registered_moves(
-        self, coded: Coded | None, pairs: Pairs, pattern: Floats | None
+        self, coded: Coded | None, pairs: Pairs, pattern: Floats | None, own_years: Denominators
     ) -> tuple[Series, Destinations]:
         if coded is not None:
             self._from_register("moves_out", coded)
-            leaving, to = moves.moves_from_table(coded, pairs, pattern, self.own_years, None)
+            leaving, to = moves.moves_from_table(coded, pairs, pattern, own_years, None)
             return pooled_beyond(leaving), replace(to, shares=pooled_beyond(to.shares))
         margins = {event: own for event in ("moves_out", "moves_in") if (own := self.sources.register(event))}
         if margins:
             self._from_register("moves_out", next(iter(margins.values())))
-        return moves.moves_from_margins(margins, pairs, pattern, self.own_years, self.notes)
+        margins = {event: replace(each, axes=own_years.axes) for event, each in margins.items()}
+        return moves.moves_from_margins(margins, pairs, pattern, own_years, self.notes)

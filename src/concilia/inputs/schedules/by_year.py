@@ -10,6 +10,7 @@ import numpy as np
 
 from concilia.errors import Notes
 from concilia.estimate.observed import Census
+from concilia.estimate.outside import with_people_outside
 from concilia.inputs.coded.age_series import AgeSeries, absent_series, add_gaps, age_series, interpolated
 from concilia.inputs.coded.table import Coded
 from concilia.inputs.faults import Faults, refuse_rows
@@ -18,6 +19,7 @@ from concilia.messages.terms import term
 from concilia.methods.graduation import split_rates
 from concilia.model.account import Account
 from concilia.model.axes import Axes, Floats, by_age_at_event, with_newborn
+from concilia.model.geography import Geography
 from concilia.model.schedules import POOLED_YEARS, Series
 
 _RATE_OR_COUNT = ("fertility", "immigration", "net_migration")
@@ -33,14 +35,44 @@ class People:
 
 @dataclass(frozen=True, eq=False)
 class Denominators:
-    """The nearest census; or, for a register's own years, a first ``account`` once there is one."""
+    """The nearest census; or, for a register's own years, a first ``account`` once there is one.
+
+    The people are those of the places of a ``level``, and with ``outside`` as many again.
+    """
 
     axes: Axes
     starting: Census
     censuses: Sequence[Census]
+    geography: Geography
     account: Account | None = None
+    level: int = 0
+    outside: bool = False
+
+    def at(self, level: int, *, outside: bool = False) -> Denominators:
+        places = self.geography.node_names(level) if outside else self.geography.levels[level].places
+        return replace(self, axes=replace(self.axes, regions=places), level=level, outside=outside)
 
     def of(self, year: int | None, span: int = 1) -> People:
+        people = self._of_regions(year, span)
+        summed = [self.geography.summed(each, self.level) for each in (people.cohorts, people.person_years)]
+        return People(*(map(with_people_outside, summed) if self.outside else summed))
+
+    def for_regions(
+        self, coded: Coded, schedule: Callable[[Denominators], Series], *, counts: bool = False
+    ) -> Series:
+        """A ``schedule`` of a table's own places.
+
+        Their rates hold in each region, and ``counts`` go by its people.
+        """
+        series = schedule(self.at(coded.level))
+        if not coded.level:
+            return series
+        place, sizes = self.geography.containing(coded.level), self.starting.full.sum(axis=(1, 2)) + 1e-6
+        share = (sizes / np.bincount(place, sizes)[place])[:, None, None, None] if counts else 1.0
+        series = series.within(self.axes.first_year - 1, self.axes.first_year + self.axes.years + 1)
+        return series.mapped(lambda cells: cells[place] * share)
+
+    def _of_regions(self, year: int | None, span: int) -> People:
         if self.account is not None and year is not None:
             years = self.account.years[year - self.axes.first_year :][:span]
             exposure = np.mean([by_age_at_event(each.exposure) for each in years], axis=0)

@@ -127,6 +127,14 @@ def arrivals(coded: Coded, denominators: Denominators, notes: Notes | None) -> S
     return series_of(coded, cells)
 
 
+def regions_arrivals(coded: Coded, denominators: Denominators, notes: Notes | None) -> Series:
+    return denominators.for_regions(coded, lambda places: arrivals(coded, places, notes), counts=True)
+
+
+def regions_departures(coded: Coded, denominators: Denominators, notes: Notes | None) -> Series:
+    return denominators.for_regions(coded, lambda places: departures(coded, places, None, notes))
+
+
 def note_assumed(flows: list[str], rate: float, notes: Notes) -> None:
     notes.assume(
         _(

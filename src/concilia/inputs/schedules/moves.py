@@ -38,6 +38,8 @@ def pairs_for(
     named = [each.frame for each in [table, *(own for event, own in registers if event == "moves")] if each]
     origin = np.concatenate([np.zeros(0, np.intp), *(codes_of(each, "origin") for each in named)])
     destination = np.concatenate([np.zeros(0, np.intp), *(codes_of(each, "destination") for each in named)])
+    inside = np.maximum(origin, destination) < regions
+    origin, destination = origin[inside], destination[inside]
     if any(event in ("moves_in", "moves_out", "net_internal") for event, _coded in registers):
         hubs, everyone = np.argsort(-size, kind="stable")[:_HUBS], np.arange(regions)
         closed, unreached = np.setdiff1d(everyone, origin), np.setdiff1d(everyone, destination)

@@ -12,11 +12,18 @@ import numpy as np
 
 from concilia.errors import Notes
 from concilia.estimate.event_sums import totals_of
+from concilia.estimate.outside import open_schedules, with_people_outside
 from concilia.inputs.coded.table import Coded
 from concilia.inputs.registers import build_register
 from concilia.inputs.schedules.by_year import Denominators, by_year
 from concilia.inputs.schedules.from_counts import from_other_years
-from concilia.inputs.schedules.migration import arrivals, check_level, departures, model_pattern
+from concilia.inputs.schedules.migration import (
+    arrivals,
+    check_level,
+    model_pattern,
+    regions_arrivals,
+    regions_departures,
+)
 from concilia.model.account import Year
 from concilia.model.axes import Ints, ratio
 from concilia.model.routes import common_bands
@@ -29,10 +36,16 @@ _SIGNS = {"immigration": 1, "emigration": -1}
 def best_net(registers: Iterable[tuple[str, Coded]], *, moves: bool) -> tuple[str, Coded] | None:
     """The register to take a net from: without moves in it, then with regions, ages and the most figures."""
 
-    def merit(register: tuple[str, Coded]) -> tuple[bool, bool, bool, int]:
+    def merit(register: tuple[str, Coded]) -> tuple[bool, bool, int, bool, int]:
         event, coded = register
         international = event == "net_international" or not moves
-        return international, "region" in coded.keys, "age" in coded.keys, int(coded.frame["value"].count())
+        return (
+            international,
+            "region" in coded.keys,
+            -coded.level,
+            "age" in coded.keys,
+            int(coded.frame["value"].count()),
+        )
 
     nets = [each for each in registers if each[0] in ("net_international", "net_migration")]
     return max(nets, key=merit, default=None)
@@ -44,7 +57,7 @@ def unexplained(event: str, coded: Coded, planned: Callable[[int], Year] | None)
     coded = coded.having(coded.frame[coded.frame["value"].notna()])
     if planned is None:
         return coded
-    register = build_register(coded, event, 0.0, None, Notes())
+    register = build_register(replace(coded, undivided={}), event, 0.0, None, Notes())
     values = register.values.copy()
     for index in register.years:
         year = planned(index)
@@ -56,7 +69,11 @@ def unexplained(event: str, coded: Coded, planned: Callable[[int], Year] | None)
 def planned_year(schedules: Schedules, denominators: Denominators, index: int, *, own_moves: bool) -> Year:
     """By the schedules alone. With ``own_moves``, a first account has those that the registers led to."""
     cohorts = denominators.of(schedules.axes.first_year + index).cohorts
-    year = step_cohorts(cohorts, schedules.at(index, cohorts[..., 1:]), births="skip")
+    regions = len(cohorts)
+    if (outside := denominators.geography.outside) is not None:
+        schedules, cohorts = open_schedules(schedules, outside), with_people_outside(cohorts)
+    stepped = step_cohorts(cohorts, schedules.at(index, cohorts[..., 1:]), births="skip")
+    year = Year(cohorts[:regions], {name: cells[:regions] for name, cells in stepped.events.items()}, None)
     if not own_moves or denominators.account is None:
         return year
     fitted = denominators.account.years[index].events
@@ -75,18 +92,27 @@ def with_net(
     for flow in flows:
         part = coded.having(coded.frame.assign(value=(_SIGNS[flow] * coded.frame["value"]).clip(lower=0)))
         if coded.quantity != "count":
-            schedules = _added(schedules, flow, extended(departures(part, denominators, None, notes)))
+            schedules = _added(schedules, flow, extended(regions_departures(part, denominators, notes)))
         elif flow == "immigration":
-            counts = arrivals(part, denominators, notes)
+            places = denominators.at(coded.level)
+            counts = arrivals(part, places, notes)
             for year, rows in by_year(part):
-                cohorts = denominators.of(year, coded.span).cohorts
+                cohorts = places.of(year, coded.span).cohorts
                 check_level(rows, ratio(counts.at(year or 0), cohorts[:, :, None, :]), cohorts, notes)
-            schedules = _added(schedules, "immigrants", extended(counts))
+            schedules = _added(
+                schedules,
+                "immigrants",
+                extended(regions_arrivals(part, denominators, notes) if coded.level else counts),
+            )
         elif (part.frame["value"] > 0).any():
-            rates = extended(departures(part, denominators, None, notes))
+            rates = extended(regions_departures(part, denominators, notes))
             trace = 1e-9 * model_pattern(coded.axes)  # for the people whom the census does not have yet
             pattern = replace(rates, values=tuple(each + trace for each in rates.values))
-            quotas = Quotas(extended(arrivals(part, denominators, notes)), _groups(part), pattern)
+            quotas = Quotas(
+                extended(regions_arrivals(part, denominators, notes)),
+                _groups(part)[coded.geography.containing(coded.level)],
+                pattern,
+            )
             schedules = replace(schedules, quotas=_joined(schedules.quotas, quotas))
     return schedules
 

@@ -1,0 +1,188 @@
+"""What the joint method learned, and warnings of what it had to suppose in order to fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from concilia.estimate.checks.conflicts import persons
+from concilia.estimate.checks.review import MANY_SD, measured, warn_of_miss
+from concilia.estimate.joint.descent import Descent
+from concilia.estimate.joint.family.passes import MOST_PASSES, SETTLED, Fit, Miss
+from concilia.estimate.joint.place import closure, effects
+from concilia.estimate.joint.place.errors import HEAPING, NOISE, SYSTEMATIC
+from concilia.estimate.joint.place.model import SHOCKS
+from concilia.estimate.joint.place.prior import CELL_SPREAD
+from concilia.estimate.observed import Census, Evidence, Figures
+from concilia.messages import _, joined
+from concilia.messages.terms import term
+from concilia.model.account import Account
+from concilia.model.axes import ratio
+
+_MANY_ERRORS = 3.0
+_REFUTED = 2.0  # times the stated error
+
+
+def learned(descent: Descent) -> list[dict[str, object]]:
+    """Each family's shared spreads, as relative standard deviations."""
+    hierarchy = descent.hierarchy
+    freedom, levels = hierarchy.study.freedom, hierarchy.study.geography.levels
+    migration = freedom["immigration"].spread
+    starts = {
+        "mortality_level": freedom["mortality"].spread,
+        "mortality_pattern": freedom["mortality"].spread,
+        "fertility_level": freedom["fertility"].spread,
+        "fertility_pattern": freedom["fertility"].spread,
+        "migration_level": migration,
+        "lasting_pattern": migration,
+        "lasting_single_ages": migration * effects.SINGLE_AGES,
+        "passing_pattern": migration * effects.PASSING,
+        SHOCKS: migration * CELL_SPREAD,
+        closure.UNRECORDED: closure.UNRECORDED_SPREAD,
+        "first_population": effects.FIRST_SPREAD,
+        "cohort_steps": effects.COHORT_SPREAD,
+        "cohort_sizes": effects.COHORT_SPREAD,
+    }
+    return [
+        {
+            "level": levels[level].name or None,
+            "parent": (levels[level + 1].places[number] or None) if level < hierarchy.top else None,
+            "part": name,
+            "start": start,
+            "learned": round(start * float(np.sqrt(fit.shared.of(name))), 6),
+        }
+        for level, fits in descent.fits.items()
+        for number, fit in enumerate(fits)
+        for name, start in starts.items()
+        if name in fit.shared.parts
+    ]
+
+
+def warn_of_trouble(descent: Descent, account: Account) -> None:
+    hierarchy, notes = descent.hierarchy, descent.hierarchy.study.notes
+    if (moved := descent.fits[hierarchy.top][0].moved) > SETTLED:
+        notes.warn(
+            _(
+                "The joint passes had not settled after {passes}: the last moved the account by {moved:.2%}. "
+                "The schedules are far from the data. Improve them, or raise `spread` in [factors].",
+                passes=MOST_PASSES,
+                moved=moved,
+            )
+        )
+    if descent.routed and descent.routed.changed >= 1:
+        notes.warn(
+            _(
+                "No flows along the known routes give every region the moves that its figures ask for. "
+                "{count} moves were changed, and other events took up the difference. Check the table of "
+                "moves.",
+                count=persons(descent.routed.changed),
+            )
+        )
+    tables = len(hierarchy.censuses) + len(hierarchy.study.registers)
+    for number, source in enumerate(hierarchy.sources[:tables]):
+        if not _warn_of_refuted_error(descent, number, source, account):
+            _warn_of_misses(descent, number, source)
+    for census in (each for each in hierarchy.censuses if each.error):
+        _warn_of_coverage(descent, census, account)
+    _warn_of_shocks(descent)
+
+
+def _fits_of(descent: Descent, source: Figures) -> Iterator[Fit]:
+    """Those of the families whose places have the table's own figures."""
+    yield from descent.fits[descent.hierarchy.summing.level_of(source)]
+
+
+def _warn_of_refuted_error(descent: Descent, number: int, source: Figures, account: Account) -> bool:
+    """Each level has its say: places share the whole country's errors, and have their own too."""
+    names = [f"{name} {number}" for name in (SYSTEMATIC, NOISE)]
+    soft = source.sd > 0
+    gaps = np.abs(measured(source, account) - source.values)[soft]
+    multiple = float(ratio(np.sqrt(np.pi / 2) * gaps.sum(), source.sd.sum()))  # a normal's mean distance
+    for fits in descent.fits.values():
+        parts = [[fit.shared.of(name) for name in names if name in fit.shared.parts] for fit in fits]
+        heaping = [(fit.shared.of(f"{HEAPING} {number}") - 1) / 4 for fit in fits]
+        if means := [
+            (sum(own) + 2) / (len(own) + 2) + more for own, more in zip(parts, heaping, strict=True) if own
+        ]:
+            multiple = max(multiple, float(np.sqrt(np.median(means))))
+    if multiple < _REFUTED or not source.sd.any():
+        return False
+    if source.error:
+        message = _(
+            "The other data refute the `error` of {name}: it is {error:.2g}, and about {fitting:.2g} would "
+            "fit. The account keeps closer to this table than it deserves. Raise its `error`.",
+            name=source.name,
+            error=source.error,
+            fitting=min(multiple * source.error, 1.0),
+        )
+    else:
+        message = _(
+            "The other data refute the `sd` of {name}: about {multiple:.2g} times as much would fit. The "
+            "account keeps closer to this table than it deserves. Raise its `sd`.",
+            name=source.name,
+            multiple=multiple,
+        )
+    descent.hierarchy.study.notes.warn(message)
+    return True
+
+
+def _warn_of_misses(descent: Descent, number: int, source: Figures) -> None:
+    """A figure is judged after its table's coverage or completeness."""
+    misses: list[Miss] = [
+        each
+        for fit in _fits_of(descent, source)
+        for each in fit.misses
+        if each.table == number and each.distance > MANY_SD
+    ]
+    if misses and not isinstance(source, Evidence):
+        worst = max(misses, key=lambda each: each.distance)
+        warn_of_miss(
+            descent.hierarchy.study, source, worst.figure, worst.estimated, worst.distance, len(misses)
+        )
+
+
+def _warn_of_coverage(descent: Descent, census: Census, account: Account) -> None:
+    estimated = measured(census, account).sum()
+    if abs((coverage := float(ratio(census.values.sum(), estimated, 1.0))) - 1) > _MANY_ERRORS * census.error:
+        descent.hierarchy.study.notes.warn(
+            _(
+                "{name} comes out with a coverage of {coverage:.1%}, far beyond its error of {error:.1%}. "
+                "Check its date and scale, and the exact tables.",
+                name=census.name,
+                coverage=coverage,
+                error=census.error,
+            )
+        )
+
+
+def _warn_of_shocks(descent: Descent) -> None:
+    hierarchy = descent.hierarchy
+    vector, axes = hierarchy.settings[0].vector, hierarchy.study.axes
+    shocks = [
+        (each, places)
+        for fit, places in zip(descent.fits[0], hierarchy.children(0), strict=True)
+        for each in fit.shocks
+    ]
+    for stream in hierarchy.settings[0].varying:
+        cells = vector.slices[stream.name]
+        if not (own := [pair for pair in shocks if cells.start <= pair[0].entry < cells.stop]):
+            continue
+        worst, places = max(own, key=lambda pair: pair[0].distance)
+        year, band = divmod(worst.entry - cells.start, vector.bands.count(stream.name))
+        sex, cohort = divmod(int(vector.bands.cohort[band]), axes.max_age + 2)
+        hierarchy.study.notes.warn(
+            _(
+                "To meet the data, {event} is far from its age pattern in {count:,} cells. The farthest "
+                "({where}, age {age} at the end) has {events}, where {usual} would be usual. Check the "
+                "exact figures for that cohort, or give their tables an `error`.",
+                event=term(stream.name),
+                count=len(own),
+                where=joined(
+                    ", ", [axes.first_year + year, axes.regions[places[worst.place]], term(axes.sexes[sex])]
+                ),
+                age=axes.age_labels[min(cohort, axes.max_age)],
+                events=persons(worst.events),
+                usual=persons(worst.usual),
+            )
+        )

@@ -1,0 +1,103 @@
+"""The error of closure: between two censuses, each cohort's gap falls evenly on the years that it lived.
+
+Where migration is not registered by single age, a cohort's gap is not known, but the place's is. That one
+then falls evenly on the years.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from concilia.estimate.joint.place.effects import Part, between, fading, root
+from concilia.estimate.joint.place.rows import event_sums
+from concilia.estimate.joint.place.setting import Setting
+from concilia.estimate.joint.place.vector import Stream
+from concilia.model.axes import Floats, ratio
+
+UNRECORDED = "unrecorded_migration"
+
+# Of a cohort, in a year. A closure's level is so wide that no flow competes with it for a place's gap.
+_LEVEL, _PATTERN = 0.2, 1e-3
+UNRECORDED_SPREAD = 2e-4
+_KNOT_AGES, _PATTERN_AGES = 5, 10.0
+
+
+def parts_of_years(setting: Setting) -> Iterator[Floats]:
+    """For each period between censuses, the part of each year that lies in it."""
+    year = np.arange(setting.vector.years)
+    for first, last in pairwise(setting.census_dates):
+        if (part := np.clip(np.minimum(year + 1, last) - np.maximum(year, first), 0, 1)).any():
+            yield part
+
+
+def closure_parts(setting: Setting, starts: Floats, *, by_cohort: bool, single_ages: bool) -> list[Part]:
+    """``starts`` are about the place's cohorts."""
+    sources, parts = setting.vector.slices["closure"], []
+    for gaps in _cohort_gaps(setting, starts, even_years=not by_cohort):
+        pattern = _over_cohorts(setting, gaps, single_ages)
+        parts.append(Part(None, None, _LEVEL * gaps.sum(axis=1, keepdims=True), sources=sources))
+        parts.append(
+            Part(
+                None if by_cohort else "closure",
+                None,
+                (_LEVEL if by_cohort else _PATTERN) * pattern,
+                sources=sources,
+            )
+        )
+    return parts
+
+
+def unrecorded_parts(setting: Setting, stream: Stream, starts: Floats, *, single_ages: bool) -> list[Part]:
+    """What a soft register misses, or an exact census does. Like a closure, it goes by the cohort."""
+    sources = setting.vector.slices[stream.name]
+    return [
+        Part(UNRECORDED, None, UNRECORDED_SPREAD * _over_cohorts(setting, gaps, single_ages), sources=sources)
+        for gaps in _cohort_gaps(setting, starts, even_years=False)
+    ]
+
+
+def _over_cohorts(setting: Setting, gaps: Floats, single_ages: bool) -> Floats:
+    axes = setting.vector.axes
+    knots = np.unique(np.append(axes.ages[::_KNOT_AGES], axes.max_age))
+    smooth = between(knots, axes.ages * 1.0) @ root(fading(knots, _PATTERN_AGES))
+    return np.hstack([gaps @ np.kron(setting.coordinates.sexes, smooth), *[gaps] * single_ages])
+
+
+def _cohort_gaps(setting: Setting, starts: Floats, *, even_years: bool) -> Iterator[Floats]:
+    """For each period, ``[cell, cohort]``: a gap as large as the cohort times the period's years.
+
+    That holds however few of them it lived, since the gap is the censuses' as much as the years'.
+    """
+    vector, axes, people = setting.vector, setting.vector.axes, starts + 1e-3
+    for part in parts_of_years(setting):
+        years, sexes, cohorts = np.nonzero(np.broadcast_to(part[:, None, None], people.shape))
+        # A cohort goes by its age at the period's end, so those that reach the open group share one gap.
+        line = sexes * len(axes.ages) + np.minimum(cohorts + years.max() - years, axes.max_age)
+        cell, lines = people[years, sexes, cohorts], len(axes.sexes) * len(axes.ages)
+        in_year = np.bincount(years * lines + line, cell)[years * lines + line]
+        lived = np.maximum(np.bincount(line, cell / in_year), 1e-9)
+        size = np.bincount(line, cell) / lived * part.sum() / lived
+        gaps = np.zeros((*people.shape, lines))
+        gaps[years, sexes, cohorts, line] = part[years] * size[line] * cell / in_year
+        if even_years:
+            sums = gaps.sum(axis=(1, 2))
+            excess = sums - np.outer(part, sums.sum(axis=0) / part.sum())
+            gaps -= (
+                ratio(people, people.sum(axis=(1, 2), keepdims=True))[..., None] * excess[:, None, None, :]
+            )
+        by_band = gaps.reshape(vector.years, -1, lines)[:, vector.bands.cohort] * setting.band_shares[:, None]
+        yield by_band.reshape(-1, lines)
+
+
+def even_years(setting: Setting) -> sparse.csr_array:
+    """Rows that are zero when the whole years of each period have one and the same closure."""
+    vector = setting.vector
+    years = np.broadcast_to(np.arange(vector.years)[:, None], vector.shapes["closure"])
+    totals = event_sums(vector, "closure", years, vector.years)
+    pairs = [pair for part in parts_of_years(setting) for pair in pairwise(np.flatnonzero(part == 1))]
+    earlier, later = np.array(pairs, np.intp).reshape(-1, 2).T
+    return totals[later] - totals[earlier]

@@ -1,0 +1,66 @@
+"""Bounds on factors.
+
+They hold for each year's level in a place: its events over those expected of its people.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from concilia.estimate.joint.place.expected import Expected
+from concilia.estimate.joint.place.rows import event_sums, joined_values, stacked
+from concilia.estimate.joint.place.setting import Setting
+from concilia.estimate.joint.place.vector import BIRTHS, AccountVector
+from concilia.model.axes import Floats, Ints
+from concilia.solver.sparse_scaling import with_columns_scaled
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """``matrix x >= least``.
+
+    Each row's ``labels`` are its event, its year, and whether it is an upper bound.
+    """
+
+    matrix: sparse.csr_array
+    least: Floats
+    labels: list[tuple[str, int, bool]]
+
+
+def expected_sums(
+    vector: AccountVector, expected: Expected, event: str, figure: Ints, count: int
+) -> tuple[sparse.csr_array, Floats]:
+    """The expected events under each ``figure[year, band]``, as a matrix on the account and a constant."""
+    sums = event_sums(vector, event, figure, count)
+    constant = sums @ vector.packed({event: expected.counts[event]})
+    if event != BIRTHS:
+        return with_columns_scaled(
+            sums, vector.packed({event: expected.rates[event]})
+        ) @ vector.to_exposed, constant
+    by_year = sums[:, vector.slices[BIRTHS]] @ sparse.block_diag(
+        list(expected.birth_shares[:, :, None]), "csr"
+    )
+    bearing = sparse.block_diag(list(expected.fertility[:, None, :]), "csr")
+    return sparse.csr_array(by_year @ bearing @ vector.to_mothers), constant
+
+
+def limits_of(setting: Setting, expected: Expected, *, moves: bool = True) -> Limits:
+    vector = setting.vector
+    matrices, least, labels = [], [], []
+    for event in (
+        each.name for each in setting.varying if len(each.events) == 1 and (moves or not each.is_moves)
+    ):
+        if not (freedom := setting.freedom_of(event)).bounded:
+            continue
+        year = np.broadcast_to(np.arange(vector.years)[:, None], vector.shapes[event])
+        events = event_sums(vector, event, year, vector.years)
+        following, constant = expected_sums(vector, expected, event, year, vector.years)
+        for bound, sign in ((freedom.low, 1), (freedom.high, -1)):
+            if 0 < bound < np.inf or (bound == 0 and sign < 0):
+                matrices.append(sign * (events - bound * following))
+                least.append(sign * bound * constant)
+                labels += [(event, each, sign < 0) for each in range(vector.years)]
+    return Limits(stacked(matrices, vector.size), joined_values(least), labels)

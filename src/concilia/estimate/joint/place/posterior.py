@@ -1,0 +1,85 @@
+"""A normal prior on the sources, given some rows. All is solved in the space of the rows:
+
+    K = G D Gᵀ + L V Lᵀ + N,    a = K⁻¹ y,    effects = V Lᵀ a,    cells' noise = D Gᵀ a
+
+G is the rows' sensitivity and D the variance of each cell's own noise. L has the rows' loadings on the
+effects, whose variances are V, and N is the figures' own noise. Few rows make a dense K. For many, G D Gᵀ is
+sparse, as a figure by age touches few cohorts, and Woodbury's identity adds the rest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.linalg import blas
+
+from concilia.estimate.joint.place.dynamics import Sensitivity
+from concilia.model.axes import Floats
+from concilia.solver.direct import factorize
+from concilia.solver.sparse_scaling import with_columns_scaled
+
+#: Up to this many rows, or a few for each effect, their covariance is dense.
+FEW_ROWS = 700
+
+# Exact figures are often redundant. Each is given this part of its variance as noise, and a hundredth of a
+# person, so that one which nothing can move does not pull without limit.
+_RIDGE, _LEAST_VARIANCE = 1e-10, 1e-4
+
+Inverse = Callable[[Floats], Floats]
+
+
+def _noise_terms(sensitivity: Sensitivity, variance: Floats) -> tuple[sparse.csr_array, Floats, Floats]:
+    """The covariances that cells' noise gives the rows, the rows and the births, and the births."""
+    weighted, births = (
+        with_columns_scaled(each, variance) for each in (sensitivity.direct, sensitivity.on_births)
+    )
+    return (
+        weighted @ sensitivity.direct.T,
+        (weighted @ sensitivity.on_births.T).toarray(),
+        (births @ sensitivity.on_births.T).toarray(),
+    )
+
+
+def noise_covariance(sensitivity: Sensitivity, variance: Floats) -> Floats:
+    """G D Gᵀ, dense."""
+    rows, mixed, births = _noise_terms(sensitivity, variance)
+    through = sensitivity.through_births
+    half = (mixed + through @ births / 2) @ through.T
+    return rows.toarray() + half + half.T
+
+
+def cholesky(cells: Floats, loadings: Floats, noise: Floats) -> Floats:
+    """Of K, lower, from G D Gᵀ, L √V and the diagonal of N."""
+    covariance = (
+        blas.dsyrk(1.0, loadings.T, 1.0, cells.T, trans=1, lower=1) if loadings.size else cells.copy()
+    )
+    diagonal = np.einsum("ii->i", covariance)
+    diagonal += noise + _LEAST_VARIANCE + _RIDGE * diagonal
+    return linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+
+
+def dense_inverse(factor: Floats) -> Inverse:
+    return lambda values: linalg.cho_solve((factor, True), values, check_finite=False)
+
+
+def inverse_covariance(
+    sensitivity: Sensitivity, variance: Floats, loadings: Floats, noise: Floats
+) -> Inverse:
+    """K⁻¹, for ``[row]`` or ``[row, case]``. ``loadings`` are L √V."""
+    if not len(noise):
+        return np.copy
+    if len(noise) <= max(FEW_ROWS, 2.5 * loadings.shape[1]):
+        return dense_inverse(cholesky(noise_covariance(sensitivity, variance), loadings, noise))
+    rows, mixed, births = _noise_terms(sensitivity, variance)
+    own = noise + _LEAST_VARIANCE + _RIDGE * (rows.diagonal() + np.einsum("ij,ij->i", loadings, loadings))
+    factors = factorize(rows + sparse.diags_array(own))
+    years = len(births)
+    columns = np.hstack([loadings, sensitivity.through_births, mixed])
+    middle = linalg.block_diag(
+        np.eye(loadings.shape[1]), np.block([[0 * births, np.eye(years)], [np.eye(years), -births]])
+    )
+    solved = factors.solve(np.asfortranarray(columns))
+    inner = linalg.lu_factor(middle + columns.T @ solved, check_finite=False)
+    return lambda values: factors.solve(values) - solved @ linalg.lu_solve(inner, solved.T @ values)

@@ -1,0 +1,108 @@
+"""What all places of a level have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from concilia.estimate.joint.place.effects import Coordinates, Part
+from concilia.estimate.joint.place.rows import RowMaker
+from concilia.estimate.joint.place.vector import AccountVector, Stream
+from concilia.estimate.study import Freedom
+from concilia.methods.model_schedules import rogers_castro
+from concilia.model.axes import Flags, Floats
+from concilia.model.rates import COMPONENT_OF
+from concilia.model.routes import band_sums
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """Data tell of each stream in its first ``informed`` years. ``census_dates`` are positions, in order.
+    An event is ``circular`` in the years in which its schedule was made from its own register, and
+    ``timed`` if any register has it.
+
+    Each worker takes a copy of its own, since the cached matrices are not shared safely.
+    """
+
+    vector: AccountVector
+    freedom: Mapping[str, Freedom]
+    informed: Mapping[str, int]
+    census_dates: Sequence[float]
+    top: bool
+    timed: frozenset[str]
+    circular: Mapping[str, Flags]
+
+    def freedom_of(self, event: str) -> Freedom:
+        return self.freedom[COMPONENT_OF[event]]
+
+    @cached_property
+    def periods(self) -> Floats:
+        """``[year, period]``.
+
+        A part of a year at either end of the account belongs to the period beside it.
+        """
+        years = self.vector.years
+        inner = [date for date in self.census_dates if 1 <= date <= years - 1]
+        bounds = np.array(
+            [
+                0,
+                *(date for date, before in zip(inner, [0, *inner], strict=False) if date - before >= 1),
+                years,
+            ]
+        )
+        year = np.arange(years)[:, None]
+        return np.clip(np.minimum(year + 1, bounds[1:]) - np.maximum(year, bounds[:-1]), 0.0, 1.0)
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return Coordinates(self.vector, self.periods)
+
+    @cached_property
+    def row_maker(self) -> RowMaker:
+        return RowMaker(self.vector)
+
+    @cached_property
+    def varying(self) -> list[Stream]:
+        """The streams that have a spread."""
+        return [each for each in self.vector.streams if each.free and each.name not in ("other", "closure")]
+
+    @cached_property
+    def stream_parts(self) -> dict[str, list[Part]]:
+        """A `spread` that the user states is not learned."""
+        parts = {}
+        for stream in self.varying:
+            timed = bool(self.timed & stream.events.keys())
+            own = self.coordinates.stream_parts(stream, self.informed[stream.name], timed=timed, top=self.top)
+            stated = any(self.freedom_of(event).stated for event in stream.events)
+            # A level that is its register's by construction would seem never to vary.
+            circular = any(self.circular[event].any() for event in stream.events)
+            parts[stream.name] = [
+                replace(each, name=None)
+                if stated or (circular and str(each.name).endswith("_level"))
+                else each
+                for each in own
+            ]
+        return parts
+
+    @cached_property
+    def first_parts(self) -> dict[bytes, list[Part]]:
+        """By the first ages of the groups that a place's censuses have; filled as they are met."""
+        return {}
+
+    @cached_property
+    def migrant_ages(self) -> Floats:
+        """By band: a model schedule of migration, with a mean of 1 over the cohorts."""
+        axes = self.vector.axes
+        cells = np.broadcast_to(axes.by_cell(rogers_castro(axes.ages)), (1, *axes.columns))
+        pattern = band_sums(cells, self.vector.bands.cohorts)[0]
+        return pattern * np.prod(axes.cohorts[1:]) / pattern.sum()
+
+    @cached_property
+    def band_shares(self) -> Floats:
+        """Each band's part of its cohort's year."""
+        axes, bands = self.vector.axes, self.vector.bands
+        time = band_sums(np.broadcast_to(axes.time_lived, (1, *axes.columns)), bands.cohorts)[0]
+        return time / np.bincount(bands.cohort, time)[bands.cohort]
