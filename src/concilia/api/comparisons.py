@@ -97,14 +97,18 @@ class Comparisons:
         return self._joined(frames, "fit")
 
     def coverage(self) -> pd.DataFrame:
-        frames = []
-        for number, census in enumerate(self.study.censuses):
+        """Where two censuses have one date, a column tells their tables apart."""
+        frames, censuses = [], self.study.censuses
+        for number, census in enumerate(censuses):
+            named = (
+                {"table": str(census.name)} if len({each.date for each in censuses}) < len(censuses) else {}
+            )
             values = {"counted": census.values, "estimated": measured(census, self.account)}
             frame = self._frame(census, {"date": census.date, **self._labelled(census)}, values)
             counted = frame["counted"].to_numpy()
             coverage = ratio(counted, frame["estimated"].to_numpy(), np.where(counted > 0, np.nan, 1.0))
             bounds = self._ratio_bounds(census, f"census {number}", frame, "counted", coverage)
-            frame = frame.assign(coverage=coverage, **bounds, table=str(census.name), **self._level(census))
+            frame = frame.assign(coverage=coverage, **bounds, **named, **self._level(census))
             frames.append(frame.iloc[np.lexsort([frame[key].cat.codes for key in ("age", "sex", "region")])])
         return self._joined(sorted(frames, key=lambda each: each["date"].iloc[0]), "coverage")
 
