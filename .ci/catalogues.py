@@ -36,7 +36,7 @@ def source_messages() -> Catalog:
 
 def read_catalogue(path: Path) -> Catalog:
     with path.open("rb") as file:
-        return read_po(file, locale=path.name.partition(".")[0], abort_invalid=True)
+        return read_po(file, locale=path.stem, abort_invalid=True)
 
 
 def update(path: Path, messages: Catalog) -> None:

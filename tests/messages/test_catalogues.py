@@ -19,12 +19,8 @@ def source():
     return source_messages()
 
 
-def files(lang):
-    return sorted(catalogue.FOLDER.glob(f"{lang}.*po"))
-
-
 def entries(lang):
-    return [entry for path in files(lang) for entry in read_catalogue(path) if entry.id]
+    return [entry for entry in read_catalogue(catalogue.FOLDER / f"{lang}.po") if entry.id]
 
 
 def keys(messages):
@@ -99,7 +95,7 @@ def test_a_third_language_is_one_more_file(cli, tmp_path, monkeypatch):
 
 
 def test_updating_keeps_translations_and_drops_what_the_source_lost(tmp_path):
-    path = shutil.copy(files("es")[-1], tmp_path / "es.po")
+    path = shutil.copy(catalogue.FOLDER / "es.po", tmp_path / "es.po")
     before, messages = translated_in(path), Catalog()
     context, kept = next(iter(before))
     messages.add(kept, context=context)

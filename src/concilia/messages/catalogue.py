@@ -23,7 +23,7 @@ FOLDER = Path(__file__).parent
 
 
 def languages() -> tuple[str, ...]:
-    return ("en", *sorted({path.name.partition(".")[0] for path in FOLDER.glob("*.po")}))
+    return ("en", *sorted(path.stem for path in FOLDER.glob("*.po")))
 
 
 def template_in(lang: str, template: str, context: str | None, count: float | None) -> str | None:
@@ -38,18 +38,17 @@ def template_in(lang: str, template: str, context: str | None, count: float | No
 def _catalogue(lang: str) -> tuple[Forms, Callable[[int], int]]:
     from babel.messages.pofile import read_po
 
-    forms: Forms = {}
-    rule = "n != 1"
-    for path in sorted(FOLDER.glob(f"{lang}.*po")):
-        # Babel prints its remarks on a file, which are for the tests and not for a command's output.
-        with path.open("rb") as file, redirect_stdout(io.StringIO()):
-            catalogue = read_po(file, locale=lang)
-        rule = catalogue.plural_expr
-        for entry in catalogue:
-            template = entry.id if isinstance(entry.id, str) else entry.id[0]
-            if template and not entry.fuzzy:
-                forms[entry.context, template] = translations(entry)
-    return forms, gettext.c2py(rule)
+    if lang not in languages()[1:]:
+        return {}, gettext.c2py("n != 1")
+    # Babel prints its remarks on a file, which are for the tests and not for a command's output.
+    with (FOLDER / f"{lang}.po").open("rb") as file, redirect_stdout(io.StringIO()):
+        catalogue = read_po(file, locale=lang)
+    forms = {
+        (entry.context, entry.id if isinstance(entry.id, str) else entry.id[0]): translations(entry)
+        for entry in catalogue
+        if entry.id and not entry.fuzzy
+    }
+    return forms, gettext.c2py(catalogue.plural_expr)
 
 
 def translations(entry: Entry) -> tuple[str, ...]:
