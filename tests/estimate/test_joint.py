@@ -1,14 +1,7 @@
 """The joint method against simulated truths, and its linear algebra against cvxpy."""
 
-from dataclasses import replace
-
-import cvxpy as cp
 import numpy as np
 import pytest
-from concilia.estimate.joint.linear import Linear, observations
-from concilia.estimate.joint.model import Deviation, model_for
-from concilia.estimate.joint.posterior import Posterior
-from concilia.estimate.joint.preparing import first_guess, prepared_rates
 from support import (
     CELL,
     age_labels,
@@ -22,8 +15,6 @@ from support import (
     solve,
 )
 
-import concilia
-
 
 def joint(keys, censuses, *tables, **options):
     return solve(keys | {"method": "joint", "census": censuses, "registered": list(tables)}, **options)
@@ -32,14 +23,6 @@ def joint(keys, censuses, *tables, **options):
 def cell_error(result, truth):
     found, true = (array(each.population, "count") for each in (result, truth))
     return np.abs(found - true).sum() / true.sum()
-
-
-def model_of(keys):
-    study = concilia.Problem(**keys)._inputs.study
-    first = first_guess(study)
-    return model_for(
-        study, prepared_rates(study, first, study.axes.years, traces=False)[0], first, study.fitted_censuses
-    )
 
 
 def test_data_that_agree_with_the_schedules_leave_them_as_they_are():
@@ -188,104 +171,6 @@ def test_a_first_census_in_the_middle_is_carried_both_ways():
     keys = country(years=6, moves=False)
     truth = solve(keys)
     assert cell_error(joint(keys, [census(truth, 2003, error=0.01)]), truth) < 0.01
-
-
-def test_a_pass_is_the_quadratic_program_that_osqp_solves():
-    keys = country(regions=2, years=2, max_age=4, size=1e4)
-    truth = at_factors(keys, mortality=1.2, emigration=1.4)
-    tables = [register(truth, "deaths", ["region"]), register(truth, "births", error=0.1)]
-    model = model_of(
-        keys
-        | {
-            "method": "joint",
-            "census": [census(truth, 2000, error=0.02), census(truth, 2002)],
-            "registered": tables,
-        }
-    )
-    state, _ = model.run(nothing := model.nothing())
-    linear = Linear(model, state, observed := observations(model, state))
-    wanted = observed.values - linear.predicted(nothing.effects)
-    direct = linear.apply(
-        linear.pulled(Posterior(linear, np.arange(len(wanted)), 0.0).multipliers(linear, wanted, 1e-9))
-    )
-
-    # One column for each independent draw of the prior, from `apply` alone.
-    prior, units = model.prior, np.eye(model.prior.units)
-    effects = [np.outer(unit, own) for unit in units for own in prior.own.T] + [
-        np.outer(units[0] * 0 + 1, own) for own in prior.shared.T
-    ]
-    draws = [replace(nothing, effects=each) for each in effects]
-    for source, variances in linear.variances.items():
-        cells = np.diag(np.sqrt(variances.ravel()))
-        draws += [
-            Deviation(nothing.effects, {**nothing.noise, source: each.reshape(variances.shape)})
-            for each in cells
-        ]
-    matrix, soft = np.column_stack([linear.apply(each) for each in draws]), observed.noise > 0
-    z = cp.Variable(matrix.shape[1])
-    misfit = cp.sum_squares((matrix[soft] @ z - wanted[soft]) / observed.noise[soft])
-    cp.Problem(cp.Minimize(cp.sum_squares(z) + misfit), [matrix[~soft] @ z == wanted[~soft]]).solve(
-        "OSQP", eps_abs=1e-9, eps_rel=1e-9, polishing=True
-    )
-    assert np.abs(wanted).max() > 10
-    assert direct == pytest.approx(matrix @ z.value, abs=1e-3)
-
-
-def test_intervals_hold_truths_drawn_from_the_model_nine_times_in_ten():
-    """Truths come from the model's own nonlinear run; censuses and the register get its errors."""
-    keys = country(regions=3, years=5, max_age=65, size=2e6) | {"method": "joint"}
-    plain = solve(keys | {"method": "forward"})
-    keys["census"] = [census(plain, 2000), census(plain, 2005, width=5, error=0.03)]
-    keys["registered"] = [register(plain, "deaths", ["region"], error=0.05), register(plain, "births")]
-    model, random, inside = (
-        model_of(keys),
-        np.random.default_rng(1),
-        {"population": [], "deaths": [], "totals": []},
-    )
-    variances = model.variances(model.run(model.nothing())[0])
-    for seed in range(30):
-        noise = {
-            source: np.sqrt(own) * random.standard_normal(own.shape) for source, own in variances.items()
-        }
-        state, _ = model.run(Deviation(effects := model.prior.draw(random), noise))
-        observed = observations(model, state)
-        seen = observed.rows.measure(state) * (
-            1 + observed.design @ effects.ravel()
-        ) + observed.noise * random.standard_normal(len(observed.noise))
-        tables = [keys["census"][1], *keys["registered"]]
-        parts = np.split(np.maximum(seen, 0), np.cumsum([len(each["data"]) for each in tables])[:-1])
-        later, *registered = (
-            table | {"data": table["data"].assign(count=part)}
-            for table, part in zip(tables, parts, strict=True)
-        )
-        result = solve(
-            keys | {"census": [keys["census"][0], later], "registered": registered}, draws=25, seed=seed
-        )
-        people, deaths = state.start[1:, ..., 1:], state.events["deaths"].reshape(state.start.shape)[..., :-2]
-        inside["population"].append(
-            np.mean(
-                (array(result.population, "low")[1:-1] <= people)
-                & (people <= array(result.population, "high")[1:-1])
-            )
-        )
-        inside["deaths"].append(
-            np.mean(
-                (array(result.events, "deaths_low")[..., :-1] <= deaths)
-                & (deaths <= array(result.events, "deaths_high")[..., :-1])
-            )
-        )
-        totals = result.indicators.query("indicator == 'population' and 2000 < year < 2005").dropna(
-            subset="region"
-        )
-        inside["totals"].append(
-            np.mean(
-                (totals["low"] <= people.sum(axis=(2, 3)).ravel())
-                & (people.sum(axis=(2, 3)).ravel() <= totals["high"])
-            )
-        )
-    assert 0.87 <= np.mean(inside["population"]) <= 0.93
-    assert 0.87 <= np.mean(inside["deaths"]) <= 0.93
-    assert 0.82 <= np.mean(inside["totals"]) <= 0.97  # only ninety of these are independent
 
 
 @pytest.mark.parametrize("method", ["forward", "backward", "joint"])

@@ -268,7 +268,7 @@ def random_rates(random, axes, level, zeros, pairs):
 
 
 def check_contract(axes, years):
-    verify(Account(axes, years), [])
+    verify(Account(axes, years), [], outside=False)
     for year in years:
         np.testing.assert_allclose(year.start[..., 0], year.events["births"].sum(axis=(2, 3)))
         np.testing.assert_allclose(year.end.sum(axis=0), year.nation.end[0], rtol=1e-9, atol=1e-6)

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
-from concilia.solver.blocks import BlockInverse, Loadings
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -14,6 +14,7 @@ from concilia.solver.direct import solve_directly
 from concilia.solver.elastic import certificate, least_relaxation
 from concilia.solver.least_change import solve_in_cvxpy, solve_least_change
 from concilia.solver.problem import LeastChange
+from concilia.solver.projection import Projection
 
 
 def problem_of(seed, bounded):
@@ -82,25 +83,16 @@ def test_a_proof_names_only_the_rows_in_conflict():
     assert certificate(bounded, relaxation, 3).at_high.tolist() == [False, False, False, True]
 
 
-@pytest.mark.parametrize("dense_rows", [1200, 0])
-def test_the_block_inverse_is_exact_when_only_effects_link_the_blocks(monkeypatch, dense_rows):
-    monkeypatch.setattr("concilia.solver.blocks._DENSE_ROWS", dense_rows)
-    random, units, kinds = np.random.default_rng(0), 3, 4
-    block = np.repeat(np.arange(units), 5)
-    matrix = random.normal(size=(15, units * kinds)) * (block[:, None] == np.arange(units * kinds) // kinds)
-    own, shared = np.diag(random.uniform(0.5, 1, kinds)), random.normal(size=(kinds, 2))
-    centred, weights = np.array([1.0, 1, 0, 0]), np.array([0.6, 0.3, 0.1])
-    centring = np.eye(units * kinds) - np.kron(np.outer(np.ones(units), weights), np.diag(centred))
-    effects = centring @ np.kron(np.eye(units), own @ own.T) @ centring.T + np.kron(
-        np.ones((units, units)), shared @ shared.T
-    )
-    noise, wanted = np.diag(random.uniform(0.5, 1, 15)), random.normal(size=15)
-    inverse = BlockInverse(
-        sparse.csr_array(noise),
-        Loadings(sparse.csr_array(matrix), own, shared, centred, weights),
-        block,
-        units,
-    )
-    assert inverse(wanted) == pytest.approx(
-        np.linalg.solve(noise + matrix @ effects @ matrix.T, wanted), rel=1e-6
-    )
+@pytest.mark.parametrize("seed", range(5))
+def test_a_projection_is_the_quadratic_program_that_cvxpy_solves(seed):
+    random = np.random.default_rng(seed)
+    matrix, signed = random.normal(size=(6, 30)) * (random.random((6, 30)) < 0.4), random.random(30) < 0.2
+    target, variance = matrix @ random.exponential(size=30), random.uniform(0.1, 3, 30)
+    projection = Projection(sparse.csr_array(matrix), target, variance, signed, np.zeros(6, bool))
+    for anchor in random.normal(0.5, 1, (3, 30)):
+        x = cp.Variable(30)
+        cp.Problem(
+            cp.Minimize(cp.sum_squares((x - anchor) / np.sqrt(variance))),
+            [matrix @ x == target, x[~signed] >= 0],
+        ).solve("CLARABEL")
+        assert projection.nearest(anchor) == pytest.approx(x.value, abs=1e-3)

@@ -20,6 +20,7 @@ _REFINEMENTS = 6
 # Relative to a row's own variance. Where redundant rows disagree, those that ``give_way`` take the gap.
 _RIDGE, _RIDGE_GIVING_WAY = 1e-14, 1e-10
 _NEGLIGIBLE = 1e-9
+_TRACE = 1e-30  # keeps the entries of a variable on zero, so that one ordering of the rows serves throughout
 
 
 class Projection:
@@ -34,14 +35,19 @@ class Projection:
         self._transposed = self._matrix.T
         self._ridge = np.where(size > 0, np.where(give_way, _RIDGE_GIVING_WAY, _RIDGE), 1.0)
         self.target, self.variance, self._unbounded = target, variance, signed | (variance == 0)
+        self._factors: qdldl.Solver = None
+        self._pattern = b""
         self._hold(np.zeros(len(variance), bool))
 
     def _hold(self, on_zero: Flags) -> None:
         self._on_zero, self.free_variance = on_zero, np.where(on_zero, 0.0, self.variance)
         weighted = self._matrix.copy()
-        weighted.data = weighted.data * self.free_variance[weighted.indices]
-        system = weighted @ self._transposed + sparse.diags_array(self._ridge)
-        self._factors = qdldl.Solver(sparse.triu(system, format="csc"), upper=True)
+        weighted.data = weighted.data * (self.free_variance + _TRACE * self.variance)[weighted.indices]
+        system = sparse.triu(weighted @ self._transposed + sparse.diags_array(self._ridge), format="csc")
+        if (pattern := system.indptr.tobytes() + system.indices.tobytes()) == self._pattern:
+            self._factors.update(system, upper=True)
+        else:
+            self._factors, self._pattern = qdldl.Solver(system, upper=True), pattern
 
     def nearest(self, anchor: Floats) -> Floats | None:
         """None if the variables on zero do not settle. Rows that cannot hold are met as nearly as may be."""

@@ -20,7 +20,7 @@ from concilia.estimate.workers import results_of
 from concilia.messages import pgettext
 from concilia.model.axes import Floats
 
-_WORTH_WORKERS = 300  # places in a level, to repay starting processes
+_WORTH_WORKERS = 150  # places in a level, to repay starting processes
 
 
 @dataclass(eq=False)
@@ -54,8 +54,12 @@ class Descent:
 
     def _estimates(self, level: int, children: Sequence[np.ndarray]) -> Iterator[tuple[Fit, Closed]]:
         workers = self.hierarchy.study.workers
-        if len(children) == 1 or (workers.executor is None and len(self.x[level]) < _WORTH_WORKERS):
-            yield from map(partial(estimated, advance=self._advance), self.families(level))
+        many = len(self.x[level]) >= _WORTH_WORKERS
+        if len(children) == 1 or not (many or workers.executor):
+            yield from map(
+                partial(estimated, advance=self._advance, workers=workers if many else None),
+                self.families(level),
+            )
             return
         for places, result in zip(
             children, results_of(estimated, self.families(level), workers), strict=True

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from concilia.estimate.checks.conflicts import persons
-from concilia.estimate.checks.review import MANY_SD, measured, warn_of_miss
+from concilia.estimate.checks.review import MANY_SD, measured, warn_of_miss, warn_of_misses
 from concilia.estimate.joint.descent import Descent
 from concilia.estimate.joint.family.passes import MOST_PASSES, SETTLED, Fit, Miss
 from concilia.estimate.joint.place import closure, effects
@@ -15,12 +16,14 @@ from concilia.estimate.joint.place.errors import HEAPING, NOISE, SYSTEMATIC
 from concilia.estimate.joint.place.model import SHOCKS
 from concilia.estimate.joint.place.prior import CELL_SPREAD
 from concilia.estimate.observed import Census, Evidence, Figures
+from concilia.estimate.study import Study
 from concilia.messages import _, joined
 from concilia.messages.terms import term
 from concilia.model.account import Account
-from concilia.model.axes import ratio
+from concilia.model.axes import Floats, by_age_at_end, ratio, with_newborn
 
 _MANY_ERRORS = 3.0
+_ODD_SD, _ODD_SHARE = 8.0, 0.25  # of a cohort, beyond both its neighbours
 _REFUTED = 2.0  # times the stated error
 
 
@@ -85,7 +88,10 @@ def warn_of_trouble(descent: Descent, account: Account) -> None:
             _warn_of_misses(descent, number, source)
     for census in (each for each in hierarchy.censuses if each.error):
         _warn_of_coverage(descent, census, account)
-    _warn_of_shocks(descent)
+    warn_of_misses(
+        hierarchy.study, account, [each for each in hierarchy.study.registers if each in hierarchy.lone]
+    )
+    _warn_of_odd_cohorts(hierarchy.study, account)
 
 
 def _fits_of(descent: Descent, source: Figures) -> Iterator[Fit]:
@@ -156,33 +162,38 @@ def _warn_of_coverage(descent: Descent, census: Census, account: Account) -> Non
         )
 
 
-def _warn_of_shocks(descent: Descent) -> None:
-    hierarchy = descent.hierarchy
-    vector, axes = hierarchy.settings[0].vector, hierarchy.study.axes
-    shocks = [
-        (each, places)
-        for fit, places in zip(descent.fits[0], hierarchy.children(0), strict=True)
-        for each in fit.shocks
-    ]
-    for stream in hierarchy.settings[0].varying:
-        cells = vector.slices[stream.name]
-        if not (own := [pair for pair in shocks if cells.start <= pair[0].entry < cells.stop]):
+def _warn_of_odd_cohorts(study: Study, account: Account) -> None:
+    """An exact figure that is simply wrong can often be met, by absurd migration or deaths in one cohort."""
+    axes = study.axes
+    dates = sorted(
+        {0, *(int(np.clip(round(each.position), 0, len(account.years))) for each in study.fitted_censuses)}
+    )
+    for first, last in pairwise(dates):
+        change: Floats = np.zeros(axes.populations)
+        for year in account.years[first:last]:
+            change = by_age_at_end(with_newborn(change) + year.change)
+        people, change = account.population[last][..., :-1], change[..., :-1]
+        size = np.maximum(people, people - change)
+        rate, beside = ratio(change, people - change + 1), (np.s_[..., :-2], np.s_[..., 2:])
+        near = [rate[each] * (people - change + 1)[..., 1:-1] for each in beside]
+        usual = np.clip(own := change[..., 1:-1], np.minimum(*near), np.maximum(*near))
+        size = np.maximum(*(size[each] for each in beside))
+        excess = np.abs(own - usual) - np.maximum(_ODD_SHARE * size, _ODD_SD * np.sqrt(size + 10))
+        if not excess.size or excess.max() <= 0:
             continue
-        worst, places = max(own, key=lambda pair: pair[0].distance)
-        year, band = divmod(worst.entry - cells.start, vector.bands.count(stream.name))
-        sex, cohort = divmod(int(vector.bands.cohort[band]), axes.max_age + 2)
-        hierarchy.study.notes.warn(
+        region, sex, age = np.unravel_index(excess.argmax(), excess.shape)
+        study.notes.warn(
             _(
-                "To meet the data, {event} is far from its age pattern in {count:,} cells. The farthest "
-                "({where}, age {age} at the end) has {events}, where {usual} would be usual. Check the "
-                "exact figures for that cohort, or give their tables an `error`.",
-                event=term(stream.name),
-                count=len(own),
-                where=joined(
-                    ", ", [axes.first_year + year, axes.regions[places[worst.place]], term(axes.sexes[sex])]
-                ),
-                age=axes.age_labels[min(cohort, axes.max_age)],
-                events=persons(worst.events),
-                usual=persons(worst.usual),
+                "To meet the data, the change by migration and deaths is far from its age pattern in "
+                "{count:,} cohorts. The farthest ({where}, aged {age} in {year}) has {change}, where "
+                "{usual} would be usual. Check the exact figures for that cohort, or give their tables an "
+                "`error`.",
+                count=int((excess > 0).sum()),
+                where=joined(", ", [axes.regions[region], term(axes.sexes[sex])]),
+                age=age + 1,
+                year=axes.first_year + last,
+                change=persons(float(own[region, sex, age].round())),
+                usual=persons(float(usual[region, sex, age].round())),
             )
         )
+        return

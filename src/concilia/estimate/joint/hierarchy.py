@@ -53,6 +53,7 @@ class Hierarchy:
     study: Study
     censuses: Sequence[Census]
     projection: Sequence[Projected]
+    lone: Sequence[Figures] = ()  # left out of the places' own fits
 
     @property
     def years(self) -> int:
@@ -108,11 +109,20 @@ class Hierarchy:
 
     @cached_property
     def tables(self) -> list[list[LevelTable]]:
-        return [self.summing.tables_at(level, self.sources) for level in range(self.top + 1)]
+        lone = [*self.lone, *(table for each in self.lone for table in getattr(each, "tables", ()))]
+        return [
+            [
+                each
+                for each in self.summing.tables_at(level, self.sources)
+                if self.sources[each.number] not in lone
+            ]
+            for level in range(self.top + 1)
+        ]
 
     @cached_property
     def surveys(self) -> list[list[Survey]]:
-        return [surveys_at(self.study, level, self.top, self.expected) for level in range(self.top + 1)]
+        study = replace(self.study, evidence=[each for each in self.study.evidence if each not in self.lone])
+        return [surveys_at(study, level, self.top, self.expected) for level in range(self.top + 1)]
 
     @cached_property
     def _events(self) -> list[str]:

@@ -29,8 +29,17 @@ def contradiction_of(descent: Descent) -> ContradictionError | None:
             )
         ]
         if found:
-            return conflicts.contradiction([_with_closure_hint(hierarchy, each) for each in found])
+            return conflicts.contradiction(
+                [_with_closure_hint(hierarchy, _from_the_start(hierarchy, each)) for each in found]
+            )
     return None
+
+
+def _from_the_start(hierarchy: Hierarchy, conflict: Conflict) -> Conflict:
+    """An only census is what the account starts from, and not one of the figures at odds."""
+    if len(hierarchy.censuses) > 1 or len(conflict.events) < 2:
+        return conflict
+    return replace(conflict, events=tuple(each for each in conflict.events if each != "census"))
 
 
 def _with_closure_hint(hierarchy: Hierarchy, conflict: Conflict) -> Conflict:

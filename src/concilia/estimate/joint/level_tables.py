@@ -20,7 +20,7 @@ from concilia.model.geography import Geography
 from concilia.model.routes import Pairs
 
 POPULATION = "population"
-_GROSS_MOVES = ("moves", "moves_out", "moves_in")
+GROSS_MOVES = ("moves", "moves_out", "moves_in")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ class Summing:
         for number, source in enumerate(sources):
             if isinstance(source, Census):
                 tables.append(self._census(level, number, source))
-            elif isinstance(source, Register) and source.event not in _GROSS_MOVES:
+            elif isinstance(source, Register) and source.event not in GROSS_MOVES:
                 tables.append(self._register(level, number, source))
             elif isinstance(source, Register) and (source.region >= 0).all() and source.level <= level:
                 for event in ("moves_in", "moves_out") if source.event == "moves" else (source.event,):
@@ -96,6 +96,10 @@ class Summing:
             ends = [(event, source) for event, (_number, source) in margins.items()]
             tables.append(self._moves(level, margins["moves_in"][0], ends))
         return [each for each in tables if len(each.values) and (each.data or not each.sd.all())]
+
+    def of_regions(self, source: Census | Register) -> LevelTable:
+        """Figure for figure, whatever its level. It is not of gross moves."""
+        return self._census(0, -1, source) if isinstance(source, Census) else self._register(0, -1, source)
 
     def _census(self, level: int, number: int, census: Census) -> LevelTable:
         cells = census.cells.reshape(len(census.cells), -1)

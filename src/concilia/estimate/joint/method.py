@@ -14,6 +14,7 @@ from concilia.estimate.joint.diagnosis import learned, warn_of_trouble
 from concilia.estimate.joint.going_on import projection_after
 from concilia.estimate.joint.hierarchy import Hierarchy, informed_years
 from concilia.estimate.joint.impasses import contradiction_of
+from concilia.estimate.joint.lone_figures import lone_sources
 from concilia.estimate.joint.projection import first_guess, projected
 from concilia.estimate.joint.script import add_terms
 from concilia.estimate.observed import HALF_A_PERSON
@@ -29,7 +30,8 @@ from concilia.model.account import Account
 def joint(study: Study) -> Estimate:
     opened, censuses = with_outside(study), study.fitted_censuses
     years = informed_years(study, censuses)
-    descent = Descent(Hierarchy(study, censuses, projected(opened, years, [first_guess(opened)])))
+    hierarchy = Hierarchy(study, censuses, projected(opened, years, [first_guess(opened)]))
+    descent = Descent(replace(hierarchy, lone=lone) if (lone := lone_sources(hierarchy)) else hierarchy)
     descent.run()
     if not descent.impasses[0]:
         add_terms(descent)

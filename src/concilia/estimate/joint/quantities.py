@@ -13,23 +13,26 @@ from concilia.estimate.joint.place.rows import event_sums, stacked
 from concilia.estimate.joint.place.surveys import cells_of, indicator_row
 from concilia.estimate.joint.place.vector import ENDS, AccountVector
 from concilia.estimate.terms import Quantity
-from concilia.model.axes import Floats, Ints, ratio
-from concilia.model.indicator_slopes import slopes
+from concilia.model.axes import Flags, Floats, Ints, ratio
+from concilia.model.indicator_slopes import event_of, slopes
 from concilia.model.rates import EVENT_OF
 
 #: A value, a row for each region that it covers, and the persons on those rows in one unit of the value.
 Linear = tuple[float, dict[int, sparse.csr_array], float]
 
 
-def linear_quantities(
-    descent: Descent, quantities: Sequence[tuple[int, Quantity]]
+def linear_quantity(descent: Descent, year: int, quantity: Quantity) -> Linear:
+    if quantity.kind == "indicator":
+        return linear_indicator(descent, quantity.name, [year], quantity.units, quantity.sexes)
+    return (_factor if quantity.kind == "factor" else _count)(descent, year, quantity)
+
+
+def as_arrays(
+    descent: Descent, quantities: Sequence[Linear]
 ) -> tuple[Floats, list[sparse.csr_array], Floats]:
     """Their values; for each region, ``[quantity, entry]`` in persons; and the persons in each one's unit."""
     size = descent.hierarchy.settings[0].vector.size
-    makers = {"factor": _factor, "indicator": _indicator}
-    values, rows, persons = zip(
-        *(makers.get(each.kind, _count)(descent, year, each) for year, each in quantities), strict=True
-    )
+    values, rows, persons = zip(*quantities, strict=True)
     nothing = sparse.csr_array((1, size))
     by_region = [
         stacked([each.get(region, nothing) for each in rows], size) for region in range(len(descent.x[0]))
@@ -72,16 +75,22 @@ def _factor(descent: Descent, year: int, quantity: Quantity) -> Linear:
     )
 
 
-def _indicator(descent: Descent, year: int, quantity: Quantity) -> Linear:
-    hierarchy, x, name = descent.hierarchy, descent.x[0], quantity.name
-    vector, regions = hierarchy.settings[0].vector, np.flatnonzero(quantity.units).tolist()
-    expected = {n: hierarchy.expected[0].of(n) for n in regions}
-    events, exposure = np.sum([cells_of(vector, expected[n], x[n], name, year) for n in regions], axis=0)
-    sexes = quantity.sexes
-    linear = slopes(name, vector.axes, events, exposure, sexes, hierarchy.study.schedules.sex_shares)
-    persons = float(ratio(events.sum(), np.abs(linear.on_events * events).sum(), 1.0))
-    rows = {
-        n: sparse.csr_array(persons * indicator_row(vector, expected[n], x[n], name, year, linear)[None])
-        for n in regions
-    }
-    return linear.value, rows, persons
+def linear_indicator(
+    descent: Descent, name: str, years: Sequence[int], regions: Flags, sexes: Flags
+) -> Linear:
+    """Its mean over these years."""
+    hierarchy, x = descent.hierarchy, descent.x[0]
+    vector, shares = hierarchy.settings[0].vector, hierarchy.study.schedules.sex_shares
+    expected = {n: hierarchy.expected[0].of(n) for n in np.flatnonzero(regions).tolist()}
+    value, persons, rows = 0.0, 1.0, {n: np.zeros(vector.size) for n in expected}
+    for year in years:
+        events, exposure = np.sum(
+            [cells_of(vector, own, x[n], name, year) for n, own in expected.items()], axis=0
+        )
+        linear = slopes(name, vector.axes, events, exposure, sexes, shares)
+        value += linear.value / len(years)
+        for n, row in rows.items():
+            row += indicator_row(vector, expected[n], x[n], name, year, linear) / len(years)
+    if steepest := max(np.abs(vector.view(row, event_of(name))).max() for row in rows.values()):
+        persons = 1 / steepest
+    return value, {n: sparse.csr_array(persons * row[None]) for n, row in rows.items()}, persons

@@ -24,6 +24,8 @@ from concilia.estimate.joint.place.rows import joined_values
 from concilia.estimate.joint.place.vector import ENDS, FIRST, AccountVector
 from concilia.model.axes import Floats
 
+_ROUNDING = 1e-3  # persons: what the solves leave in a cell that an exact figure gives
+
 
 @dataclass(frozen=True, eq=False)
 class PlacePosterior:
@@ -59,7 +61,8 @@ class PlacePosterior:
         noise += unseen.sources(sd[:, None] * random.standard_normal((len(sd), count)))
         seen = model.loadings @ effects + model.sensitivity.apply(noise)
         seen += np.sqrt(model.figure_noise(self.spreads))[:, None] * random.standard_normal(seen.shape)
-        return self._less_what_is_seen(model.effects.sources(effects) + noise, seen)
+        errors = self._less_what_is_seen(model.effects.sources(effects) + noise, seen)
+        return np.where(np.abs(errors) < _ROUNDING, 0.0, errors)
 
     def covariance_with(self, rows: sparse.csr_array) -> Floats:
         """``[entry, row]``."""

@@ -125,8 +125,7 @@ class _Closing:
             ((each.sd == 0) & (each.sharers == 1))[each.index[place][each.index[place] >= 0]].any()
             for each in family.tables
         )
-        bounded = any(setting.freedom_of(event).bounded for each in setting.varying for event in each.events)
-        if not nets or exact or bounded or vector.stream_of("closure") or x[~vector.signed].min() < 0:
+        if not nets or exact or setting.bounded or vector.stream_of("closure") or x[~vector.signed].min() < 0:
             return False
         gaps = (vector.balance @ x).reshape(vector.shapes[ENDS])
         vector.view(x, nets[-1].name)[...] += vector.on_bands(gaps) * setting.band_shares

@@ -51,7 +51,7 @@ def place_constraints(family: Family, place: int, x: Floats, *, moves_held: bool
         [(each.table, each.figures[own]) for each, own in chosen],
         stacked(matrices, setting.vector.size),
         joined_values(targets),
-        limits_of(setting, expected, moves=not moves_held),
+        limits_of(setting, expected, x, exact=True, moves=not moves_held),
         _variance(family, place, x, moves_held),
     )
 

@@ -15,19 +15,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from concilia.estimate.joint.place import posterior
 from concilia.estimate.joint.place.effects import YOUNG
-from concilia.estimate.joint.place.errors import COVERAGE_LEVEL, COVERAGE_PATTERN, HEAPING, NOISE, SYSTEMATIC
+from concilia.estimate.joint.place.errors import COVERAGE_PATTERN, HEAPING, NOISE, SYSTEMATIC
 from concilia.estimate.joint.place.model import SHOCKS, PlaceModel, Spreads
 from concilia.model.axes import Floats
 
 _OWN_WEIGHT, _AGE_WEIGHT = 6.0, 2.0  # pseudo-observations
 _LOG_SPREAD, _AGE_LOG_SPREAD = 2.3, 1.5  # of a shared variance: ten times it is one standard deviation
 _WIDEST_ERROR = 3.0  # times its stated size, for a table's systematic errors; and the inverse for its noise
-_OF_TABLES = (COVERAGE_LEVEL, COVERAGE_PATTERN, HEAPING, SYSTEMATIC, NOISE)
+_OF_TABLES = (COVERAGE_PATTERN, HEAPING, SYSTEMATIC, NOISE)
 
 
 def is_of_tables(name: str) -> bool:
@@ -56,58 +55,87 @@ def applied(spreads: Spreads) -> Spreads:
 
 
 class Likelihood:
-    """Of one place's learning rows, which are few enough for dense matrices."""
+    """Of one place's learning rows, which are few enough for dense matrices.
+
+    Each part keeps its covariance of the rows, as a lower triangle. Only the single ages' changes its shape.
+    """
 
     def __init__(self, model: PlaceModel, own: Spreads) -> None:
-        self.model, sums = model, model.learning_rows
-        sensitivity, self.loadings, self.misfit, self.noise = (
-            model.sensitivity,
-            model.loadings,
-            model.misfit,
-            model.noise,
-        )
-        self.table = model.table_of
+        sums, sensitivity, loadings = model.learning_rows, model.sensitivity, model.loadings
+        self._misfit, self._noise, self._table = model.misfit, model.noise, model.table_of
         if sums is not None:
-            sensitivity, self.table = sensitivity.summed(sums), self.table[sums.indices[sums.indptr[:-1]]]
-            self.loadings, self.misfit, self.noise = (
-                sums @ self.loadings,
-                sums @ self.misfit,
-                sums @ self.noise,
+            sensitivity, self._table = sensitivity.summed(sums), self._table[sums.indices[sums.indptr[:-1]]]
+            loadings, self._misfit, self._noise = sums @ loadings, sums @ self._misfit, sums @ self._noise
+        self._age_count = len(model.setting.vector.axes.ages)
+        self._soft_tables = np.unique(self._table[(self._noise > 0) & (self._table >= 0)])
+        self._by_age = [
+            (each, loadings[:, own]) for each, own in model.effects.columns if each.ages is not None
+        ]
+        self._covariances: dict[str | None, Floats] = {}
+        if not len(self._noise):
+            return
+        self._covariances[None] = _lower(posterior.noise_covariance(sensitivity, model.chance(own)))
+        for part, columns in model.effects.columns:
+            if part.ages is None:
+                self._covariances[part.name] = _with_squares(
+                    self._covariances.get(part.name), loadings[:, columns]
+                )
+        if model.prior.shocks.any():
+            shocks = _lower(posterior.noise_covariance(sensitivity, model.prior.shocks))
+            # Where registers give migration by age, the censuses have nothing to teach of its shocks.
+            name = SHOCKS if "passing_pattern" in self._covariances else None
+            self._covariances[name] = self._covariances.get(name, 0.0) + shocks * (
+                1.0 if name else own.of(SHOCKS)
             )
-        self.chance = posterior.noise_covariance(sensitivity, model.chance(own))
-        self.shocks = (
-            posterior.noise_covariance(sensitivity, model.prior.shocks) if model.prior.shocks.any() else None
-        )
-        self.soft_tables = np.unique(self.table[(self.noise > 0) & (self.table >= 0)])
 
     def statistics(self, spreads: Spreads) -> Statistics:
-        model, noise = self.model, self.noise.copy()
-        ages = np.zeros((2, len(model.setting.vector.axes.ages)))
+        noise, ages = self._noise.copy(), np.zeros((2, self._age_count))
         if not len(noise):
             return Statistics({}, ages)
-        for number in self.soft_tables:
-            noise[self.table == number] *= spreads.of(f"{NOISE} {number}")
-        loadings = self.loadings * np.sqrt(model.effect_variances(spreads))
-        cells = self.chance if self.shocks is None else self.chance + spreads.of(SHOCKS) * self.shocks
-        factor = posterior.cholesky(cells, loadings, noise)
-        multipliers = posterior.dense_inverse(factor)(self.misfit)
-        whitened = linalg.solve_triangular(factor, loadings, lower=True, check_finite=False)
-        by_effect = np.stack([(multipliers @ loadings) ** 2, np.einsum("ij,ij->j", whitened, whitened)])
+        for number in self._soft_tables:
+            noise[self._table == number] *= spreads.of(f"{NOISE} {number}")
+        total = np.zeros((len(noise),) * 2, order="F")
+        for name, covariance in self._covariances.items():
+            blas.daxpy(covariance.ravel("K"), total.ravel("K"), a=spreads.of(name))
+        by_age = np.broadcast_to(spreads.ages, self._age_count)
+        single = [
+            (part, own * np.sqrt(spreads.of(part.name) * by_age[part.ages])) for part, own in self._by_age
+        ]
+        for _part, loadings in single:
+            total = _with_squares(total, loadings)
+        factor = posterior.factor_with_noise(total, noise)
+        multipliers = posterior.dense_inverse(factor)(self._misfit)
         parts: dict[str, Floats] = {}
-        for part, columns in model.effects.columns:
-            if part.name is not None:
-                parts[part.name] = parts.get(part.name, 0.0) + by_effect[:, columns].sum(axis=1)
-            if part.name is not None and part.ages is not None:
-                ages += [np.bincount(part.ages, each, ages.shape[1]) for each in by_effect[:, columns]]
-        lower = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
-        diagonal = lower.diagonal()
-        if self.shocks is not None and any(part.name == "passing_pattern" for part in model.effects.parts):
-            trace = 2 * np.einsum("ij,ij->", lower, self.shocks) - diagonal @ self.shocks.diagonal()
-            parts[SHOCKS] = spreads.of(SHOCKS) * np.array([multipliers @ self.shocks @ multipliers, trace])
-        for number in self.soft_tables:
-            own = noise * (self.table == number)
-            parts[f"{NOISE} {number}"] = np.array([own @ multipliers**2, own @ diagonal])
+        for part, loadings in (each for each in single if each[0].name):
+            whitened = blas.dtrsm(1.0, factor, loadings.T, side=1, lower=1, trans_a=1)
+            by_effect = np.stack([(multipliers @ loadings) ** 2, np.einsum("ij,ij->i", whitened, whitened)])
+            parts[str(part.name)] = parts.get(str(part.name), 0.0) + by_effect.sum(axis=1)
+            ages += [np.bincount(np.asarray(part.ages), each, self._age_count) for each in by_effect]
+        inverse = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
+        for name, covariance in self._covariances.items():
+            if name is not None:
+                trace = (
+                    2 * inverse.ravel("K") @ covariance.ravel("K")
+                    - inverse.diagonal() @ covariance.diagonal()
+                )
+                energy = multipliers @ blas.dsymv(1.0, covariance, multipliers, lower=1)
+                parts[name] = spreads.of(name) * np.array([energy, trace])
+        for number in self._soft_tables:
+            own = noise * (self._table == number)
+            parts[f"{NOISE} {number}"] = np.array([own @ multipliers**2, own @ inverse.diagonal()])
         return Statistics(parts, ages)
+
+
+def _lower(covariance: Floats) -> Floats:
+    return np.triu(covariance).T
+
+
+def _with_squares(lower: Floats | None, loadings: Floats) -> Floats:
+    """Add L Lᵀ to a lower triangle, in place."""
+    lower = np.zeros((len(loadings),) * 2, order="F") if lower is None else lower
+    return (
+        blas.dsyrk(1.0, loadings.T, 1.0, lower, trans=1, lower=1, overwrite_c=1) if loadings.size else lower
+    )
 
 
 def updated(

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
 from concilia.estimate.joint.family.closing import Closed, closed
-from concilia.estimate.joint.family.learning import Likelihood, applied, combined, updated
+from concilia.estimate.joint.family.learning import Likelihood, Statistics, applied, combined, updated
 from concilia.estimate.joint.family.siblings import Family, Linearization
 from concilia.estimate.joint.family.tie import tie
 from concilia.estimate.joint.place.model import PlaceModel, Solution, Spreads
 from concilia.estimate.joint.place.vector import DEATHS, ENDS, AccountVector
+from concilia.estimate.workers import Workers, results_of
 from concilia.model.axes import Floats, ratio
 
 MOST_PASSES = 30
 SETTLED = 2e-4  # the part of the population that a pass of the top place may still move
 _LEARNING_PASSES, _SHARED_STEPS, _OWN_STEPS = 4, 8, 2
 _SAMPLE = 16  # places that start the shared spreads
-_MANY_SD, _ENOUGH_PERSONS = 8.0, 25.0
+_PLACES_IN_A_TASK = 24
 
 
 @dataclass(frozen=True)
@@ -32,17 +34,6 @@ class Miss:
     distance: float
 
 
-@dataclass(frozen=True)
-class Shock:
-    """A cell with far more or fewer events than its age pattern gives it."""
-
-    distance: float
-    place: int
-    entry: int
-    events: float
-    usual: float
-
-
 @dataclass(eq=False)
 class Fit:
     """``x[place, entry]`` after some ``passes``, of which the last ``moved`` this part of the population."""
@@ -53,25 +44,35 @@ class Fit:
     passes: int = 0
     moved: float = 0.0
     misses: list[Miss] = field(default_factory=list)
-    shocks: list[Shock] = field(default_factory=list)
 
     def spreads(self, place: int) -> Spreads:
         return applied(combined(self.shared, self.own[place]))
 
 
-def estimated(family: Family, advance: Callable[[float], None] = lambda places: None) -> tuple[Fit, Closed]:
-    """``advance`` is told of each part of a place's work that is done."""
+def estimated(
+    family: Family, advance: Callable[[float], None] = lambda places: None, workers: Workers | None = None
+) -> tuple[Fit, Closed]:
+    """``advance`` is told of each part of a place's work that is done. ``workers`` share out the places."""
     family = replace(family, setting=replace(family.setting))
     vector = family.setting.vector
     fit = Fit(family.expected.projection(vector), Spreads(), [Spreads()] * len(family))
     if family.parent is None:
         _until_settled(family, fit)
+        if family.setting.bounded:
+            _pass(family, fit, learn=False, last=True)
     else:
         # The parent has settled what is far from linear. The first pass finds each place's size.
         passes = 3 if family.surveys or any(each.held for each in vector.streams) else 2
-        for _number in range(passes):
+        for number in range(passes):
             tie(vector, fit.x, family.parent, family.gross(fit.x))
-            _pass(family, fit, learn=True, advance=lambda: advance(1 / passes))
+            _pass(
+                family,
+                fit,
+                learn=True,
+                last=number == passes - 1,
+                advance=lambda: advance(1 / passes),
+                workers=workers,
+            )
     account = closed(family, fit.x)
     fit.x = account.x
     return fit, account
@@ -99,36 +100,79 @@ def _moved(vector: AccountVector, before: Floats, after: Floats) -> float:
     )
 
 
-def _pass(family: Family, fit: Fit, *, learn: bool, advance: Callable[[], None] = lambda: None) -> None:
-    linear = Linearization(family, fit.x, skewed=family.parent is None and fit.passes > 0)
+@dataclass(frozen=True, eq=False)
+class _Fitted:
+    """One place after a pass. Its ``statistics`` are at the spreads that it had ``before`` its last step."""
+
+    x: Floats
+    own: Spreads
+    before: Spreads
+    statistics: Statistics | None
+    misses: list[Miss]
+
+
+def _pass(
+    family: Family,
+    fit: Fit,
+    *,
+    learn: bool,
+    last: bool = False,
+    advance: Callable[[], None] = lambda: None,
+    workers: Workers | None = None,
+) -> None:
+    linear = Linearization(family, fit.x, skewed=family.parent is None and fit.passes > 0, last=last)
     sample = _sample(family, fit.x) if learn and (fit.passes == 0 or len(family) <= _SAMPLE) else []
     models = {place: linear.model(place) for place in sample}
-    likelihoods = {place: Likelihood(models[place], fit.own[place]) for place in sample}
-    for _step in range(_SHARED_STEPS if sample else 0):
-        statistics = [each.statistics(combined(fit.shared, fit.own[n])) for n, each in likelihoods.items()]
-        fit.shared, own = updated(fit.shared, [fit.own[n] for n in sample], statistics, share=True)
-        for place, spreads in zip(sample, own, strict=True):
-            fit.own[place] = spreads
-    fit.x, fit.passes, fit.misses, fit.shocks = fit.x.copy(), fit.passes + 1, [], []
-    statistics, before = [], list(fit.own)
-    for place in range(len(family)):
-        model = models.pop(place, None) or linear.model(place)
-        if learn and len(sample) < len(family):
-            likelihood = likelihoods.pop(place, None) or Likelihood(model, fit.own[place])
-            for _step in range(_OWN_STEPS):
-                before[place] = fit.own[place]
-                latest = likelihood.statistics(combined(fit.shared, fit.own[place]))
-                fit.own[place] = updated(fit.shared, [fit.own[place]], [latest], share=False)[1][0]
-            statistics.append(latest)
-        solution = model.solve(spreads := fit.spreads(place))
-        fit.x[place] = solution.x
-        fit.own[place] = replace(fit.own[place], outliers=model.outliers(spreads, solution))
-        fit.misses += _misses(model, solution)
-        fit.shocks += _shocks(model, spreads, solution, place)
+    _learn_together(fit, {place: Likelihood(models[place], fit.own[place]) for place in sample})
+    steps = _OWN_STEPS if learn and len(sample) < len(family) else 0
+    if workers is None:
+        places: Iterable[_Fitted] = (
+            _fitted(models.pop(place, None) or linear.model(place), fit.shared, own, steps)
+            for place, own in enumerate(fit.own)
+        )
+    else:
+        chunks = np.array_split(np.arange(len(family)), -(-len(family) // _PLACES_IN_A_TASK))
+        tasks = ((linear.of(each), fit.shared, [fit.own[n] for n in each], steps) for each in chunks)
+        places = chain.from_iterable(results_of(_fitted_places, tasks, workers))
+    x, own, before, statistics = np.empty_like(fit.x), [], [], []
+    fit.passes, fit.misses = fit.passes + 1, []
+    for place, each in enumerate(places):
+        x[place] = each.x
+        own.append(each.own)
+        before.append(each.before)
+        statistics += [each.statistics] if each.statistics else []
+        fit.misses += each.misses
         advance()
+    fit.x, fit.own = x, own
     if statistics:
-        fit.shared, own = updated(fit.shared, before, statistics, share=True)
-        fit.own = [replace(new, outliers=old.outliers) for new, old in zip(own, fit.own, strict=True)]
+        fit.shared, learned = updated(fit.shared, before, statistics, share=True)
+        fit.own = [replace(new, outliers=old.outliers) for new, old in zip(learned, own, strict=True)]
+
+
+def _learn_together(fit: Fit, likelihoods: Mapping[int, Likelihood]) -> None:
+    for _step in range(_SHARED_STEPS if likelihoods else 0):
+        statistics = [each.statistics(combined(fit.shared, fit.own[n])) for n, each in likelihoods.items()]
+        fit.shared, own = updated(fit.shared, [fit.own[n] for n in likelihoods], statistics, share=True)
+        for place, spreads in zip(likelihoods, own, strict=True):
+            fit.own[place] = spreads
+
+
+def _fitted_places(task: tuple[Linearization, Spreads, list[Spreads], int]) -> list[_Fitted]:
+    linear, shared, owns, steps = task
+    return [_fitted(linear.model(place), shared, own, steps) for place, own in enumerate(owns)]
+
+
+def _fitted(model: PlaceModel, shared: Spreads, own: Spreads, steps: int) -> _Fitted:
+    """After so many ``steps`` of learning its own spreads."""
+    before, statistics = own, None
+    if steps:
+        likelihood = Likelihood(model, own)
+        for _step in range(steps):
+            before, statistics = own, likelihood.statistics(combined(shared, own))
+            own = updated(shared, [own], [statistics], share=False)[1][0]
+    solution = model.solve(spreads := applied(combined(shared, own)))
+    own = replace(own, outliers=model.outliers(spreads, solution))
+    return _Fitted(solution.x, own, before, statistics, _misses(model, solution))
 
 
 def _sample(family: Family, x: Floats) -> list[int]:
@@ -149,17 +193,4 @@ def _misses(model: PlaceModel, solution: Solution) -> list[Miss]:
     return [
         Miss(int(model.table_of[n]), int(figure[n]), float(value), abs(float(solution.misses[n])))
         for n, value in zip(far, estimated, strict=True)
-    ]
-
-
-def _shocks(model: PlaceModel, spreads: Spreads, solution: Solution, place: int) -> list[Shock]:
-    """An exact figure that is simply wrong can often be met, by absurd migration or deaths in one cohort."""
-    size = np.abs(solution.noise)
-    distance = ratio(size, np.sqrt(model.cell_variances(Spreads(spreads.parts)))) * (size > _ENOUGH_PERSONS)
-    distance[: model.setting.vector.slices[DEATHS].start] = 0.0
-    return [
-        Shock(
-            float(distance[n]), place, int(n), float(solution.x[n]), float(solution.x[n] - solution.noise[n])
-        )
-        for n in np.flatnonzero(distance > _MANY_SD)
     ]

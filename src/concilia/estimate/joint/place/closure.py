@@ -6,16 +6,17 @@ then falls evenly on the years.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from concilia.estimate.joint.place.effects import Part, between, fading, root
-from concilia.estimate.joint.place.rows import event_sums
+from concilia.estimate.joint.place.rows import Rows, event_sums, stacked
 from concilia.estimate.joint.place.setting import Setting
 from concilia.estimate.joint.place.vector import Stream
+from concilia.estimate.observed import HALF_A_PERSON, TERMS_OF
 from concilia.model.axes import Floats, ratio
 
 UNRECORDED = "unrecorded_migration"
@@ -91,6 +92,32 @@ def _cohort_gaps(setting: Setting, starts: Floats, *, even_years: bool) -> Itera
             )
         by_band = gaps.reshape(vector.years, -1, lines)[:, vector.bands.cohort] * setting.band_shares[:, None]
         yield by_band.reshape(-1, lines)
+
+
+def going_on(
+    setting: Setting, rows: Sequence[Rows], centre: Floats, gross: Floats
+) -> tuple[sparse.csr_array, Floats, Floats]:
+    """Rows, values and standard deviations that keep a gap out of the years with no register.
+
+    There, a stream departs from its expected events, the ``centre``, as it does in the registered years
+    beside them.
+    """
+    vector, year, matrices = setting.vector, np.arange(setting.vector.years), []
+    for stream in setting.varying:
+        tables = [
+            each.table for each in rows if stream.events.keys() & TERMS_OF.get(each.table.event, {}).keys()
+        ]
+        told = np.any([(each.column >= 0).any(axis=1) for each in tables] or [year < 0], axis=0)
+        size = vector.view(gross, stream.name).sum(axis=1)
+        if told.any() and size.all():
+            weights = np.eye(len(year))
+            weights[:, told] -= between(year[told], year * 1.0)
+            totals = event_sums(
+                vector, stream.name, np.broadcast_to(year[:, None], vector.shapes[stream.name]), len(year)
+            )
+            matrices.append(sparse.csr_array(weights[~told] * size[~told, None] / size) @ totals)
+    matrix = stacked(matrices, vector.size)
+    return matrix, matrix @ centre, np.full(matrix.shape[0], HALF_A_PERSON)
 
 
 def even_years(setting: Setting) -> sparse.csr_array:

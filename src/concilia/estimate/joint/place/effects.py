@@ -48,6 +48,10 @@ class Part:
     sources: slice | None = None
     seen: bool = True
 
+    @property
+    def is_level(self) -> bool:
+        return str(self.name).endswith("_level")
+
 
 @dataclass(frozen=True, eq=False)
 class Coupling:

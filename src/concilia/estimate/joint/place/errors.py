@@ -22,10 +22,10 @@ from concilia.model.axes import Floats, ratio
 
 COMPLETENESS_YEARS = 20.0
 BETWEEN_CENSUSES = 0.5  # the correlation of their coverage
-CHILDREN_UNDER, CHILDREN_WIDENING = 5, 2.0  # censuses miss young children more than any others
+CHILD_AGES, CHILDREN_WIDENING = (2, 12), 2.0  # censuses miss young children most, and less as they grow
 DIVIDING = 0.2  # how far a part of a shared figure may be from its place's share of the people
 OVERCOUNT = 1 / 3  # of the error
-_BROAD_AGES = np.array([15, 40, 65])  # where groups end; the old are often made older
+_BROAD_AGES = np.array([15, 40, 60])  # the last group is open: people who are made older stay in it
 _DIGITS = 10
 _HEAPED_AGES = np.array([0, 20, 60, 130])
 
@@ -37,7 +37,6 @@ COVERAGE_LEVEL, COVERAGE_PATTERN, HEAPING, SYSTEMATIC, NOISE = (
     "systematic",
     "noise",
 )
-_OF_ALL_CENSUSES = (COVERAGE_LEVEL, COVERAGE_PATTERN)  # learned together, which keeps their correlation
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,21 +87,23 @@ def errors_of(
         elif table.error:
             factors = {SYSTEMATIC: table.error * _lasting_bias(each, gross)}
         parts += [
-            Part(
-                name
-                if top and name in _OF_ALL_CENSUSES
-                else f"{name} {table.number}"
-                if top or name == HEAPING
-                else None,
-                None,
-                placed(own, first),
-            )
+            Part(_learned_as(name, table.number, top), None, placed(own, first))
             for name, own in factors.items()
         ]
         unsure = np.abs(each.values) * (1 - each.share)
         noise.append(sd**2 + each.is_shared * (unsure + (DIVIDING * unsure) ** 2))
-    parts += [Part(name if top else None, None, factor) for name, factor in common.items()]
+    parts += [Part(_learned_as(name, -1, top), None, factor) for name, factor in common.items()]
     return Errors(parts, joined_values(noise))
+
+
+def _learned_as(name: str, table: int, top: bool) -> str | None:
+    """No data show a coverage that all ages share, so its size stays as stated.
+
+    The censuses' patterns are learned together, which keeps their correlation.
+    """
+    if name == COVERAGE_LEVEL or not (top or name == HEAPING):
+        return None
+    return name if name == COVERAGE_PATTERN else f"{name} {table}"
 
 
 def overcounts(rows: Sequence[Rows], reference: Floats) -> tuple[sparse.csr_array, Floats, Floats]:
@@ -114,11 +115,11 @@ def overcounts(rows: Sequence[Rows], reference: Floats) -> tuple[sparse.csr_arra
     matrices, values, sd = [], [], []
     for each in (each for each in rows if each.table.event == POPULATION and each.table.error):
         group = np.searchsorted(_BROAD_AGES, each.cover.age, side="right") * each.cover.has_ages
-        sums = sparse.csr_array(group == np.arange(len(_BROAD_AGES))[:, None], dtype=float)
+        sums = sparse.csr_array(group == np.arange(len(_BROAD_AGES))[:, None] + each.cover.has_ages, dtype=float)
         over = sums @ each.values > sums @ (each.matrix @ reference) + HALF_A_PERSON
         matrices.append(sums[over] @ each.matrix)
         values.append(sums[over] @ each.values)
-        sd.append(OVERCOUNT * each.table.error * values[-1] + HALF_A_PERSON)
+        sd.append(OVERCOUNT * each.table.error * values[-1] + np.sqrt(values[-1]))
     return stacked(matrices, len(reference)), joined_values(values), joined_values(sd)
 
 
@@ -154,8 +155,8 @@ def _coverage(
         own = {COVERAGE_LEVEL: np.sqrt(1 - correlation) * level}
         return np.maximum(size[:, 0], HALF_A_PERSON), own, {COVERAGE_LEVEL: np.sqrt(correlation) * level}
     wider = size * widening(cover.age, rows.table.error)[:, None]
-    young = np.where(cover.age < CHILDREN_UNDER, CHILDREN_WIDENING, 1.0)[:, None]
-    smooth = {COVERAGE_LEVEL: size} | (
+    young = np.interp(cover.age, CHILD_AGES, (CHILDREN_WIDENING, 1.0))[:, None]
+    smooth = {COVERAGE_LEVEL: young * size if top else size} | (
         {COVERAGE_PATTERN: young * wider * _pattern(coordinates, cover)} if top else {}
     )
     own = {name: np.sqrt(1 - correlation) * factor for name, factor in smooth.items()}

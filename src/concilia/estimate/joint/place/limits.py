@@ -17,6 +17,8 @@ from concilia.estimate.joint.place.vector import BIRTHS, AccountVector
 from concilia.model.axes import Floats, Ints
 from concilia.solver.sparse_scaling import with_columns_scaled
 
+_LEEWAY = 0.02
+
 
 @dataclass(frozen=True, eq=False)
 class Limits:
@@ -47,7 +49,13 @@ def expected_sums(
     return sparse.csr_array(by_year @ bearing @ vector.to_mothers), constant
 
 
-def limits_of(setting: Setting, expected: Expected, *, moves: bool = True) -> Limits:
+def limits_of(
+    setting: Setting, expected: Expected, x: Floats, *, exact: bool = False, moves: bool = True
+) -> Limits:
+    """On the people of ``x``, so that no bound is kept by inventing others.
+
+    To be ``exact``, they follow the account's own people too, as far as a little leeway goes.
+    """
     vector = setting.vector
     matrices, least, labels = [], [], []
     for event in (
@@ -58,9 +66,13 @@ def limits_of(setting: Setting, expected: Expected, *, moves: bool = True) -> Li
         year = np.broadcast_to(np.arange(vector.years)[:, None], vector.shapes[event])
         events = event_sums(vector, event, year, vector.years)
         following, constant = expected_sums(vector, expected, event, year, vector.years)
+        held = following @ np.maximum(x, 0.0) + constant
         for bound, sign in ((freedom.low, 1), (freedom.high, -1)):
             if 0 < bound < np.inf or (bound == 0 and sign < 0):
-                matrices.append(sign * (events - bound * following))
-                least.append(sign * bound * constant)
-                labels += [(event, each, sign < 0) for each in range(vector.years)]
+                matrices += [sign * events, *[sign * (events - bound * following)] * exact]
+                least += [
+                    sign * bound * held - exact * bound * (_LEEWAY * held + 1),
+                    *[sign * bound * constant] * exact,
+                ]
+                labels += [(event, each, sign < 0) for each in range(vector.years)] * (1 + exact)
     return Limits(stacked(matrices, vector.size), joined_values(least), labels)

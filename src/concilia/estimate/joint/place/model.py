@@ -64,7 +64,6 @@ class Solution:
     x: Floats
     misses: Floats
     noise: Floats
-    variance: Floats
 
 
 class PlaceModel:
@@ -87,7 +86,7 @@ class PlaceModel:
         errors = errors_of(
             setting.coordinates, rows, around.reference, expected_x, prior.gross, top=setting.top
         )
-        limits = limits_of(setting, expected)
+        limits = limits_of(setting, expected, around.reference, exact=around.last)
         others = len(measured.values) + len(limits.least)
         self.kept: Flags = ~joined_values(prior.outright, bool)
         kept = np.append(self.kept, np.ones(others, bool))
@@ -211,7 +210,7 @@ class PlaceModel:
             if np.array_equal(was, active):
                 break
         misses = ratio(self.figure_noise(spreads) * multipliers, np.sqrt(self.noise))[: self.observed]
-        return Solution(self.at_prior + change, misses, noise, self.cell_variances(spreads))
+        return Solution(self.at_prior + change, misses, noise)
 
     def outliers(self, spreads: Spreads, solution: Solution) -> tuple[Ints, Floats]:
         """Heavy tails: one shock, or one wrong figure, stays in its cohort and bends no effect."""

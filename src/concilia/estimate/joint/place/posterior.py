@@ -55,6 +55,11 @@ def cholesky(cells: Floats, loadings: Floats, noise: Floats) -> Floats:
     covariance = (
         blas.dsyrk(1.0, loadings.T, 1.0, cells.T, trans=1, lower=1) if loadings.size else cells.copy()
     )
+    return factor_with_noise(covariance, noise)
+
+
+def factor_with_noise(covariance: Floats, noise: Floats) -> Floats:
+    """From a lower triangle, which is overwritten."""
     diagonal = np.einsum("ii->i", covariance)
     diagonal += noise + _LEAST_VARIANCE + _RIDGE * diagonal
     return linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)

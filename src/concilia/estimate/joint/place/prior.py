@@ -37,6 +37,7 @@ class Surroundings:
     centre: Floats
     base: Floats
     lineage: Floats
+    last: bool  # of the passes
 
 
 @dataclass(frozen=True, eq=False)

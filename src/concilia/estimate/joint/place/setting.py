@@ -38,6 +38,10 @@ class Setting:
     def freedom_of(self, event: str) -> Freedom:
         return self.freedom[COMPONENT_OF[event]]
 
+    @property
+    def bounded(self) -> bool:
+        return any(self.freedom_of(event).bounded for each in self.varying for event in each.events)
+
     @cached_property
     def periods(self) -> Floats:
         """``[year, period]``.
@@ -78,13 +82,14 @@ class Setting:
             own = self.coordinates.stream_parts(stream, self.informed[stream.name], timed=timed, top=self.top)
             stated = any(self.freedom_of(event).stated for event in stream.events)
             # A level that is its register's by construction would seem never to vary.
-            circular = any(self.circular[event].any() for event in stream.events)
+            circular = np.any([self.circular[event] for event in stream.events], axis=0)
             parts[stream.name] = [
-                replace(each, name=None)
-                if stated or (circular and str(each.name).endswith("_level"))
-                else each
+                replace(each, name=None) if stated or (circular.any() and each.is_level) else each
                 for each in own
             ]
+            between = ~circular & (np.arange(self.vector.years) < max(self.census_dates))
+            if stream.is_migration and not stated and circular.any() and between.any():
+                parts[stream.name].append(replace(own[0], factor=own[0].factor * between[:, None]))
         return parts
 
     @cached_property
