@@ -11,6 +11,7 @@ import sys
 import tomllib
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
+from typing import get_args
 
 import pytest
 import typer
@@ -20,7 +21,9 @@ from concilia.api.frames import COLUMNS
 from concilia.api.matrices import Matrices
 from concilia.api.output import Output
 from concilia.cli.main import build_app, main
+from concilia.inputs.keys.schema import Keys, ProblemKeys
 from concilia.messages.catalogue import _catalogue
+from concilia.model.account import ADJUSTMENTS
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -294,6 +297,19 @@ def test_the_results_page_has_every_column_indicator_and_key(island):
     for table, columns in COLUMNS.items():
         assert set(columns) <= quoted(section("results.md", table)), table
     indicators = quoted(" ".join(row[0] for row in rows(section("results.md", "indicators"))))
-    assert indicators == set(result.indicators["indicator"])
+    assert indicators == {*result.indicators["indicator"], *ADJUSTMENTS}
     inner = [key for name in ("inputs", "censuses", "registers", "passes") for key in result.run[name][0]]
+    inner += concilia.load(ROOT / "problems/coverage_survey.toml").solve().run["learned"][0]
     assert {*result.run, *inner} == quoted(section("results.md", "run.json"))
+
+
+def test_the_problem_page_has_every_key():
+    def keys_of(kind):
+        if inspect.isclass(kind) and issubclass(kind, Keys):
+            for name, field in kind.model_fields.items():
+                yield name
+                yield from keys_of(field.annotation)
+        for each in get_args(kind):
+            yield from keys_of(each)
+
+    assert set(keys_of(ProblemKeys)) - {each.strip("[]") for each in quoted(prose("problem-file.md"))} == set()
