@@ -110,9 +110,11 @@ def assert_contract(result):
     aged[..., 1:] = people[:-1, ..., :-1]
     aged[..., -1] += people[:-1, ..., -1]
     gains = events["births"] + events["immigration"] + events["moves_in"]
+    gains += sum(array(result.events, name) for name in ("other", "closure") if name in result.events)
     losses = events["deaths"] + events["emigration"] + events["moves_out"]
     assert np.abs(people[1:] - (aged + gains - losses)).max() < 1e-3
-    assert np.abs(events["moves_in"].sum(axis=1) - events["moves_out"].sum(axis=1)).max() < 1e-3
+    if not result.run.get("outside"):
+        assert np.abs(events["moves_in"].sum(axis=1) - events["moves_out"].sum(axis=1)).max() < 1e-3
     assert min(people.min(), *(each.min() for each in events.values())) >= 0
     assert (result.flows["count"] >= 0).all()
     for event, end in (("moves_out", "origin"), ("moves_in", "destination")):

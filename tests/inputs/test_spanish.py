@@ -23,7 +23,7 @@ def test_faults_of_rows_name_their_labels_in_spanish(tmp_path):
         concilia.Problem(**problem(census=tmp_path / "censo.csv"))
     text = in_spanish(raised.value)
     assert re.search(r"censo.csv, fila \d+: la celda de Norte, hombres, edad \d+ está en blanco", text)
-    assert re.search(r"y \d+ más como éstos en censo.csv", text)
+    assert re.search(r"y \d+ más como estos en censo.csv", text)
 
 
 def test_a_contradiction_is_explained_in_spanish(tmp_path):

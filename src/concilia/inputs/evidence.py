@@ -58,7 +58,8 @@ def build_evidence(
         coded = in_account(coded, notes)
     if keys.indicator == "completeness":
         table, recorded = _of_events(coded, str(keys.event), registers)
-        tables = (table,)
+        coded, tables = as_sums(coded), (table,)
+        coded = coded.having(coded.frame[coded.frame["value"].notna()])
     positions = [int(np.ceil(each.position)) - 1 for each in tables if isinstance(each, Census)]
     year = codes_of(coded.frame, "year")
     return Evidence(
@@ -156,11 +157,9 @@ def _checked(coded: Coded, indicator: str) -> Coded:
 def _with_years(coded: Coded, keys: EvidenceKeys, censuses: Sequence[Census]) -> Coded:
     frame = coded.frame
     if keys.date is not None:
-        frame = (
-            frame[frame["year"] == keys.date.year]
-            if "year" in frame and frame["year"].nunique() > 1
-            else frame
-        )
+        if "year" in frame:  # a count at the turn of a year may go by either
+            slack = frame["year"].nunique() == 1 and keys.date.month in (1, 12)
+            frame = frame[(frame["year"] - keys.date.year).abs() <= slack]
         if frame.empty:
             raise coded.error(
                 _(
@@ -168,6 +167,8 @@ def _with_years(coded: Coded, keys: EvidenceKeys, censuses: Sequence[Census]) ->
                     year=keys.date.year,
                 )
             )
+        undivided = coded.undivided.get(frame["year"].iloc[0] if "year" in frame else None)
+        coded = replace(coded, undivided={} if undivided is None else {None: undivided})
         return coded.having(frame.assign(year=keys.date.year))
     if "year" in frame:
         return coded

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,10 +12,11 @@ import pandas as pd
 from concilia.errors import InputError, Notes
 from concilia.inputs.keys.schema import CensusKeys, EvidenceKeys, ProblemKeys, RegisteredKeys
 from concilia.inputs.keys.table_keys import TableKeys
+from concilia.inputs.places.listing import column_named
 from concilia.messages import _, joined
 from concilia.tables.context import as_list
 from concilia.tables.joining import are_disjoint, join
-from concilia.tables.labels.names import listed
+from concilia.tables.labels.names import fold, listed
 from concilia.tables.reading import read, read_text
 from concilia.tables.table import ReadingKeys, Table, TextTable
 
@@ -39,10 +41,16 @@ class Loader:
         self._record(table, use)
         return table
 
-    def read_text(self, keys: TableKeys, use: str) -> TextTable:
+    def read_text(self, keys: TableKeys, use: str, labels: Sequence[str]) -> TextTable:
         """A table without figures, such as the regions or the boundaries."""
-        table = read_text(self._source(keys), keys.reading, name=self._name(keys, use))
+        table = read_text(self._source(keys), keys.reading, name=self._name(keys, use), labels=labels)
         self._record(table, use)
+        if chosen := [key for key in ("where", "without", "rename", "fill") if getattr(keys, key)]:
+            raise InputError(
+                table.fault(
+                    None, _("`{key}` is for tables of figures. Remove it, and edit the file.", key=chosen[0])
+                )
+            )
         return table
 
     def join_censuses(self, keys: ProblemKeys) -> ProblemKeys:
@@ -62,14 +70,31 @@ class Loader:
             with suppress(InputError):  # told when the table is read for its use
                 tables = [self._read(own, f"census {own.date}") for own in group]
                 self._ready |= {id(own): table for own, table in zip(group, tables, strict=True)}
-                if are_disjoint(tables):
-                    self._ready[id(group[0])] = join(tables)
-                    gone |= set(map(id, group[1:]))
-                    names = listed([table.name for table in tables])
-                    self.notes.assume(
-                        _("{names} have no label in common, and were joined as one census.", names=names)
-                    )
+                for same in self._by_level(keys, tables):
+                    if len(same) > 1 and are_disjoint(parts := [tables[n] for n in same]):
+                        self._ready[id(group[same[0]])] = join(parts)
+                        gone |= {id(group[n]) for n in same[1:]}
+                        names = listed([table.name for table in parts])
+                        self.notes.assume(
+                            _("{names} have no label in common, and were joined as one census.", names=names)
+                        )
         return keys.model_copy(update={"census": [each for each in keys.census if id(each) not in gone]})
+
+    def _by_level(self, keys: ProblemKeys, tables: Sequence[Table]) -> list[list[int]]:
+        """Their numbers. A census of wider places has no label of the regions', yet is no part of theirs."""
+        wider = [each for table in tables for each in table.wider_places.get("region", {}).values()]
+        levels = [set(map(fold, each.to_numpy().ravel())) for each in wider]
+        if (own := keys.regions) is not None:
+            listing = read_text(self._source(own), own.reading, labels=own.labels)
+            levels += [
+                set(map(fold, listing.frame[column_named(listing, name, own.columns)])) for name in own.levels
+            ]
+        groups: dict[tuple[object, ...], list[int]] = {}
+        for number, table in enumerate(tables):
+            labels = set(map(fold, table.frame["region"].unique())) if "region" in table.keys else set()
+            among = (2 * len(labels & each) > len(labels) for each in levels)
+            groups.setdefault((table.keys, *among), []).append(number)
+        return list(groups.values())
 
     def _read(self, keys: TableKeys, use: str) -> Table:
         return read(self._source(keys), keys.reading, name=self._name(keys, use))

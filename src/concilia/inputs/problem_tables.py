@@ -9,6 +9,7 @@ from typing import Any
 from concilia.errors import InputError, Notes
 from concilia.estimate.observed import Census
 from concilia.inputs import assumptions, censuses
+from concilia.inputs.coded.map_notes import warn_of_merged_moves, warn_of_wider_borders
 from concilia.inputs.coded.old_maps import on_todays_map
 from concilia.inputs.coded.sums import as_one_region, in_own_sexes, with_open_end, without_stayers
 from concilia.inputs.coded.table import Coded, check_labels, code_table
@@ -23,7 +24,7 @@ from concilia.inputs.keys.schema import (
     RegisteredKeys,
 )
 from concilia.inputs.loading import Loader
-from concilia.inputs.places.boundaries import with_boundaries
+from concilia.inputs.places.changes import with_boundaries
 from concilia.inputs.places.gazetteer import Gazetteer
 from concilia.inputs.places.listing import listing_of_census, listing_of_table
 from concilia.inputs.places.matching import spelling_of
@@ -74,7 +75,7 @@ def code_tables(keys: ProblemKeys, name: str, loader: Loader, faults: Faults) ->
     first = censuses.starting_census(keys, dates, name)
     tables = _read_censuses(keys, dates, first, loader, faults)
     first = censuses.with_most_regions(keys, dates, first, tables)
-    by_date = [tables[n] for n in sorted(tables, key=lambda n: dates[n])]
+    by_date = [(dates[n].year, tables[n]) for n in sorted(tables, key=lambda n: dates[n])]
     coder = _coder(keys, tables.get(first), by_date, loader, faults)
     counted = {n: coder.census(table, keys.census[n], dates[n]) for n, table in tables.items()}
     if (starting := counted.get(first)) and starting.census.population is None:
@@ -89,7 +90,7 @@ def code_tables(keys: ProblemKeys, name: str, loader: Loader, faults: Faults) ->
             ),
         )
     schedules = {section: coder.schedule(section, own) for section, own in keys.schedules.items()}
-    return CodedTables(
+    coded_tables = CodedTables(
         coder.axes,
         coder.places.geography,
         first,
@@ -98,6 +99,9 @@ def code_tables(keys: ProblemKeys, name: str, loader: Loader, faults: Faults) ->
         [each for each in map(coder.register, keys.registered) if each],
         [(own, coded) for own in keys.evidence if (coded := coder.evidence(own))],
     )
+    if coder.places.boundaries is not None:
+        coder.places.boundaries.warn_of_idle_rows(loader.notes)
+    return coded_tables
 
 
 def _read_censuses(
@@ -114,7 +118,11 @@ def _read_censuses(
 
 
 def _coder(
-    keys: ProblemKeys, starting: Table | None, by_date: list[Table], loader: Loader, faults: Faults
+    keys: ProblemKeys,
+    starting: Table | None,
+    by_date: list[tuple[int, Table]],
+    loader: Loader,
+    faults: Faults,
 ) -> _Coder:
     """Without the starting census, all that can be told of the other tables is whether they can be read."""
     if starting is not None:
@@ -128,17 +136,22 @@ def _coder(
     raise faults.error()
 
 
-def _gazetteer(keys: ProblemKeys, starting: Table, by_date: list[Table], loader: Loader) -> Gazetteer:
+def _gazetteer(
+    keys: ProblemKeys, starting: Table, by_date: list[tuple[int, Table]], loader: Loader
+) -> Gazetteer:
     spelling, boundaries = spelling_of(keys.aliases), None
     if (own := keys.regions) is not None:
-        listing = listing_of_table(loader.read_text(own, term("regions")), own.levels, own.columns, spelling)
+        regions = loader.read_text(own, term("regions"), own.labels)
+        listing = listing_of_table(regions, own.levels, own.columns, spelling)
+        loader.notes.extend(regions.notes)
     else:
         listing = listing_of_census(starting, spelling, loader.notes)
     if keys.boundaries is not None:
-        changes = loader.read_text(keys.boundaries, term("boundaries"))
+        changes = loader.read_text(keys.boundaries, term("boundaries"), ("old", "new", "share"))
         listing, boundaries = with_boundaries(
             changes, keys.boundaries.columns, listing, by_date, spelling, listed_today=own is not None
         )
+        loader.notes.extend(changes.notes)
     if keys.outside is not None and not keys.has_moves:
         loader.notes.warn(
             _(
@@ -167,7 +180,7 @@ class _Coder:
     def census(self, table: Table, keys: CensusKeys, date: datetime.date) -> Counted | None:
         with self.faults.collect():
             check_labels(table, _BY_REGION)
-            raw = with_open_end(self._code(_of_counts(table), keys, census_year=date.year), self.notes)
+            raw = with_open_end(self._code(_of_counts(table), keys, year=date.year), self.notes)
             censuses.check_complete(in_own_sexes(raw, self.notes))
             if raw.intact:
                 coded = spread_unknown(as_one_region(raw, self.axes, self.notes), self.notes)
@@ -186,7 +199,7 @@ class _Coder:
                 coded = with_quantity(without_stayers(coded) if coded.intact else coded, section, self.notes)
                 coded = without_impossible_rates(coded, section, self.faults)
             if coded.intact:
-                coded = self._on_todays_map(coded)
+                coded = self._on_todays_map(coded, schedule=True)
                 coded = without_stayers(coded) if self.places.boundaries else coded
                 coded = spread_unknown(as_one_region(coded, self.axes, self.notes), self.notes)
                 if section != "fertility":
@@ -218,25 +231,37 @@ class _Coder:
                         ),
                     )
                 )
+            earlier = len(self.faults.found)
             coded = self._code(
-                replace(table, quantity="count" if keys.indicator == "population" else "rate"), keys
+                replace(table, quantity="count" if keys.indicator == "population" else "rate"),
+                keys,
+                year=keys.date.year if keys.date else None,
             )
-            return with_open_end(coded, self.notes) if coded.intact else None
+            return with_open_end(coded, self.notes) if len(self.faults.found) == earlier else None
         return None
 
     def _read(self, keys: EventKeys, use: str) -> Table:
         return by_first_years(self.loader.read(keys, use), keys, self.keys.start, self.keys.years, self.notes)
 
     def _code(
-        self, table: Table, keys: FigureKeys, *, signed: bool = False, census_year: int | None = None
+        self, table: Table, keys: FigureKeys, *, signed: bool = False, year: int | None = None
     ) -> Coded:
         coded = code_table(table, keys, self.places, self.axes, self.faults, signed=signed)
-        return self._on_todays_map(coded, census_year)
+        gross = isinstance(keys, RegisteredKeys) and keys.event.startswith("moves") and not coded.by_pair
+        if gross and self.places.boundaries and not coded.level:
+            warn_of_merged_moves(coded, self.places.boundaries, self.notes)
+        return self._on_todays_map(coded, year, census=isinstance(keys, CensusKeys))
 
-    def _on_todays_map(self, coded: Coded, census_year: int | None = None) -> Coded:
-        if self.places.boundaries is None or coded.level or not coded.has_places or not coded.intact:
+    def _on_todays_map(
+        self, coded: Coded, year: int | None = None, *, census: bool = False, schedule: bool = False
+    ) -> Coded:
+        if (boundaries := self.places.boundaries) is None or not coded.has_places or not coded.intact:
             return coded
-        return on_todays_map(coded, self.places.boundaries, self.notes, census_year=census_year)
+        if not coded.level:
+            return on_todays_map(coded, boundaries, self.notes, year, census=census, schedule=schedule)
+        if coded.quantity == "count" and not schedule:
+            warn_of_wider_borders(coded, boundaries, self.notes, year)
+        return coded
 
 
 def _of_counts(table: Table) -> Table:

@@ -178,24 +178,28 @@ def _with_places(coded: Coded, event: str) -> tuple[str, Coded]:
 
 
 def build_register(coded: Coded, event: str, error: float, moves: MoveMap | None, notes: Notes) -> Register:
-    own_pairs = None if moves is None or event != "moves" else _own_pairs(coded, moves)
-    if own_pairs is not None:
-        coded = _with_absent_pairs(coded, own_pairs, notes)
+    places = len(coded.axes.regions)
+    if moves is not None and event == "moves":
+        coded = _with_absent_pairs(coded, _checked_pairs(coded, moves), notes)
     _note_gaps(coded, event, notes)
     coded = as_sums(coded)
     coded = coded.having(coded.frame[coded.frame["value"].notna()])
-    frame, axes = coded.frame, coded.axes
-    if own_pairs is not None:
-        units, count = (
-            own_pairs.find(codes_of(frame, "origin"), codes_of(frame, "destination")),
-            len(own_pairs),
-        )
-    else:
-        units, count = np.maximum(codes_of(frame, "region"), 0), len(axes.regions) if "region" in frame else 1
-    of_pairs, years = None if moves is None else _units_of_pairs(coded, event, moves, own_pairs), {}
+    frame, axes, years = coded.frame, coded.axes, {}
     for year, rows in frame.groupby("year"):
+        if moves is not None and event == "moves":
+            own_pairs, of_pairs = _own_pairs(coded, moves, places, int(year))
+            units, count = (
+                own_pairs.find(codes_of(rows, "origin"), codes_of(rows, "destination")),
+                len(own_pairs),
+            )
+        else:
+            units, count = (
+                np.maximum(codes_of(rows, "region"), 0),
+                len(axes.regions) if "region" in frame else 1,
+            )
+            of_pairs = None if moves is None else _crossing_pairs(coded, event, moves)
         shape = (count, len(axes.sexes) if "sex" in frame else 1, axes.max_age + 1 if "age" in frame else 1)
-        index = index_by_age(rows[units[rows.index] >= 0], units[rows.index][units[rows.index] >= 0], shape)
+        index = index_by_age(rows[units >= 0], units[units >= 0], shape)
         if of_pairs is not None:
             index = np.concatenate([index, np.full((1, *shape[1:]), -1)])[of_pairs]
         elif "region" in frame:
@@ -209,18 +213,25 @@ def build_register(coded: Coded, event: str, error: float, moves: MoveMap | None
         **figure_fields(coded, error),
         event=event,
         year=codes_of(frame, "year"),
-        destination=codes_of(frame, "destination"),
+        destination=codes_of(frame, "destination_label" if "destination_label" in frame else "destination"),
         years=years,
         span=coded.span,
     )
 
 
-def _own_pairs(coded: Coded, moves: MoveMap) -> Pairs:
-    """Of a table's own places, between which the account has routes."""
-    node, frame, places = coded.geography.nodes(coded.level), coded.frame, len(coded.axes.regions)
+def _own_pairs(
+    coded: Coded, moves: MoveMap, places: int, year: int | None = None
+) -> tuple[Pairs, Ints | None]:
+    """Of a table's ``places``, with routes in the account; and the one that each route counts in, or -1."""
+    node = np.append(coded.holders(year), len(coded.geography.levels[coded.level]))
     origin, destination = node[moves.pairs.origin], node[moves.pairs.destination]
     named = np.maximum(origin, destination) < places
     pairs = pairs_of(places, origin[named], destination[named])
+    return pairs, np.where(named, pairs.find(origin, destination), -1)
+
+
+def _checked_pairs(coded: Coded, moves: MoveMap) -> Pairs:
+    frame, pairs = coded.frame, _own_pairs(replace(coded, undivided={}), moves, len(coded.axes.regions))[0]
     refuse_rows(
         coded.name,
         frame,
@@ -233,19 +244,16 @@ def _own_pairs(coded: Coded, moves: MoveMap) -> Pairs:
     return pairs
 
 
-def _units_of_pairs(coded: Coded, event: str, moves: MoveMap, own_pairs: Pairs | None) -> Ints | None:
+def _crossing_pairs(coded: Coded, event: str, moves: MoveMap) -> Ints | None:
     """The table's unit that each pair of regions counts in, or -1; or None if it goes by region.
 
     A wider place's moves are those that cross its border.
     """
     level = coded.level if coded.has_places else moves.level
-    if not event.startswith("moves") or not (level or own_pairs is not None):
+    if not event.startswith("moves") or not level:
         return None
     node, places = coded.geography.nodes(level), len(coded.geography.levels[level])
     origin, destination = node[moves.pairs.origin], node[moves.pairs.destination]
-    if own_pairs is not None:
-        named = np.maximum(origin, destination) < own_pairs.regions
-        return np.where(named, own_pairs.find(origin, destination), -1)
     own = destination if event == "moves_in" else origin
     return np.where((origin != destination) & (own < places), own * coded.has_places, -1)
 

@@ -18,7 +18,8 @@ def by_first_years(table: Table, keys: EventKeys, start: datetime.date, years: i
     """
     if not keys.year_ending:
         if "year" in table.keys and table.span is None:
-            _warn_if_ending(table, keys.span or 1, start, years, notes)
+            name = " + ".join(path.name for path in keys.paths) or table.name  # one file may give many tables
+            _warn_if_ending(table, name, keys.span or 1, start, years, notes)
         return table
     if "year" not in table.keys or table.span is not None:
         message = _("`year_ending` is for a column of single years, and this has none. Remove the key.")
@@ -35,21 +36,23 @@ def by_first_years(table: Table, keys: EventKeys, start: datetime.date, years: i
     return replace(table, frame=table.frame.assign(year=table.frame["year"] - span))
 
 
-def _warn_if_ending(table: Table, span: int, start: datetime.date, years: int, notes: Notes) -> None:
+def _warn_if_ending(
+    table: Table, name: str, span: int, start: datetime.date, years: int, notes: Notes
+) -> None:
     given = table.frame["year"][table.frame["value"].notna()]
     mid_year = (start.month, start.day) != (1, 1)
     if table.year_ending_labels:
         message = _(
             "{name} names its years by their end, but each is taken as the year in which a model year "
             "starts. If its events are of the year up to that date, add `year_ending = true`.",
-            name=table.name,
+            name=name,
         )
     elif mid_year and given.min() == start.year + span and given.max() >= start.year + years:
         message = _(
             "{name} has nothing for {first}, the account's first year, and has {last}, after its last. If "
             "its {next} is the year up to {date}, add `year_ending = true`; otherwise its events fall a "
             "year late.",
-            name=table.name,
+            name=name,
             first=start.year,
             last=start.year + years,
             next=start.year + span,

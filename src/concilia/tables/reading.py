@@ -60,13 +60,18 @@ def read(
 
 
 def read_text(
-    source: File | Sequence[File] | pd.DataFrame, keys: ReadingKeys = _AS_FOUND, *, name: str | None = None
+    source: File | Sequence[File] | pd.DataFrame,
+    keys: ReadingKeys = _AS_FOUND,
+    *,
+    name: str | None = None,
+    labels: Sequence[str] = (),
 ) -> TextTable:
     """Read a table of text, such as a list of regions. Of the keys, `sheet`, `encoding` and `range` apply.
 
     The header is the first row that fills most of the columns. Empty rows and closing notes are passed over.
+    ``labels`` are the further names that `columns` may have.
     """
-    context = replace(_context(name or _name_of(source), keys, ()), is_text=True)
+    context = replace(_context(name or _name_of(source), keys, tuple(labels)), is_text=True)
     (grid, checksum, _caption, context), *others = _parts(source, context)
     if others:
         raise context.error(_("this table is read from one file and one sheet. Name only one."))

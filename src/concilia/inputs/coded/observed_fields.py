@@ -26,16 +26,17 @@ def figure_fields(coded: Coded, error: float) -> dict[str, Any]:
     groups, age = np.unique(
         codes_of(frame, "age") * (OPEN + 1) + codes_of(frame, "last"), return_inverse=True
     )
+    place = codes_of(frame, "origin" if "origin" in frame else "region")
     return {
         "name": coded.name,
         "values": values,
         "sd": sd,
         "error": 0.0 if "sd" in frame and frame["sd"].notna().any() else error,
         "rows": frame["row"].to_numpy(np.intp),
-        "region": codes_of(frame, next((key for key in ("label", "origin") if key in frame), "region")),
+        "region": codes_of(frame, "label") if "label" in frame else place,
         "level": coded.level,
         "places": coded.axes.regions,
-        "first_parts": dict(zip(frame["label"], frame["region"], strict=True)) if "label" in frame else {},
+        "first_parts": dict(zip(frame["label"], place.tolist(), strict=True)) if "label" in frame else {},
         "sex": codes_of(frame, "sex"),
         "age": age if "age" in frame else codes_of(frame, "age"),
         "age_labels": tuple(group_label(*divmod(int(each), OPEN + 1)) for each in groups if "age" in frame),

@@ -15,11 +15,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from concilia.errors import Notes
+from concilia.inputs.coded.map_notes import note_changes
 from concilia.inputs.coded.sums import summed
 from concilia.inputs.coded.table import Coded, Undivided
-from concilia.inputs.places.boundaries import Boundaries, Part
+from concilia.inputs.faults import refuse_rows
+from concilia.inputs.places.boundaries import WHOLE, Boundaries, OldMap, Part
 from concilia.messages import _
-from concilia.tables.labels.names import listed
 from concilia.tables.table import PLACES
 
 _OUTSIDE = -9  # while the former places take the numbers after today's
@@ -28,14 +29,24 @@ Parts = Mapping[int, Mapping[int, Part]]
 
 
 def on_todays_map(
-    coded: Coded, boundaries: Boundaries, notes: Notes, *, census_year: int | None = None
+    coded: Coded,
+    boundaries: Boundaries,
+    notes: Notes,
+    own_year: int | None,
+    *,
+    census: bool,
+    schedule: bool = False,
 ) -> Coded:
-    """The table's places number today's regions, any outside, and then the former places."""
+    """The table's places number today's regions, any outside, and then the former places.
+
+    ``own_year`` is that of its date, if it has one. In a ``schedule``, the rates of some of a merged place's
+    parts serve for it all.
+    """
     frame, today = coded.frame, boundaries.regions
     places = len(coded.axes.regions) - (len(boundaries.places) - today)
     columns = [key for key in PLACES if key in frame]
     rates = coded.quantity in ("rate", "probability")
-    pieces, undivided, merged, divided = [], {}, set[str](), set[str]()
+    pieces, undivided, maps = [], {}, []
     for year, rows in frame.groupby("year") if "year" in frame else [(None, frame)]:
         rows = rows.assign(
             **{
@@ -45,36 +56,49 @@ def on_todays_map(
                 for key in columns
             }
         )
-        when = census_year or year or coded.axes.first_year
+        when = year or own_year or coded.axes.first_year
         rows = _without_places_to_be(rows, columns, boundaries, when)
-        parts, incomplete = boundaries.today(
-            {int(n) for key in columns for n in rows[key].unique() if n >= 0}, when
-        )
-        for key in columns if parts else ():
-            rows = _moved(
-                coded,
-                rows,
-                key,
-                parts,
-                incomplete,
-                boundaries,
-                mean=rates and key != "destination",
-                whole=rates,
-            )
+        listed = {int(n) for key in columns for n in rows[key].unique() if n >= 0}
+        if year and not (schedule or coded.by_pair):  # a place with figures in a later year has not ended
+            later = frame[columns[0]][(frame["year"] > year) & (frame["value"].fillna(0) != 0)].unique()
+            listed |= {int(n) - places + today for n in later if n >= places}
+        old_map = boundaries.today(listed, when)
+        _refuse_twice(coded, rows, columns[0], old_map, boundaries)
+        if (rates and schedule) or coded.by_pair:
+            old_map = replace(old_map, incomplete=set())
+        for key in columns if old_map.parts else ():
+            rows = _moved(coded, rows, key, old_map, boundaries, mean=rates and key != "destination")
         pieces.append(rows.assign(**{key: rows[key].mask(rows[key] == _OUTSIDE, today) for key in columns}))
-        for place, own in parts.items():
-            (divided if len(own) > 1 else merged).add(boundaries.places[place].label)
+        maps.append(old_map)
         loose = [
             place
-            for place, own in parts.items()
-            if len(own) > 1 and not (census_year and all(each.stated for each in own.values()))
+            for place, own in old_map.parts.items()
+            if len(own) > 1 and not (census and all(each.stated for each in own.values()))
         ]
-        if loose and len(columns) == 1 and not rates:
-            undivided[year] = _undivided(parts, loose, boundaries)
-    _note(coded, sorted(merged), sorted(divided), bool(undivided), notes)
+        if loose and not schedule:
+            undivided[year] = _undivided(old_map.parts, loose, boundaries)
+    note_changes(coded, maps, boundaries, bool(undivided), notes)
     axes = replace(coded.axes, regions=coded.axes.regions[:places])
     return replace(
         coded.having(pd.concat(pieces).sort_values("row", kind="stable")), axes=axes, undivided=undivided
+    )
+
+
+def _refuse_twice(
+    coded: Coded, rows: pd.DataFrame, key: str, old_map: OldMap, boundaries: Boundaries
+) -> None:
+    became = {each.old: each.new for each in old_map.twice}
+    first = rows.drop_duplicates(key) if became else rows[:0]
+    refuse_rows(
+        coded.name,
+        first,
+        first[key].isin(became),
+        lambda row: _(
+            '"{old}" stands beside "{new}", which it became, and could be counted twice. Keep one map in '
+            "each year; if each has a part of the year, add them up.",
+            old=boundaries.places[int(row[key])].label,
+            new=boundaries.places[became[int(row[key])]].label,
+        ),
     )
 
 
@@ -84,37 +108,31 @@ def _without_places_to_be(
     """A table with a row for every place of all its years leaves blank those that did not exist."""
     if len(columns) > 1:
         return rows
-    region = rows[columns[0]]
+    region, first = rows[columns[0]], boundaries.counts[0].people if boundaries.counts else {}
     filled = rows["value"].notna().groupby(region).transform("any")
     peopled = rows["value"].fillna(0).ne(0).groupby(region).transform("any")
     unmade = [
-        each.new
-        for each in boundaries.changes
-        if each.year and year < each.year and each.new not in (boundaries.counts or [{}])[0]
+        each.new for each in boundaries.changes if each.year and year < each.year and each.new not in first
     ]
     changed = region.isin([place for each in boundaries.changes for place in (each.old, each.new)])
-    return rows[
-        ~(
-            (changed & ~filled)
-            | ((region.isin(unmade) | (region >= boundaries.regions)) & ~peopled & (rows["value"].sum() != 0))
-        )
-    ]
+    unended = region.isin([each.old for each in boundaries.changes if each.year and year < each.year])
+    made_later = region.isin(unmade)
+    empty = (made_later | (region >= boundaries.regions)) & ~peopled & (rows["value"].sum() != 0)
+    return rows[(unended & ~made_later) | ~((changed & ~filled) | empty)]
 
 
 def _moved(
     coded: Coded,
     rows: pd.DataFrame,
     key: str,
-    parts: Parts,
-    incomplete: set[int],
+    old_map: OldMap,
     boundaries: Boundaries,
     *,
     mean: bool,
-    whole: bool,
 ) -> pd.DataFrame:
     """With ``mean``, a region weighs its sources' values by their people, and else sums their shares."""
-    reached = {region for own in parts.values() for region in own}
-    parts = {**{place: {place: Part(1.0, True)} for place in reached & set(rows[key])}, **parts}
+    reached = {region for own in old_map.parts.values() for region in own}
+    parts = {place: {place: WHOLE} for place in reached & set(rows[key])} | old_map.parts
     links = pd.DataFrame(
         [(place, region, part.share) for place, own in parts.items() for region, part in own.items()],
         columns=[key, "to", "weight"],
@@ -138,7 +156,7 @@ def _moved(
         found = summed(replace(coded.having(moved.assign(value=width)), quantity="count"), coded.keys).frame
         complete = found["value"] > (found["last"] - found["age"] + 1 if "age" in found else 1) - 1e-6
         known = ~total[coded.keys].eq(-1).any(axis=1)
-        total["value"] = total["value"].where(~known | (complete & (whole | ~total[key].isin(incomplete))))
+        total["value"] = total["value"].where(~known | (complete & ~total[key].isin(old_map.incomplete)))
     return pd.concat([rows[~changed], total], ignore_index=True)
 
 
@@ -151,62 +169,37 @@ def _undivided(parts: Parts, loose: list[int], boundaries: Boundaries) -> Undivi
     for place in sorted(parts):
         if (first := int(leader[next(iter(parts[place]))])) in leader[ends[0]]:
             labels.setdefault(first, []).append(boundaries.places[place].label)
-    return Undivided(leader, {first: " + ".join(own) for first, own in labels.items()})
-
-
-def _note(coded: Coded, merged: list[str], divided: list[str], undivided: bool, notes: Notes) -> None:
-    rates = coded.quantity in ("rate", "probability")
-    if rates and (merged or divided):
-        message = _(
-            "{name} has the former places {places}. Each of today's regions takes the rates of those it "
-            "came from, weighed by their people.",
-            name=coded.name,
-            places=listed(merged + divided, 6),
-        )
-        notes.assume(message)
-        return
-    if merged:
-        notes.assume(
-            _(
-                "{name}: the figures of {places} count for the regions that these became.",
-                name=coded.name,
-                places=listed(merged, 6),
-            )
-        )
-    if divided and undivided:
-        message = _(
-            "{name}: each figure of {places} holds for the sum of its parts. Where a part needs one of its "
-            "own, it goes by the `share`, or else by the people in a later census.",
-            name=coded.name,
-            places=listed(divided, 6),
-        )
-        notes.assume(message)
-    elif divided:
-        message = _(
-            "{name}: the figures of {places} were divided among their parts, alike at every age: by the "
-            "`share`, or else by the people in a later census.",
-            name=coded.name,
-            places=listed(divided, 6),
-        )
-        notes.assume(message)
+    people = np.nan_to_num(
+        [boundaries.size(each, latest=True) for each in range(boundaries.regions)], nan=1.0
+    )
+    return Undivided(leader, {first: " + ".join(own) for first, own in labels.items()}, people + 1e-9)
 
 
 def as_sums(coded: Coded) -> Coded:
-    """With one row for the parts of a divided figure, at the first of them.
+    """With one row for the parts of a divided figure, at the first of them. A ratio is their mean.
 
-    Its ``label`` is a further place.
+    Its ``label`` is a further place. Moves between the parts are in no figure.
     """
     frame, places = coded.frame, list(coded.axes.regions)
-    if not coded.undivided or "region" not in frame:
+    if not coded.undivided or not coded.has_places:
         return coded
-    pieces = []
+    pieces, columns = [], [key for key in PLACES if key in frame]
     for year, rows in frame.groupby("year") if "year" in frame else [(None, frame)]:
-        if (own := coded.undivided.get(year) or coded.undivided.get(None)) is None:
-            pieces.append(rows.assign(label=rows["region"]))
-            continue
-        places += [each for each in dict.fromkeys(own.labels.values()) if each not in places]
-        rows = summed(coded.having(rows.assign(region=own.leader[rows["region"]])), coded.keys).frame
-        label = np.arange(len(own.leader))
-        label[list(own.labels)] = [places.index(each) for each in own.labels.values()]
-        pieces.append(rows.assign(label=label[rows["region"]]))
+        label = np.arange(len(coded.axes.regions))
+        if (own := coded.undivided.get(year) or coded.undivided.get(None)) is not None:
+            places += [each for each in dict.fromkeys(own.labels.values()) if each not in places]
+            label[list(own.labels)] = [places.index(each) for each in own.labels.values()]
+            rows = _at_leaders(coded, rows, columns, own)
+        to = {"destination_label": label[rows["destination"]]} if coded.by_pair else {}
+        pieces.append(rows.assign(label=label[rows[columns[0]]], **to))
     return replace(coded.having(pd.concat(pieces)), axes=replace(coded.axes, regions=tuple(places)))
+
+
+def _at_leaders(coded: Coded, rows: pd.DataFrame, columns: list[str], own: Undivided) -> pd.DataFrame:
+    leader = np.append(own.leader, len(own.leader))  # with any outside
+    if coded.quantity != "count":
+        weight = (own.people / np.bincount(own.leader, own.people)[own.leader])[rows[columns[0]]]
+        rows = rows.assign(value=rows["value"] * weight, sd=rows["sd"] * np.sqrt(weight))
+    rows = rows.assign(**{key: leader[rows[key]] for key in columns})
+    rows = rows[rows["origin"] != rows["destination"]] if coded.by_pair else rows
+    return summed(coded.having(rows), coded.keys).frame

@@ -16,7 +16,7 @@ from concilia.inputs.places.gazetteer import Gazetteer
 from concilia.inputs.places.matching import UNKNOWN_CODE, UNMATCHED
 from concilia.messages import _, joined
 from concilia.messages.terms import term
-from concilia.model.axes import Axes, Ints
+from concilia.model.axes import Axes, Floats, Ints
 from concilia.model.geography import Geography
 from concilia.tables.labels.ages import age_label, parse_age
 from concilia.tables.labels.names import listed
@@ -29,10 +29,14 @@ _LARGEST = 1e11  # about all the people who have ever lived
 
 @dataclass(frozen=True, eq=False)
 class Undivided:
-    """The regions whose figures are known only in sum: each one's ``leader``, and the ``labels`` of those."""
+    """The regions whose figures are known only in sum: each one's ``leader``, and the ``labels`` of those.
+
+    ``people`` weigh the regions' ratios.
+    """
 
     leader: Ints
     labels: Mapping[int, str]
+    people: Floats
 
 
 @dataclass(frozen=True, eq=False)

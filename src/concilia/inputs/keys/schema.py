@@ -81,6 +81,11 @@ class EventKeys(FigureKeys):
 class RegionsKeys(TableKeys):
     levels: Annotated[list[str], BeforeValidator(_as_list)] = Field(default_factory=list)
 
+    @property
+    def labels(self) -> list[str]:
+        """What `columns` may name, beside `region`."""
+        return ["name", "code", *self.levels]
+
     @model_validator(mode="after")
     def _each_once(self) -> RegionsKeys:
         if len({each.casefold() for each in ("region", *self.levels)}) <= len(self.levels):

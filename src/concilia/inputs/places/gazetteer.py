@@ -12,11 +12,15 @@ from concilia.errors import InputError, Notes
 from concilia.inputs.faults import MOST_ALIKE, Faults
 from concilia.inputs.places.boundaries import Boundaries
 from concilia.inputs.places.listing import ALL, Listing, geography_of, kinds_of, levels_of, listing_of_census
-from concilia.inputs.places.matching import AMBIGUOUS, UNMATCHED, Lookup, Place, Spelling, is_code, places_in
+from concilia.inputs.places.matching import AMBIGUOUS, UNMATCHED, Lookup, Place, Spelling, places_in
+from concilia.inputs.places.strangers import many_strangers, one_stranger
 from concilia.messages import _
 from concilia.model.axes import Ints
-from concilia.tables.labels.names import fold, listed, nearest
+from concilia.tables.labels.names import fold, listed
 from concilia.tables.table import PLACES, Table
+
+#: A header of these kinds means the regions, unless a wider level is of one too.
+_NARROW = {"municipality", "locality"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +102,7 @@ class Gazetteer:
             own = found[level][key]
             own = np.where(inside[key], own + has_outside * (own >= today), today)
             self._add_strangers(table, rows, places[key], own, level, faults)
+            self._add_strange_parents(table, key, places[key], level, faults)
             self._refuse_mergers(table, key, rows, places[key], own)
             codes[key] = np.maximum(own, UNMATCHED)[rows]
         return Matched(level, (*labels[:today], *[str(outside)] * has_outside, *labels[today:]), codes)
@@ -124,7 +129,16 @@ class Gazetteer:
         by_header = [n for n, kinds in enumerate(self._kinds) if kinds & headed]
         if min(missed):
             return next(iter([n for n in fitting if n in by_header] or fitting))
-        fitting = [n for n in fitting if n in by_header] or fitting
+        narrow = headed & _NARROW and not any(kinds & _NARROW for kinds in self._kinds[1:])
+        if named := [n for n in by_header if n > fitting[-1] and not set(by_header) & set(fitting)]:
+            message = _(
+                'its header says "{wider}", but its places are of "{level}". Correct them, or add level = '
+                '"{level}".',
+                wider=names[named[0]],
+                level=names[fitting[0]],
+            )
+            raise InputError(table.fault(None, message))
+        fitting = [n for n in fitting if n in by_header or (narrow and not n)] or fitting
         if len(fitting) > 1 and any(table.wider_places.values()):
             fitting = [
                 n for n in fitting if n + max(map(len, table.wider_places.values())) < len(names)
@@ -152,66 +166,58 @@ class Gazetteer:
     ) -> None:
         if not (strangers := np.flatnonzero(codes <= UNMATCHED).tolist()):
             return
-        known = self.geography.levels[level].places
+        known = self._lookups[level].places[: len(self.geography.levels[level])]
         unmatched = [known[n] for n in np.setdiff1d(np.arange(len(known)), codes)]
         first_rows = table.frame["row"].to_numpy()[np.unique(rows, return_index=True)[1]]
         if len(strangers) > MOST_ALIKE:
-            message = _(
-                "{count:,} of its {all:,} regions are not in {source}, such as {examples}; that has "
-                "{others}. {remedy}",
-                count=len(strangers),
-                all=len(places),
-                source=self.source,
-                examples=listed([places[n].label for n in strangers[:3]]),
-                others=listed((unmatched or known)[:3]),
-                remedy=_zeros_remedy(places[strangers[0]].label, unmatched)
-                or _(
-                    "Check that it has the same kind of label, code or name. For changed borders, see "
-                    "[boundaries]."
-                ),
+            message = many_strangers(
+                [places[n] for n in strangers], len(places), unmatched or known, self.source
             )
             faults.add(table.fault(first_rows[strangers[0]], message))
             return
         for n in strangers:
+            place = places[n]
+            levels = [m for m, each in enumerate(self._lookups) if m != level and each.find(place) >= 0]
             if codes[n] == AMBIGUOUS:
                 message = _(
                     'region "{name}" may be any of {places}. Add a column with its code, or with the place '
                     "that holds it.",
-                    name=places[n].label,
-                    places=listed(self._lookups[level].namesakes(places[n])),
+                    name=place.label,
+                    places=listed(self._lookups[level].namesakes(place)),
+                )
+            elif levels:
+                message = _(
+                    '"{name}" is a place of "{other}", and the table is of "{level}". Remove its rows, or '
+                    "give a table for each level.",
+                    name=place.label,
+                    other=self.geography.levels[levels[0]].name,
+                    level=self.geography.levels[level].name,
                 )
             else:
-                remedy = self._remedy(places[n].label, unmatched, known, by_pair="destination" in table.keys)
-                message = _(
-                    'region "{name}" is not in {source}. {remedy}',
-                    name=places[n].label,
-                    source=self.source,
-                    remedy=remedy,
-                )
+                may_be_outside = "destination" in table.keys and self.geography.outside is None
+                message = one_stranger(place, unmatched, known, self.source, may_be_outside=may_be_outside)
             faults.add(table.fault(first_rows[n], message))
 
-    def _remedy(self, name: str, unmatched: Sequence[str], known: Sequence[str], *, by_pair: bool) -> str:
-        if zeros := _zeros_remedy(name, unmatched):
-            return zeros
-        changed = _("If it was made from other regions, or became one, say so in [boundaries].")
-        if is_code(name):
-            return changed
-        if close := nearest(name, unmatched or known):
-            return _('Is it "{close}"? If so, add "{name}" = "{close}" to [aliases].', close=close, name=name)
-        if unmatched:
-            return _(
-                "Unmatched there: {unmatched}. If one is the same, add it to [aliases]. {changed}",
-                unmatched=listed(unmatched, 5),
-                changed=changed,
-            )
-        if by_pair and self.geography.outside is None:
-            changed = _('If it is the rest of a larger country, add outside = "{name}".', name=name)
-        return _(
-            'Remove its rows, or add "{name}" = "unknown" to [aliases] to spread them over the others. '
-            "{changed}",
-            name=name,
-            changed=changed,
-        )
+    def _add_strange_parents(
+        self, table: Table, key: str, places: Sequence[Place], level: int, faults: Faults
+    ) -> None:
+        """A name is matched within its parent, so a parent of one of the levels must be known."""
+        for depth, header in enumerate(table.wider_places.get(key, {})):
+            if (wider := self.level_named(header) or 0) <= level or not any(
+                self.geography.levels[wider].names
+            ):
+                continue
+            parents = dict.fromkeys(each.wider[depth] for each in places if each.wider and not each.code)
+            lookup = self._lookups[wider]
+            if strangers := [each.name for each in parents if each.name and lookup.find(each) == UNMATCHED]:
+                message = _(
+                    'under "{header}" it has {places}, which {source} lacks. Correct that, or add it to '
+                    "[aliases].",
+                    header=header,
+                    places=listed(strangers, 5),
+                    source=self.source,
+                )
+                faults.add(table.fault(None, message))
 
     def _refuse_mergers(
         self, table: Table, key: str, rows: Ints, places: Sequence[Place], codes: Ints
@@ -231,12 +237,3 @@ class Gazetteer:
                     places=listed(labels),
                 )
                 raise InputError(table.fault(None, message))
-
-
-def _zeros_remedy(name: str, unmatched: Sequence[str]) -> str | None:
-    if name.isdigit() and (same := [each for each in unmatched if each.lstrip("0") == name.lstrip("0")]):
-        return _(
-            'It has "{region}": a spreadsheet may have dropped the zeros. Restore them, or use [aliases].',
-            region=same[0],
-        )
-    return None

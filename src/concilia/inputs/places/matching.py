@@ -107,10 +107,19 @@ class Lookup:
             (self._names, name),
             (self._names, label),
         ):
-            fitting = [n for n in known.get(text, []) if parents <= self._parents[n] or not self._parents[n]]
+            fitting = [
+                n
+                for n in known.get(text, [])
+                if (parents <= self._parents[n] or not self._parents[n]) and not self._has_other_code(n, code)
+            ]
             if fitting:
                 return fitting[0] if len(fitting) == 1 else AMBIGUOUS
         return UNMATCHED
+
+    def _has_other_code(self, number: int, code: str) -> bool:
+        """Of the same kind. Such a place is another, whatever its name."""
+        own = self._spelling(self.places[number].code)
+        return len(own) == len(code) and own.isdigit() == code.isdigit() and own != code
 
     def namesakes(self, place: Place) -> list[str]:
         return [self.places[n].label for n in self._names.get(self._spelling(place.name or place.label), ())]
