@@ -5,8 +5,6 @@ region 3 most of the error of closure, in its males of 20-24. Region 4 was count
 together with region 5, under its own label. Regions 0 and the last are namesakes, and state 0 has their name.
 """
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 
@@ -21,7 +19,7 @@ SYLLABLES = ["Ca", "lí", "mo", "te", "ñu", "ra", "pa", "zo", "ti", "gua", "xo"
 
 class SyntheticResult(concilia.Result):
     def at_level(self, level):
-        return SimpleNamespace(indicators=self._source[f"indicators of {level}"])
+        return concilia.Result(self.run, {"indicators": self._source[f"indicators of {level}"]})
 
 
 def grid(levels, **values):
@@ -194,7 +192,7 @@ def synthetic_result(regions=12, states=3, years=4, sexes=("female", "male")):
         "evidence": evidence(labels),
     }
     uses = [*components, "moves", "regions", "boundaries", "evidence total_fertility", "something new"]
-    learned = [("state", None, "census_noise", 0.02, 0.021), ("state", None, "a new part", 0.1, 0.1)]
+    learned = [("state", None, "cohort_sizes", 0.02, 0.021), ("state", None, "a new part", 0.1, 0.1)]
     learned += [
         ("region", each, "lasting_pattern", 0.01, 0.02 + 0.01 * at) for at, each in enumerate(parents)
     ]

@@ -61,13 +61,19 @@ ROLES = _Names(
 LEVELS = _Names(region=pgettext("level", "region"))
 
 PRIOR_PARTS = _Names(
+    mortality_level=pgettext("part of the prior", "the level of mortality"),
+    mortality_pattern=pgettext("part of the prior", "the pattern of mortality by age"),
+    fertility_level=pgettext("part of the prior", "the level of fertility"),
+    fertility_pattern=pgettext("part of the prior", "the pattern of fertility by age"),
+    cohort_steps=pgettext("part of the prior", "the steps from one cohort to the next"),
+    cohort_sizes=pgettext("part of the prior", "the sizes of single cohorts"),
     migration_level=pgettext("part of the prior", "the level of migration"),
     lasting_pattern=pgettext("part of the prior", "the lasting pattern by age"),
     lasting_single_ages=pgettext("part of the prior", "the lasting pattern by single age"),
     passing_pattern=pgettext("part of the prior", "the passing pattern by age"),
     cohort_shocks=pgettext("part of the prior", "the shocks to cohorts"),
     first_population=pgettext("part of the prior", "the first population"),
-    census_noise=pgettext("part of the prior", "the noise of the censuses"),
+    unrecorded_migration=pgettext("part of the prior", "the migration that went unrecorded"),
 )
 
 

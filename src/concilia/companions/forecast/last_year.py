@@ -1,4 +1,8 @@
-"""Whether the last observed year is unusual. A forecast sets out from it, and carries it into every other."""
+"""Whether the last observed year is unusual. A forecast sets out from it, and carries it into every other.
+
+A register's own test (`estimate.yearly.unusual_years`) is of signed counts in five years. This one is of the
+logarithms of rates in ten, which a forecast's trend moves.
+"""
 
 from __future__ import annotations
 

@@ -38,6 +38,10 @@ def account_tables(account: Any, year: int | None, notes: Notes) -> tuple[Table,
     check_size(_NAME, len(states), len(ages))
     notes.assume(_("International migration is left out: people leave the table only by dying."))
 
+    if account.flows["destination"].isna().any():
+        raise InputError(
+            _("The account does not know where its regions' movers went. Use a wider level, with `at_level`.")
+        )
     flows = _of_year(_finest_flows(account), year)
     if outside := places_outside(flows, states):
         notes.assume(_('Moves to and from "{place}" are left out too.', place=outside[0]))

@@ -24,13 +24,15 @@ _EXITS = ("deaths", "emigration")
 class Totals:
     """A year as tables hold it: cohorts at its ``start`` and ``end``, and ``flows[from, to]``.
 
-    The flows may have one place more than the cohorts, the last, which lies outside the account.
+    The flows may have one place more than the cohorts, the last, which lies outside the account. Where
+    that is ``closed``, as many move in as out at every time.
     """
 
     start: Floats
     end: Floats
     events: Mapping[str, Floats]
     flows: sparse.csr_array
+    closed: bool = True
 
     @property
     def present(self) -> Floats:
@@ -111,10 +113,10 @@ def seasonal_year(totals: Totals, pattern: Pattern) -> SeasonalYear:
 
     # A cohort whose gains and moves all share one timing goes in a straight line, so it cannot be negative.
     tied = np.zeros(totals.present.shape, bool)
-    events = first = _with_tied(wanted, tied, common)
+    events = first = _with_tied(wanted, tied, common, totals.closed)
     while (short := (_available(totals, events) < -ROUNDING / 2).any(axis=0) & ~tied).any():
         tied |= short
-        events = _with_tied(wanted, tied, common)
+        events = _with_tied(wanted, tied, common, totals.closed)
     events = events | _exits_in_time(events, _available(totals, events))
     retimed = sum(float(np.abs(events[event] - first[event]).sum()) for event in events) / 2
     return SeasonalYear(totals, pattern.lengths, events, timings["births"], retimed)
@@ -139,12 +141,12 @@ def _timings_of_moves(totals: Totals, pattern: Pattern) -> dict[str, Floats]:
     return timings
 
 
-def _with_tied(wanted: Mapping[str, Floats], tied: Flags, common: Floats) -> dict[str, Floats]:
-    """The gains and moves of ``tied`` cohorts take the ``common`` timing, and so do the nation's moves."""
+def _with_tied(wanted: Mapping[str, Floats], tied: Flags, common: Floats, closed: bool) -> dict[str, Floats]:
+    """The gains and moves of ``tied`` cohorts take the ``common`` timing, as do all moves if ``closed``."""
     events = dict(wanted)
     for event in wanted.keys() - _EXITS:
         free = wanted[event] * ~tied
-        if event.startswith("moves"):
+        if closed and event.startswith("moves"):
             free = _with_part_totals(free, common * free.sum(axis=(0, 1)))
         events[event] = free + common * (wanted[event].sum(axis=0) * tied)
     return events

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +41,8 @@ def yearly_totals(result: Result) -> YearlyTotals:
     events = dict(zip(names, _arrays(result, "events", names, axes, axes.years), strict=True))
     [exposure] = _arrays(result, "rates", ["exposure"], axes, axes.years)
     flows, years = result._table("flows"), []
+    if flows["destination"].isna().any():
+        flows = _through_one_place(events, axes)
     regions = pd.Index([*axes.regions, *places_outside(flows, axes.regions)])
     for year in range(axes.years):
         own = flows[flows["year"] == start.year + year]
@@ -55,9 +57,22 @@ def yearly_totals(result: Result) -> YearlyTotals:
         moves = sparse.csr_array((own["count"].to_numpy(float), pairs), shape=(len(regions),) * 2)
         cohorts = with_newborn(population[year], events["births"][year, ..., 0])
         end = _cohorts_at_end(cohorts, population[year + 1], exposure[year])
-        years.append(Totals(cohorts, end, {event: each[year] for event, each in events.items()}, moves))
+        own_events = {event: each[year] for event, each in events.items()}
+        years.append(Totals(cohorts, end, own_events, moves, closed=not run.get("outside")))
         _check_balance(years[-1], start.year + year)
     return YearlyTotals(axes, start, years)
+
+
+def _through_one_place(events: Mapping[str, Floats], axes: Axes) -> pd.DataFrame:
+    """Where the flows have no destinations: each region's moves, as if all went by way of a further place."""
+    cells = {"year": np.repeat(axes.first_year + np.arange(axes.years), len(axes.regions))}
+    regions = list(axes.regions) * axes.years
+    return pd.concat(
+        pd.DataFrame(
+            cells | {"origin": origin, "destination": to, "count": events[event].sum(axis=(2, 3)).ravel()}
+        )
+        for event, origin, to in (("moves_out", regions, ""), ("moves_in", "", regions))
+    )
 
 
 def _arrays(result: Result, name: str, columns: Sequence[str], axes: Axes, years: int) -> list[Floats]:

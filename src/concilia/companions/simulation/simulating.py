@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -31,6 +31,7 @@ from concilia.errors import InputError, Notes
 from concilia.estimate.checks.conflicts import ranges
 from concilia.estimate.study import Progress, Study
 from concilia.messages import _, joined
+from concilia.model.account import ADJUSTMENTS, Year
 from concilia.model.axes import Axes, Floats, Ints
 from concilia.threads import on_one_thread
 
@@ -75,6 +76,7 @@ def simulate(
     ----------
     problem
         A problem or its file, which is solved first; or the result of solving one in this process.
+        Of a result `at_level`, the regions are drawn, and summed to that level's places.
     draws, seed
         A seed gives the same draws whatever the grouping, the workers or the executor.
     by, age_groups
@@ -104,7 +106,12 @@ def simulate(
     study = source._inputs.study if isinstance(source, Problem) else source._solved(_STORED).study
     method = source._keys.method if isinstance(source, Problem) else source.run["method"]
     axes, notes = study.axes, Notes()
-    grouping, levels = grouping_of(axes, by, age_groups)
+    level = 0 if isinstance(source, Problem) else source._solved(_STORED).level
+    grouping, levels = grouping_of(
+        replace(axes, regions=study.geography.levels[level].places), by, age_groups
+    )
+    if level:
+        grouping = replace(grouping, places=tuple(study.geography.containing(level).tolist()))
     covered = _years_covered(study, method)
     first = _first_by_chance(axes, covered, start, notes)
     _check_memory(draws, axes.years - first, math.prod(map(len, levels.values())))
@@ -112,7 +119,8 @@ def simulate(
     result = source.solve(progress=progress) if isinstance(source, Problem) else source
     solved = result._solved(_STORED)
     if forecast is True:
-        models = own_models(result, range(axes.first_year, axes.first_year + min(first, covered)), notes)
+        regions = Result(result.run, replace(solved, level=0)) if level else result
+        models = own_models(regions, range(axes.first_year, axes.first_year + min(first, covered)), notes)
     else:
         models = given_models(forecast, notes) if forecast is not False and forecast is not None else {}
     if not models:
@@ -221,6 +229,7 @@ def _odds(solved: Solved, first: int, notes: Notes) -> list[Odds]:
     estimate = solved.estimate
     years = zip(estimate.account.years[first:], estimate.rates[first:], estimate.factors[first:], strict=True)
     odds = [odds_of(*each) for each in years]
+    _note_unchained(estimate.account.years[first:], notes)
     if mended := [n for n, each in enumerate(odds) if each.gap]:
         when = ranges(solved.study.axes.first_year + first + np.array(mended))
         overfull = sum(each.overfull for each in odds)
@@ -242,6 +251,24 @@ def _odds(solved: Solved, first: int, notes: Notes) -> list[Odds]:
         expected = solved.study.projection == "components" and not overfull
         (notes.assume if expected else notes.warn)(joined(" ", [finding, mending]))
     return odds
+
+
+def _note_unchained(years: Sequence[Year], notes: Notes) -> None:
+    """What the chain has no transition for."""
+    if any(name in year.events for year in years for name in ADJUSTMENTS):
+        notes.assume(
+            _(
+                "Other changes and the error of closure add or remove people at random, with the account's "
+                "mean."
+            )
+        )
+    if any(year.routes is None and year.events["moves_out"].any() for year in years):
+        notes.assume(
+            _(
+                "Moves that are assumed, or that cross to the outside, have no routes in the chain. Each "
+                "region's departures and arrivals are drawn apart, so sums of regions vary somewhat too much."
+            )
+        )
 
 
 def _run(
