@@ -1,11 +1,11 @@
-"""The joint method against simulated truths, and its linear algebra against cvxpy."""
+"""The joint method against simulated truths."""
 
 import numpy as np
 import pytest
+from countries import cell_error, joint
 from support import (
     CELL,
     age_labels,
-    array,
     assert_contract,
     assert_meets,
     at_factors,
@@ -16,24 +16,15 @@ from support import (
 )
 
 
-def joint(keys, censuses, *tables, **options):
-    return solve(keys | {"method": "joint", "census": censuses, "registered": list(tables)}, **options)
-
-
-def cell_error(result, truth):
-    found, true = (array(each.population, "count") for each in (result, truth))
-    return np.abs(found - true).sum() / true.sum()
-
-
 def test_data_that_agree_with_the_schedules_leave_them_as_they_are():
     keys = country(years=5)
     truth = solve(keys)
     result = joint(
         keys, [census(truth, 2000), census(truth, 2005)], register(truth, "deaths", ["region"], error=0.1)
     )
-    assert cell_error(result, truth) < 1e-7
-    assert result.factors["factor"].to_numpy() == pytest.approx(1, abs=1e-5)
-    assert result.completeness["completeness"].to_numpy() == pytest.approx(1, abs=1e-5)
+    assert cell_error(result, truth) < 1e-4  # the shape of a census says a little of migration too
+    assert result.factors["factor"].to_numpy() == pytest.approx(1, abs=3e-3)
+    assert result.completeness["completeness"].to_numpy() == pytest.approx(1, abs=3e-3)
 
 
 def test_exact_censuses_on_any_dates_in_any_groups_are_met_with_the_exact_registers():

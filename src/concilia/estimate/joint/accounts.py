@@ -13,7 +13,8 @@ from concilia.estimate.joint.place.expected import gross_events
 from concilia.estimate.joint.place.vector import BIRTHS, FIRST
 from concilia.estimate.outside import inside_rates
 from concilia.model.account import EVENTS, Year, without_rounding
-from concilia.model.axes import Floats, ratio, with_newborn
+from concilia.model.axes import Floats, Ints, ratio, with_newborn
+from concilia.model.geography import sums_of_rows
 from concilia.model.rates import COMPONENT_OF, Factor, Factors, Rates
 from concilia.model.routes import band_sums
 
@@ -36,6 +37,14 @@ class LevelEvents:
     def estimated(self) -> dict[str, Floats]:
         descent, hierarchy = self.descent, self.descent.hierarchy
         events = gross_events(hierarchy.settings[self.level].vector, descent.x[self.level], self.expected)
+        if (
+            self.level < hierarchy.moves_level
+            and "net_internal" in hierarchy.settings[self.level].vector.slices
+        ):
+            above = LevelEvents(descent, self.level + 1).estimated
+            return events | _possible_moves(
+                events, above, hierarchy.study.geography.levels[self.level].parent
+            )
         return events | (
             descent.routed.moves if descent.routed and self.level == hierarchy.moves_level else {}
         )
@@ -52,6 +61,26 @@ class LevelEvents:
             }
             for year in range(self.descent.hierarchy.years)
         ]
+
+
+def _possible_moves(
+    events: Mapping[str, Floats], above: Mapping[str, Floats], parent: Ints
+) -> dict[str, Floats]:
+    """Assumed gross moves that some flows can give, with the same nets.
+
+    Siblings have at least their parent's moves, and none has more of the rest than the others can match.
+    """
+    arriving, leaving = events["moves_in"], events["moves_out"]
+    parents = int(parent.max()) + 1
+    came, went = (above.get(event, np.zeros((parents, 1, 1))) for event in ("moves_in", "moves_out"))
+    weights = arriving + leaving + 1e-9
+    within = sums_of_rows(parent, leaving, parents) - went
+    more = weights * ratio(np.maximum(-within, 0.0), sums_of_rows(parent, weights, parents))[parent]
+    own = np.maximum(arriving + more - came[parent], 0.0) + np.maximum(leaving + more - went[parent], 0.0)
+    change = np.maximum(
+        more - np.maximum(own - np.maximum(within, 0.0)[parent], 0.0), -np.minimum(arriving, leaving)
+    )
+    return {"moves_in": arriving + change, "moves_out": leaving + change}
 
 
 def rates_of(descent: Descent) -> list[Rates]:

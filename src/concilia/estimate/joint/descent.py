@@ -15,6 +15,7 @@ from concilia.estimate.joint.family.passes import Fit, estimated
 from concilia.estimate.joint.family.siblings import Family
 from concilia.estimate.joint.hierarchy import Hierarchy
 from concilia.estimate.joint.place.expected import in_streams
+from concilia.estimate.joint.place.model import Spreads
 from concilia.estimate.joint.routing import Routed, routed
 from concilia.estimate.workers import results_of
 from concilia.messages import pgettext
@@ -34,6 +35,17 @@ class Descent:
     solvers: list[str] = field(default_factory=list)
     routed: Routed | None = None
     _done: float = 0.0
+
+    @property
+    def spreads(self) -> dict[int, list[Spreads]]:
+        """By level and place."""
+        spreads = {}
+        for level, fits in self.fits.items():
+            by_family = [fit.spreads(place) for fit in fits for place in range(len(fit.own))]
+            spreads[level] = [
+                by_family[place] for place in np.argsort(np.concatenate(self.hierarchy.children(level)))
+            ]
+        return spreads
 
     def families(self, level: int) -> Iterator[Family]:
         above = self.x.get(level + 1)

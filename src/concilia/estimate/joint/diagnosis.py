@@ -103,8 +103,13 @@ def _warn_of_refuted_error(descent: Descent, number: int, source: Figures, accou
     """Each level has its say: places share the whole country's errors, and have their own too."""
     names = [f"{name} {number}" for name in (SYSTEMATIC, NOISE)]
     soft = source.sd > 0
-    gaps = np.abs(measured(source, account) - source.values)[soft]
-    multiple = float(ratio(np.sqrt(np.pi / 2) * gaps.sum(), source.sd.sum()))  # a normal's mean distance
+    estimated = measured(source, account)
+    gaps, sd = np.abs(estimated - source.values)[soft], source.sd
+    if source.error and not getattr(source, "event", "").startswith("net_"):
+        sd = np.maximum(sd, source.error * estimated)
+    multiple = float(ratio(np.sqrt(np.pi / 2) * gaps.sum(), sd.sum()))  # a normal's mean distance
+    if source.error and multiple < _MANY_ERRORS:  # the gaps may all be one draw, of the table's level
+        multiple = 0.0
     for fits in descent.fits.values():
         parts = [[fit.shared.of(name) for name in names if name in fit.shared.parts] for fit in fits]
         heaping = [(fit.shared.of(f"{HEAPING} {number}") - 1) / 4 for fit in fits]

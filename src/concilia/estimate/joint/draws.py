@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from concilia.errors import Notes
 from concilia.estimate.intervals import Intervals, intervals_of
+from concilia.estimate.joint.descent import Descent
 from concilia.estimate.joint.hierarchy import Hierarchy
+from concilia.estimate.joint.lone_figures import lone_figures, with_lone_sources
 from concilia.estimate.joint.place.expected import in_streams
 from concilia.estimate.joint.place.model import Spreads
 from concilia.estimate.joint.place.vector import BIRTHS, ENDS, FIRST
 from concilia.estimate.joint.projection import projected
+from concilia.estimate.joint.quantities import as_arrays
+from concilia.estimate.joint.response import Response, response_to
 from concilia.estimate.joint.squared_errors import SquaredErrors
 from concilia.estimate.joint.tied_errors import FamilyErrors
 from concilia.estimate.outside import with_outside, with_people_outside
@@ -52,15 +58,18 @@ def intervals_for(
         )
     )
     accounts = [account_at(study, estimate, level) for level in range(hierarchy.top + 1)]
-    drawing = _Drawing(
-        hierarchy, estimate, [_as_vectors(hierarchy, *each) for each in enumerate(accounts)], seed, draws
+    descent = Descent(
+        with_lone_sources(hierarchy), {n: _as_vectors(hierarchy, n, each) for n, each in enumerate(accounts)}
     )
-    squares = SquaredErrors(study, hierarchy, accounts)
+    # Outlying cells are numbered over the fitted years alone, and these are all the years.
+    spreads = {
+        level: [Spreads(each.parts, each.ages) for each in estimate.spreads.get(level, [Spreads()] * len(x))]
+        for level, x in descent.x.items()
+    }
+    drawing, squares = _Drawing(descent, spreads, seed, draws), SquaredErrors(study, hierarchy, accounts)
     for batch, first in enumerate(range(0, draws, _AT_ONCE)):
-        for level, place, errors in drawing.errors(
-            hierarchy.top, 0, None, batch, min(_AT_ONCE, draws - first)
-        ):
-            squares.add(level, place, drawing.x[level][place], errors)
+        for level, place, errors in drawing.given_lone_figures(batch, min(_AT_ONCE, draws - first)):
+            squares.add(level, place, descent.x[level][place], errors)
     return {level: intervals_of(squares.of_level(level), draws) for level in range(hierarchy.top + 1)}
 
 
@@ -85,24 +94,45 @@ def _as_vectors(hierarchy: Hierarchy, level: int, account: Account) -> Floats:
 
 @dataclass(eq=False)
 class _Drawing:
-    hierarchy: Hierarchy
-    estimate: Estimate
-    x: Sequence[Floats]
+    descent: Descent
+    spreads: Mapping[int, Sequence[Spreads]]
     seed: int
     draws: int
     _done: float = field(default=0.0, init=False)
+
+    @cached_property
+    def _lone(self) -> tuple[list[sparse.csr_array], Floats, Response] | None:
+        """The lone figures' rows by region, their ``sd`` on those rows, and the response to them."""
+        if not (figures := list(lone_figures(self.descent))):
+            return None
+        _values, rows, persons = as_arrays(self.descent, [each.linear for each in figures])
+        return rows, persons * [each.sd for each in figures], response_to(self.descent, self.spreads, rows)
+
+    def given_lone_figures(self, batch: int, count: int) -> Iterator[tuple[int, int, Floats]]:
+        """As `errors`, less what those figures would show of them.
+
+        For that, the same errors are drawn twice.
+        """
+        top = self.descent.hierarchy.top
+        if self._lone is None:
+            yield from self.errors(top, 0, None, batch, count)
+            return
+        rows, sd, response = self._lone
+        random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(batch,)))
+        seen = sd[:, None] * random.standard_normal((len(sd), count))
+        for level, place, errors in self.errors(top, 0, None, batch, count):
+            seen += rows[place] @ errors if level == 0 else 0.0
+        multipliers = np.linalg.solve(response.covariance + np.diag(sd**2), seen)
+        for level, place, errors in self.errors(top, 0, None, batch, count):
+            yield level, place, errors - response.changes[level][place] @ multipliers
 
     def errors(
         self, level: int, number: int, above: Floats | None, batch: int, count: int
     ) -> Iterator[tuple[int, int, Floats]]:
         """Each place's level, number and ``[entry, draw]``, from the parent ``number`` down."""
-        family = self.hierarchy.family(level, number, None if above is None else self.x[level + 1][number])
-        learned = self.estimate.spreads.get(level)
-        # Cells are numbered over the fitted years alone, and these are all the years.
-        spreads = [
-            Spreads(learned[n].parts, learned[n].ages) if learned else Spreads() for n in family.places
-        ]
-        tied = FamilyErrors(family, self.x[level][family.places], spreads)
+        hierarchy, x = self.descent.hierarchy, self.descent.x
+        family = hierarchy.family(level, number, None if above is None else x[level + 1][number])
+        tied = FamilyErrors(family, x[level][family.places], [self.spreads[level][n] for n in family.places])
 
         def own_errors(place: int) -> Floats:
             seeds = np.random.SeedSequence(self.seed, spawn_key=(batch, level, int(family.places[place])))
@@ -119,8 +149,8 @@ class _Drawing:
             gap = tied.to_place @ (tied.of_parent @ above - tied.of_place @ total)
         for place, number_in_level in enumerate(family.places.tolist()):
             errors = (kept.pop(place) if place in kept else own_errors(place)) + tied.shares[place] * gap
-            self._done += count / sum(map(len, self.x))
-            self.hierarchy.study.progress(pgettext("stage", "Draws"), int(self._done), self.draws)
+            self._done += count / sum(map(len, x.values())) / (2 if hierarchy.lone else 1)
+            hierarchy.study.progress(pgettext("stage", "Draws"), int(self._done), self.draws)
             yield level, number_in_level, errors
             if level:
                 yield from self.errors(level - 1, number_in_level, errors, batch, count)

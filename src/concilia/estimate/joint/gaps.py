@@ -95,16 +95,13 @@ def _gaps(study: Study, censuses: Sequence[Census]) -> Iterator[_Gap]:
             level < summing.top or geography.outside is not None
         )
         needed = {BIRTHS, *(each for each in SIGNS if moving or not each.startswith("moves"))}
+        needed |= {each.event for each in study.registers if each.event == "other"}
         changes = [
             _change(summing, study.registers[each.number - len(censuses)], each, needed)
             for each in tables
             if each.event != POPULATION
         ]
-        if not (
-            changes := _covering(
-                changes, needed | {each.event for each in study.registers if each.event == "other"}
-            )
-        ):
+        if not (changes := _covering(changes, needed)):
             continue
         for (first, before), (last, after) in pairwise(counts.values()):
             year = np.arange(years)
@@ -130,8 +127,11 @@ def _totals(table: LevelTable, column: np.ndarray) -> tuple[Floats, Floats]:
     """
     index = np.append(table.index, np.full((len(table.index), 1), -1), axis=1)[:, column]
     cells = 1.0 * np.bincount(index[index >= 0], minlength=len(table.values))
+    uncovered = (
+        0.0 if table.event == "other" else np.nan
+    )  # where no other change is registered, there is none
     own = [
-        np.append(np.where(table.sharers == 1, ratio(each, cells), np.nan), np.nan)
+        np.append(np.where(table.sharers == 1, ratio(each, cells), np.nan), uncovered)
         for each in (table.values, table.sd)
     ]
     return own[0][index].sum(axis=-1), own[1][index].sum(axis=-1)
@@ -144,8 +144,6 @@ def _change(summing: Summing, source: Register, table: LevelTable, needed: set[s
         usual = np.isin(table.column, np.flatnonzero((table.index >= 0).any(axis=0))).sum(axis=0) > 0
         usual |= np.abs(bands.mean_age(BIRTHS) - 30) < 10
     values, sd = _totals(table, table.column[:, usual])
-    if table.event == "other":  # where none is registered, there is none
-        return _Change(source, frozenset(terms), np.nan_to_num(values), 0 * np.nan_to_num(sd))
     sign = SIGNS.get(next(iter(terms)), 1.0)
     return _Change(
         source,

@@ -12,6 +12,7 @@ from concilia.estimate.joint.family.siblings import Family, less_common_errors
 from concilia.estimate.joint.family.tie import Parent
 from concilia.estimate.joint.level_tables import POPULATION, LevelTable, Summing
 from concilia.estimate.joint.place.expected import Expected
+from concilia.estimate.joint.place.limits import limits_of
 from concilia.estimate.joint.place.setting import Setting
 from concilia.estimate.joint.place.surveys import Survey, surveys_at
 from concilia.estimate.joint.place.vector import (
@@ -24,7 +25,7 @@ from concilia.estimate.joint.place.vector import (
     bands_for,
 )
 from concilia.estimate.joint.projection import Projected, expected_by_level
-from concilia.estimate.observed import TERMS_OF, Census, Figures
+from concilia.estimate.observed import HALF_A_PERSON, TERMS_OF, Census, Figures
 from concilia.estimate.place_flows import known_level
 from concilia.estimate.study import Study
 from concilia.model.axes import Flags, Floats, Ints, ratio
@@ -242,11 +243,16 @@ class Hierarchy:
         parent = self.study.geography.levels[level].parent
         return np.split(np.argsort(parent, kind="stable"), np.cumsum(np.bincount(parent))[:-1])
 
+    def _parent(self, level: int, number: int, x: Floats) -> Parent:
+        limits = limits_of(self.settings[level], self.expected[level].of(number), x, exact=True)
+        resting = np.flatnonzero(limits.matrix @ x - limits.least < HALF_A_PERSON)
+        return Parent(self.settings[level].vector, x, frozenset(limits.labels[row] for row in resting))
+
     def family(self, level: int, number: int, parent_x: Floats | None) -> Family:
         """The places of a level under the parent of this ``number``, whose account is given."""
         places = self.children(level)[number]
         tables = [own for each in self.tables[level] if len((own := each.of_places(places)).values)]
-        parent = None if parent_x is None else Parent(self.settings[level + 1].vector, parent_x)
+        parent = None if parent_x is None else self._parent(level + 1, number, parent_x)
         if parent is not None:
             above = [each.of_places(np.array([number])) for each in self.tables[level + 1]]
             tables = less_common_errors(tables, parent, above)

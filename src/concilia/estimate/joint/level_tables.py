@@ -167,7 +167,8 @@ class Summing:
         count, group = connected_components(graph, directed=False)
         whole = np.zeros(count, bool)
         whole[group[ends[0]]] = True
-        whole[group[np.concatenate(lacking)]] = False
+        if event != "other":  # of which there is none where none is registered
+            whole[group[np.concatenate(lacking)]] = False
         figure = np.where(whole, np.cumsum(whole) - 1, -1)[group]
         index, parts, count = (
             figure[: cells.size].reshape(cells.shape),

@@ -14,7 +14,7 @@ from concilia.estimate.joint.diagnosis import learned, warn_of_trouble
 from concilia.estimate.joint.going_on import projection_after
 from concilia.estimate.joint.hierarchy import Hierarchy, informed_years
 from concilia.estimate.joint.impasses import contradiction_of
-from concilia.estimate.joint.lone_figures import lone_sources
+from concilia.estimate.joint.lone_figures import with_lone_sources
 from concilia.estimate.joint.projection import first_guess, projected
 from concilia.estimate.joint.script import add_terms
 from concilia.estimate.observed import HALF_A_PERSON
@@ -31,7 +31,7 @@ def joint(study: Study) -> Estimate:
     opened, censuses = with_outside(study), study.fitted_censuses
     years = informed_years(study, censuses)
     hierarchy = Hierarchy(study, censuses, projected(opened, years, [first_guess(opened)]))
-    descent = Descent(replace(hierarchy, lone=lone) if (lone := lone_sources(hierarchy)) else hierarchy)
+    descent = Descent(with_lone_sources(hierarchy))
     descent.run()
     if not descent.impasses[0]:
         add_terms(descent)
@@ -54,17 +54,12 @@ def joint(study: Study) -> Estimate:
 def _estimate(descent: Descent, regions: LevelEvents, account: Account, gap: float) -> Estimate:
     hierarchy = descent.hierarchy
     passes = sum(max(fit.passes for fit in fits) for fits in descent.fits.values())
-    spreads = {}
-    for level, fits in descent.fits.items():
-        places = np.concatenate(hierarchy.children(level))
-        by_family = [fit.spreads(place) for fit in fits for place in range(len(fit.own))]
-        spreads[level] = [by_family[place] for place in np.argsort(places)]
     return Estimate(
         account,
         *reproduced(account.years, rates_of(descent)),
         [Passes(None, passes, tuple(dict.fromkeys(["direct", *descent.solvers])), gap)],
         levels=[simplified(each) for each in levels_of(regions)],
-        spreads=spreads,
+        spreads=descent.spreads,
         learned=learned(descent),
         pooled_moves={
             level: LevelEvents(descent, level).moves_by_cohort() for level in range(1, hierarchy.moves_level)

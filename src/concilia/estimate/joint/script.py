@@ -7,7 +7,6 @@ solves the whole problem with those terms, and every cell then moves by its cova
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -19,7 +18,7 @@ from concilia.estimate.joint.family.siblings import Family
 from concilia.estimate.joint.hierarchy import Hierarchy
 from concilia.estimate.joint.lone_figures import LoneFigure, lone_figures
 from concilia.estimate.joint.quantities import Linear, as_arrays, linear_quantity
-from concilia.estimate.joint.tied_errors import FamilyErrors
+from concilia.estimate.joint.response import response_to
 from concilia.estimate.terms import Quantity, Terms, impossible_terms
 from concilia.messages import _, joined
 from concilia.model.axes import Floats
@@ -32,14 +31,6 @@ _FIXED = 1e-4  # persons squared: a direction with less variance is fixed by exa
 _SETTLED, _FIGURES_SETTLED = 1e-6, 1e-3  # of a quantity's standard deviation
 
 
-@dataclass(frozen=True, eq=False)
-class _Response:
-    """``changes[level][place, entry, quantity]`` for each unit of the quantities' multipliers."""
-
-    covariance: Floats
-    changes: dict[int, Floats]
-
-
 def add_terms(descent: Descent) -> None:
     """With any lone figures, which are to the account what penalties are."""
     hierarchy = descent.hierarchy
@@ -48,7 +39,7 @@ def add_terms(descent: Descent) -> None:
     if not quantities and not figures:
         return
     values, rows, persons = as_arrays(descent, _linear(descent, quantities, figures))
-    response = _response(descent, rows)
+    response = response_to(descent, descent.spreads, rows)
     root, inverse = _roots(response.covariance, persons)
     sd = np.sqrt((root**2).sum(axis=1)) * np.where(
         np.arange(len(values)) < len(quantities), _SETTLED, _FIGURES_SETTLED
@@ -142,40 +133,3 @@ def _solve(
         ).x
     except Infeasible:
         raise impossible_terms(year, totals=True) from None
-
-
-def _response(descent: Descent, rows: Sequence[sparse.csr_array]) -> _Response:
-    """The rows go up through the ties, and each place's covariance with them comes down again."""
-    hierarchy, count = descent.hierarchy, rows[0].shape[0]
-    covariance, changes, families = np.zeros((count, count)), {}, {}
-    for level in range(hierarchy.top + 1):
-        changes[level] = np.zeros((*descent.x[level].shape, count))
-        families[level] = [
-            FamilyErrors(
-                family, descent.x[level][family.places], [fit.spreads(n) for n in range(len(family))]
-            )
-            for family, fit in zip(descent.families(level), descent.fits[level], strict=True)
-        ]
-        above = []
-        for errors in families[level]:
-            places = errors.family.places
-            tied = (
-                sum(share * rows[place] for share, place in zip(errors.shares, places, strict=True))
-                @ errors.to_place
-            )
-            common = tied @ errors.of_place * (level < hierarchy.top)
-            for number, place in enumerate(places):
-                if abs(own := sparse.csr_array(rows[place] - common)).max() > 1e-12:
-                    changes[level][place] = errors.posterior(number).covariance_with(own)
-                    covariance += own @ changes[level][place]
-            above.append(sparse.csr_array(tied @ errors.of_parent))
-        rows = above
-    for level in reversed(range(hierarchy.top)):
-        for errors, parent in zip(families[level], changes[level + 1], strict=True):
-            places = errors.family.places
-            gap = errors.to_place @ (
-                errors.of_parent @ parent - errors.of_place @ changes[level][places].sum(axis=0)
-            )
-            for share, place in zip(errors.shares, places, strict=True):
-                changes[level][place] += share * gap
-    return _Response(covariance, changes)

@@ -15,7 +15,8 @@ from concilia.estimate.joint.place.expected import in_streams
 from concilia.estimate.joint.place.limits import Limits, limits_of
 from concilia.estimate.joint.place.prior import is_even_by_cohort
 from concilia.estimate.joint.place.rows import Rows, event_sums, joined_values, stacked
-from concilia.estimate.joint.place.vector import BIRTHS, ENDS, FIRST
+from concilia.estimate.joint.place.vector import BIRTHS, ENDS, FIRST, GAIN_AND_LOSS
+from concilia.estimate.observed import TERMS_OF
 from concilia.model.axes import Floats, Ints
 
 #: Some figures of one table.
@@ -47,11 +48,16 @@ def place_constraints(family: Family, place: int, x: Floats, *, moves_held: bool
     if setting.vector.stream_of("closure") and not is_even_by_cohort(setting, rows):
         matrices.append(even_years(setting))
         targets.append(np.zeros(matrices[-1].shape[0]))
+    # A parent is on a bound only if all its places are, but for those whose own figures say otherwise.
+    given = {event for each, _own in chosen for event in TERMS_OF.get(each.table.event, ())} | {
+        *GAIN_AND_LOSS["net_internal"]
+    }
+    pinned = [each for each in (family.parent.at_bounds if family.parent else ()) if each[0] not in given]
     return PlaceConstraints(
         [(each.table, each.figures[own]) for each, own in chosen],
         stacked(matrices, setting.vector.size),
         joined_values(targets),
-        limits_of(setting, expected, x, exact=True, moves=not moves_held),
+        limits_of(setting, expected, x, exact=True, moves=not moves_held, pinned=pinned),
         _variance(family, place, x, moves_held),
     )
 

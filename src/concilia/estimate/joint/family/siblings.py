@@ -138,7 +138,9 @@ def _smoothed(cohorts: Floats, stationary: Floats) -> Floats:
     weights = cohorts * (age >= _OLD) * (age < age[-1])
     centred = past - ratio(weights @ past, weights.sum(axis=-1))[..., None]
     born = np.log(np.maximum(cohorts / stationary, 1e-9))
-    slope = ratio((weights * centred * born).sum(axis=-1), (weights * centred**2).sum(axis=-1) + _GROWTH_SD**-2)
+    slope = ratio(
+        (weights * centred * born).sum(axis=-1), (weights * centred**2).sum(axis=-1) + _GROWTH_SD**-2
+    )
     stable = stationary * np.exp(-np.clip(-slope, *GROWTH)[..., None] * past)
     sums = [ndimage.gaussian_filter1d(each, _SMOOTHING_AGES, mode="constant") for each in (cohorts, stable)]
     return stable * ratio(*sums)

@@ -14,10 +14,14 @@ from concilia.model.axes import Floats, ratio
 
 @dataclass(frozen=True, eq=False)
 class Parent:
-    """Its account ``x``. Its ``vector`` has the same streams as those under it, but for moves."""
+    """Its account ``x``. Its ``vector`` has the same streams as those under it, but for moves.
+
+    It rests on the bounds that have these labels.
+    """
 
     vector: AccountVector
     x: Floats
+    at_bounds: frozenset[tuple[str, int, bool]] = frozenset()
 
     @property
     def net_moves(self) -> Floats:

@@ -109,9 +109,9 @@ def going_on(
         ]
         told = np.any([(each.column >= 0).any(axis=1) for each in tables] or [year < 0], axis=0)
         size = vector.view(gross, stream.name).sum(axis=1)
-        if told.any() and size.all():
+        if size.all() and (told.any() or (stream.is_migration and not stream.is_moves)):
             weights = np.eye(len(year))
-            weights[:, told] -= between(year[told], year * 1.0)
+            weights[:, told] -= between(year[told], year * 1.0) if told.any() else 0.0
             totals = event_sums(
                 vector, stream.name, np.broadcast_to(year[:, None], vector.shapes[stream.name]), len(year)
             )

@@ -24,6 +24,7 @@ PASSING_YEARS = 3.0  # likewise for a passing age pattern
 PATTERN_AGES = 10.0  # likewise over age
 BETWEEN_SEXES = 0.75  # the correlation of their age patterns
 SINGLE_AGES, PASSING = 0.5, 0.5  # beside the smooth lasting pattern
+BLURRED_AGES = 4.0  # how far apart two ages of a five-year group can be
 YOUNG = (15, 35)  # the ages at which a college or a barracks can make one place unlike all others
 FIRST_SPREAD, FIRST_AGES, COHORT_SPREAD = 0.2, 15.0, 0.05
 
@@ -172,6 +173,13 @@ class Coordinates:
     def smooth_pattern(self) -> Floats:
         """``[sex and age, effect]``."""
         return np.kron(self.sexes, between(self.knots, self.vector.axes.ages * 1.0) @ self.over_knots)
+
+    @cached_property
+    def neighbouring_ages(self) -> sparse.csr_array:
+        """``[sex and age, sex and age]``: spreads each age over those beside it."""
+        ages = self.vector.axes.ages
+        weights = np.maximum(BLURRED_AGES - np.abs(ages[:, None] - ages), 0.0) / BLURRED_AGES**2
+        return sparse.block_diag([sparse.csr_array(weights)] * len(self.vector.axes.sexes), format="csr")
 
     @cached_property
     def first_population(self) -> Floats:

@@ -115,7 +115,9 @@ def overcounts(rows: Sequence[Rows], reference: Floats) -> tuple[sparse.csr_arra
     matrices, values, sd = [], [], []
     for each in (each for each in rows if each.table.event == POPULATION and each.table.error):
         group = np.searchsorted(_BROAD_AGES, each.cover.age, side="right") * each.cover.has_ages
-        sums = sparse.csr_array(group == np.arange(len(_BROAD_AGES))[:, None] + each.cover.has_ages, dtype=float)
+        sums = sparse.csr_array(
+            group == np.arange(len(_BROAD_AGES))[:, None] + each.cover.has_ages, dtype=float
+        )
         over = sums @ each.values > sums @ (each.matrix @ reference) + HALF_A_PERSON
         matrices.append(sums[over] @ each.matrix)
         values.append(sums[over] @ each.values)

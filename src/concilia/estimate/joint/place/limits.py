@@ -5,6 +5,7 @@ They hold for each year's level in a place: its events over those expected of it
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from concilia.model.axes import Floats, Ints
 from concilia.solver.sparse_scaling import with_columns_scaled
 
 _LEEWAY = 0.02
+_HAIR = 1e-4  # persons
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +52,18 @@ def expected_sums(
 
 
 def limits_of(
-    setting: Setting, expected: Expected, x: Floats, *, exact: bool = False, moves: bool = True
+    setting: Setting,
+    expected: Expected,
+    x: Floats,
+    *,
+    exact: bool = False,
+    moves: bool = True,
+    pinned: Collection[tuple[str, int, bool]] = (),
 ) -> Limits:
     """On the people of ``x``, so that no bound is kept by inventing others.
 
-    To be ``exact``, they follow the account's own people too, as far as a little leeway goes.
+    To be ``exact``, they follow the account's own people too, as far as a little leeway goes. A level
+    stays on the bounds that are ``pinned``.
     """
     vector = setting.vector
     matrices, least, labels = [], [], []
@@ -75,4 +84,8 @@ def limits_of(
                     *[sign * bound * constant] * exact,
                 ]
                 labels += [(event, each, sign < 0) for each in range(vector.years)] * (1 + exact)
+            if years := [each for each in range(vector.years) if (event, each, sign < 0) in pinned]:
+                matrices.append(-sign * (events - bound * following)[years])
+                least.append(-sign * bound * constant[years] - _HAIR)
+                labels += [(event, each, sign < 0) for each in years]
     return Limits(stacked(matrices, vector.size), joined_values(least), labels)

@@ -21,7 +21,7 @@ from concilia.solver.direct import factorize
 from concilia.solver.sparse_scaling import with_columns_scaled
 
 #: Up to this many rows, or a few for each effect, their covariance is dense.
-FEW_ROWS = 700
+FEW_ROWS, _ROWS_PER_EFFECT = 700, 2.5
 
 # Exact figures are often redundant. Each is given this part of its variance as noise, and a hundredth of a
 # person, so that one which nothing can move does not pull without limit.
@@ -75,7 +75,7 @@ def inverse_covariance(
     """K⁻¹, for ``[row]`` or ``[row, case]``. ``loadings`` are L √V."""
     if not len(noise):
         return np.copy
-    if len(noise) <= max(FEW_ROWS, 2.5 * loadings.shape[1]):
+    if len(noise) <= max(FEW_ROWS, _ROWS_PER_EFFECT * loadings.shape[1]):
         return dense_inverse(cholesky(noise_covariance(sensitivity, variance), loadings, noise))
     rows, mixed, births = _noise_terms(sensitivity, variance)
     own = noise + _LEAST_VARIANCE + _RIDGE * (rows.diagonal() + np.einsum("ij,ij->i", loadings, loadings))

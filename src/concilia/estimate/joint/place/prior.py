@@ -160,8 +160,15 @@ def _stream_parts(setting: Setting, stream: Stream, rows: Sequence[Rows], *, sin
     ):
         # Its register tells its pattern in most years, and so leaves nothing for the censuses to teach.
         return [replace(each, name=None, seen=True) for each in parts if each.ages is None]
-    # Within a census's groups, only siblings can say which single ages draw migrants.
-    return [each for each in parts if each.ages is None or single_ages or not setting.top]
+    if single_ages:
+        return parts
+    # Within a census's groups, only siblings can say which ages draw migrants, and not to the very year.
+    blur = setting.coordinates.neighbouring_ages
+    return [
+        each if each.ages is None else replace(each, factor=blur @ each.factor)
+        for each in parts
+        if each.ages is None or not setting.top
+    ]
 
 
 def _may_miss(setting: Setting, stream: Stream, rows: Sequence[Rows], scale: Floats) -> bool:
