@@ -261,3 +261,14 @@ def test_the_outside_is_offered_and_is_none_of_the_regions():
     assert 'add outside = "Rest"' in faults(nested(moves=flows_with_outside("region")))[0]
     assert "has no population" in faults(nested(outside="Sur"))[0]
     assert 'No table has moves to or from "Rest"' in said(solve(nested(outside="Rest")))
+
+
+def test_with_closure_no_migration_is_assumed_to_take_the_gap():
+    closed = dict.fromkeys(["immigration", "emigration"])
+    true = solve(nested(**closed))
+    tables = [register(true, event, ["region"]) for event in ("births", "deaths", "moves_in", "moves_out")]
+    last = census(true, 2002)
+    censuses = [census(true, 2000), scaled(last, 1.01)]
+    result = solve(by_method("joint", closure=True, census=censuses, registered=tables, **closed))
+    assert not result.events[list(closed)].to_numpy().any()
+    assert result.events["closure"].sum() == pytest.approx(0.01 * last["data"]["count"].sum(), abs=1)

@@ -2,6 +2,7 @@
 
 import pytest
 
+import concilia
 from concilia.errors import InputError
 
 BY_SEX_AND_AGE = [("female", "0-4", 3), ("female", "5+", 4), ("male", "0-4", 1), ("male", "5+", 2)]
@@ -159,3 +160,12 @@ def test_a_date_asked_for_is_not_also_a_year(read_text):
     text = "date,count\n1990-03-12,5\n"
     assert read_text(text, extra_labels=["date"]).keys == ("date",)
     assert read_text(text).frame.year.tolist() == [1990]
+
+
+def test_a_place_called_as_a_header_of_another_language_is_a_place(tmp_path):
+    path = tmp_path / "people.csv"
+    path.write_text(
+        "region,sex,2012,2013\nAlder,female,880,892\nAlder,male,923,936\nBirch,female,587,593\n"
+        "Birch,male,616,622\n"
+    )
+    assert concilia.read_table(path).groupby("region").size().to_dict() == {"Alder": 4, "Birch": 4}

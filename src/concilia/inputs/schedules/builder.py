@@ -161,7 +161,9 @@ class ScheduleBuilder:
         if not (missing := sources.without_gross):
             return flows
         netted = any(map(sources.register, ("net_international", "net_migration")))
-        if not (netted or sources.between_censuses or "net_migration" in sources.tables):
+        # With `closure`, what the censuses show beyond the tables is the error of closure, and no migration.
+        residual = sources.between_censuses and not sources.keys.closure
+        if not (netted or residual or "net_migration" in sources.tables):
             unknown = joined(", ", map(term, missing))
             self.notes.assume(_("Neither scheduled nor registered, and so zero: {flows}.", flows=unknown))
             return flows
@@ -172,7 +174,7 @@ class ScheduleBuilder:
             return dict.fromkeys(missing, constant(migration.assumed_flows(self.census)))
         # Beside one known flow, a full 2% the other way would be a claim about the net. Where the net is
         # registered it gives this flow, and a trace is enough to keep every cell open.
-        rate = ASSUMED_RATE / (10 if sources.between_censuses else 1000)
+        rate = ASSUMED_RATE / (10 if residual else 1000)
         if not netted:
             migration.note_assumed(missing, rate, self.notes)
         if missing == ["immigration"]:

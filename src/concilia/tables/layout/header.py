@@ -132,14 +132,28 @@ def _first_figures(rows: list[_Row], given: set[str]) -> int:
     numeric = [at for at, row in enumerate(rows) if row.numbers]
     if not numeric:
         return len(rows)
-    names = [_count_names(row, given) for row in rows[: numeric[-1]]]
+    # A place may be called as a header is in some language; but then its figures follow a header of years.
+    under = next((at for at in numeric if at and _is_under_years(rows[at], rows[at - 1], given)), None)
+    names = [_count_names(row, given) for row in rows[: under or numeric[-1]]]
     anchor = int(np.argmax(names)) if names else 0
     for at in numeric:
         above = rows[max(at - _MOST_HEADER_ROWS, 0) : at]
         headed = any(row.cells[column] for row in above for column in rows[at].numbers)
+        if at == under and _told_apart(above, rows[at].numbers):
+            return at
         if at > anchor and (headed or _names_any(rows[at - 1], given)) and not _is_axis(rows[at], above):
             return at
     return len(rows)
+
+
+def _is_under_years(row: _Row, above: _Row, given: set[str]) -> bool:
+    """Whether its numbers stand under the years of a row that names the columns of all its words."""
+    return (
+        all(is_calendar_year(above.cells[column]) for column in row.numbers)
+        and bool(row.words)
+        and set(row.words) <= set(above.words)
+        and _count_names(above, given) > 0
+    )
 
 
 def _count_names(row: _Row, given: set[str]) -> int:
