@@ -312,4 +312,6 @@ def test_the_problem_page_has_every_key():
         for each in get_args(kind):
             yield from keys_of(each)
 
-    assert set(keys_of(ProblemKeys)) - {each.strip("[]") for each in quoted(prose("problem-file.md"))} == set()
+    assert (
+        set(keys_of(ProblemKeys)) - {each.strip("[]") for each in quoted(prose("problem-file.md"))} == set()
+    )

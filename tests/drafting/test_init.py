@@ -80,3 +80,25 @@ def test_each_table_gets_its_section_or_its_reason(cli, tmp_path):
 def test_a_folder_without_tables(cli, tmp_path):
     assert cli("init", tmp_path).code == cli("init", tmp_path / "absent").code == 2
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "text, levels",
+    [
+        ("Region,Name,State,District\n011,A,N,D\n012,B,N,E\n021,A,S,F\n", ["District", "State"]),
+        ("cve_ent;entidad;cve_mun;municipio\n1;N;011;A\n1;N;012;B\n2;S;021;A\n", ["entidad"]),
+    ],
+)
+def test_a_list_of_regions_is_drafted_as_it_is_read(cli, tmp_path, text, levels):
+    files = {
+        "places.csv": text,
+        "changes.csv": "Old,New,Share\n011,012,0.25\n",
+        "census_2000.csv": "region,age,count\n011,0+,400\n021,0+,90\n",
+        "mx.csv": "age,mx\n0+,0.02\n",
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    assert cli("init", tmp_path).code == 0
+    result = concilia.load(tmp_path / "problem.toml").solve()
+    assert result.run["levels"] == levels and result.regions["name"][:3].tolist() == ["A", "B", "A"]
+    assert result.population.query("year == 2000 and region == '012'")["count"].sum() == pytest.approx(100)

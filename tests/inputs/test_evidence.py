@@ -5,7 +5,7 @@ from functools import cache
 import pandas as pd
 import pytest
 from support import country, register, solve
-from tidy_inputs import faults
+from tidy_inputs import faults, said
 
 STATES = pd.DataFrame({"region": ["R0", "R1", "R2"], "state": ["Norte", "Norte", "Sur"]})
 
@@ -79,6 +79,12 @@ def test_a_coverage_and_a_completeness_are_recorded_over_estimated():
         registered=[deaths],
     )
     assert found == pytest.approx([0.9, 1.0], abs=1e-3)
+
+
+def test_a_blank_value_is_left_out_with_a_note():
+    data = pd.DataFrame({"year": [2000, 2001], "value": [None, 2.0], "sd": 0.1})
+    result = solve(keys({"indicator": "total_fertility", "data": data}))
+    assert result.evidence["year"].tolist() == [2001] and "1 blank values" in said(result)
 
 
 def test_error_stands_for_sd():

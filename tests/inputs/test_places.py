@@ -127,6 +127,11 @@ def test_a_faulty_list_of_regions_is_refused(listed, levels, words):
     assert words in faults(towns() | {"regions": {"data": listed, "levels": levels}})[0]
 
 
+def test_wider_places_that_differ_by_a_stop_are_warned_of():
+    listed = TOWNS.assign(state=["Colima.", "Colima", "Nayarit", "Nayarit"])
+    assert '"Colima.", "Colima" differ only' in "\n".join(solve(towns(listed=listed)).warnings)
+
+
 @pytest.fixture
 def fault(shared, tmp_path, monkeypatch):
     """The keys of one, whose folder is then the current one."""

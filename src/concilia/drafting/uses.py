@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from concilia.messages import _
-from concilia.tables.labels.vocabulary import header_role, says
+from concilia.tables.labels.names import fold
+from concilia.tables.labels.vocabulary import header_role, is_code_header, level_of, says
 from concilia.tables.table import Table, TextTable
 
 # The first that a name speaks of is its subject: "deaths in the population" is of deaths.
@@ -85,9 +86,23 @@ def use_of(table: Table, names: Sequence[str]) -> tuple[Use | None, list[str]]:
 
 
 def use_of_text(table: TextTable) -> Use | None:
-    headers = list(table.frame.columns)
-    if {"old", "new"} <= set(headers):
+    """Boundaries by their headers; regions by a row for each, with nothing but places."""
+    frame, headers = table.frame, {fold(each): each for each in table.frame.columns}
+    if {"old", "new"} <= headers.keys():
         return Use("boundaries")
-    if headers[:1] == ["region"] and headers[1:] and all(header_role(each) == "region" for each in headers):
-        return Use("regions", {"levels": [each for each in headers[1:] if each != "name"]})
-    return None
+    if len(headers) < 2 or not all(header_role(each) == "region" or is_code_header(each) for each in frame):
+        return None
+    places = frame.nunique()
+    if not (unique := [each for each in frame if places[each] == len(frame)]):
+        return None
+    region = headers.get("region") or next(filter(is_code_header, unique), unique[0])
+    others = [each for each in frame if each != region and fold(each) != "code"]
+    own = (
+        each for each in others if each in unique or (level_of(each) and level_of(each) == level_of(region))
+    )
+    name = headers.get("name") or next(own, None)
+    # A wider place may have a column of codes and one of names, and the names stay.
+    wider = {places[each]: each for each in sorted(others, key=is_code_header, reverse=True) if each != name}
+    columns = {key: each for key, each in (("region", region), ("name", name)) if each and fold(each) != key}
+    levels = [wider[count] for count in sorted(wider, reverse=True)]
+    return Use("regions", {"levels": levels, **({"columns": columns} if columns else {})})

@@ -45,7 +45,7 @@ def build_evidence(
     registers: Sequence[Register],
     notes: Notes,
 ) -> Evidence:
-    coded = _checked(_with_sd(coded, keys.error), keys.indicator)
+    coded = _checked(_with_sd(coded, keys.error, notes), keys.indicator)
     recorded, tables = None, tuple[Figures, ...]()
     if keys.indicator in ("population", "coverage"):
         coded = as_sums(_with_years(coded, keys, censuses))
@@ -75,10 +75,19 @@ def build_evidence(
     )
 
 
-def _with_sd(coded: Coded, error: float | None) -> Coded:
+def _with_sd(coded: Coded, error: float | None, notes: Notes) -> Coded:
     frame = coded.frame[coded.frame["value"].notna()]
     if frame.empty:
         raise coded.error(_("all its values are blank. Fill them in, or remove the table."))
+    if len(blank := coded.frame["row"][coded.frame["value"].isna()]):
+        notes.assume(
+            _(
+                "{name}: {count:,} blank values (first in row {row}) are left out.",
+                name=coded.name,
+                count=len(blank),
+                row=int(blank.iloc[0]),
+            )
+        )
     sd = frame["sd"] if "sd" in frame else pd.Series(np.nan, frame.index)
     return coded.having(frame.assign(sd=sd if error is None else sd.fillna(error * frame["value"])))
 

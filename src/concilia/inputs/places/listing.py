@@ -133,7 +133,23 @@ def listing_of_table(
         )
     listing = Listing(table.name, regions, tuple(levels), (region,)).checked()
     _check_order(table, listing, spelling)
+    for header in wider:
+        _warn_of_near_twins(table, header, spelling)
     return listing
+
+
+def _warn_of_near_twins(table: TextTable, header: str, spelling: Spelling) -> None:
+    names: dict[str, dict[str, str]] = {}
+    for text in table.frame[header].unique():
+        names.setdefault("".join(filter(str.isalnum, fold(text))), {})[spelling(text)] = text
+    for own in (list(each.values()) for each in names.values() if len(each) > 1):
+        message = _(
+            "{name}: {places} differ only in their punctuation, and are taken as different places. If they "
+            "are one, write them alike.",
+            name=table.name,
+            places=listed(own),
+        )
+        table.notes.warn(message)
 
 
 def _check_order(table: TextTable, listing: Listing, spelling: Spelling) -> None:
