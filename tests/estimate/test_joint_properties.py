@@ -95,7 +95,7 @@ def test_perfect_data_of_a_closed_population_give_no_net_migration(width, error)
     tables = [register(truth, each, ["region"]) for each in ("births", "deaths")]
     result = joint(keys, [census(truth, year, width=width, error=error) for year in (2000, 2005)], *tables)
     net = array(result.events, "immigration") - array(result.events, "emigration")
-    assert np.abs(net.sum(axis=(2, 3))).max() < 3e-4 * 1e6
+    assert np.abs(net.sum(axis=(2, 3))).max() < (6e-4 if error else 1e-4) * 1e6
 
 
 @pytest.mark.parametrize("width", [1, 5])

@@ -26,6 +26,7 @@ from concilia.model.axes import Floats
 _OWN_WEIGHT, _AGE_WEIGHT = 6.0, 2.0  # pseudo-observations
 _LOG_SPREAD, _AGE_LOG_SPREAD = 2.3, 1.5  # of a shared variance: ten times it is one standard deviation
 _WIDEST_ERROR = 3.0  # times its stated size, for a table's systematic errors; and the inverse for its noise
+_VITAL_LEVELS = ("mortality_level", "fertility_level")
 _OF_TABLES = (COVERAGE_PATTERN, HEAPING, SYSTEMATIC, NOISE)
 
 
@@ -156,6 +157,8 @@ def updated(
     weight = np.where(of_tables, 1e9, _OWN_WEIGHT)
     new_common, new_own = _step(common, own, energy, freedom, weight, _LOG_SPREAD if share else None)
     new_common = np.where(of_tables, np.clip(new_common, narrowest, widest), new_common)
+    # Births or deaths that swung further from year to year could meet any one figure.
+    new_common = np.where(np.isin(names, _VITAL_LEVELS), np.minimum(new_common, _WIDEST_ERROR**2), new_common)
 
     energy, freedom = np.array([each.ages for each in statistics]).transpose(1, 0, 2)
     if "lasting_single_ages" in names:  # its variance has just moved, and the effects have not

@@ -24,7 +24,7 @@ from concilia.methods.stable_population import GROWTH
 from concilia.model.axes import Floats, Ints, ratio, sums_by
 
 _SMOOTHING_AGES, _OLD = 10.0, 60
-_GROWTH_SD = 0.02  # a few old people tell little of their growth
+_GROWTH_SD = 0.02  # a few people tell little of their growth
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,17 +131,18 @@ def _stationary(family: Family) -> Floats:
 def _smoothed(cohorts: Floats, stationary: Floats) -> Floats:
     """The life table's people, at the level of each age's wide neighbourhood.
 
-    The oldest have only younger neighbours, so their cohorts also go on shrinking as those of the old do.
+    The youngest and the oldest have neighbours on one side only, so the growth of the young and of the old is
+    fitted too.
     """
-    age = np.arange(cohorts.shape[-1]) - 1.0
-    past = np.maximum(age - _OLD, 0.0)
-    weights = cohorts * (age >= _OLD) * (age < age[-1])
-    centred = past - ratio(weights @ past, weights.sum(axis=-1))[..., None]
+    age, stable = np.arange(cohorts.shape[-1]) - 1.0, stationary
     born = np.log(np.maximum(cohorts / stationary, 1e-9))
-    slope = ratio(
-        (weights * centred * born).sum(axis=-1), (weights * centred**2).sum(axis=-1) + _GROWTH_SD**-2
-    )
-    stable = stationary * np.exp(-np.clip(-slope, *GROWTH)[..., None] * past)
+    for first, last in ((0, _OLD), (_OLD, np.inf)):
+        past, weights = np.clip(age, first, last), cohorts * (age >= first) * (age < min(last, age[-1]))
+        centred = past - ratio(weights @ past, weights.sum(axis=-1))[..., None]
+        slope = (weights * centred * born).sum(axis=-1) / (
+            (weights * centred**2).sum(axis=-1) + _GROWTH_SD**-2
+        )
+        stable = stable * np.exp(-np.clip(-slope, *GROWTH)[..., None] * (past - first))
     sums = [ndimage.gaussian_filter1d(each, _SMOOTHING_AGES, mode="constant") for each in (cohorts, stable)]
     return stable * ratio(*sums)
 

@@ -24,6 +24,7 @@ PASSING_YEARS = 3.0  # likewise for a passing age pattern
 PATTERN_AGES = 10.0  # likewise over age
 BETWEEN_SEXES = 0.75  # the correlation of their age patterns
 SINGLE_AGES, PASSING = 0.5, 0.5  # beside the smooth lasting pattern
+OPEN_GROUP = 3.0  # its one rate of dying depends on how old its people are, which no schedule says
 BLURRED_AGES = 4.0  # how far apart two ages of a five-year group can be
 YOUNG = (15, 35)  # the ages at which a college or a barracks can make one place unlike all others
 FIRST_SPREAD, FIRST_AGES, COHORT_SPREAD = 0.2, 15.0, 0.05
@@ -207,6 +208,7 @@ class Coordinates:
             return [
                 Part("mortality_level", level, root(over_years)),
                 Part("mortality_pattern", ages, self.smooth_pattern),
+                Part(None, ages, OPEN_GROUP * np.kron(self.sexes, (axes.ages == axes.max_age)[:, None])),
             ]
         of_periods = self.periods @ linalg.pinv(self.periods)
         levels = [
