@@ -10,19 +10,15 @@ import re
 from pathlib import Path
 
 from validation_burkina_faso import burkina_faso_problem, burkina_faso_tables, sensitivity
-from validation_cases import CASES, DRAWS
-from validation_scores import markdown, solve
+from validation_cases import CASES
+from validation_scores import DRAWS, markdown, solve
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = ROOT / "docs" / "validation.md"
 
 
 def tables(shared):
-    for method, cases in CASES.items():
-        yield (
-            method,
-            [score.row() for case, file in cases.items() for score in case(shared / "cases" / file)[1]],
-        )
+    yield "cases", [score.row() for case, file in CASES.items() for score in case(shared / "cases" / file)[1]]
     problem = burkina_faso_problem(shared)
     yield from burkina_faso_tables(shared, solve(problem, draws=DRAWS)).items()
     yield "burkina-faso-priors", list(sensitivity(shared, problem))

@@ -9,6 +9,8 @@ import pandas as pd
 import concilia
 
 CELL = ["region", "sex", "age"]
+PERCENT, SQUARED, PERSONS, MILLIONS = "{:.2%}", "{:.2f}", "{:,.0f}", "{:.2f}"
+DRAWS = 200
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def with_first_ages(frame):
 
 def read(path):
     """With pandas alone, so that the usual methods owe nothing to Concilia's reader."""
-    return with_first_ages(pd.read_csv(path))
+    return with_first_ages(pd.read_csv(path, dtype={"region": str}))
 
 
 def cube(frame, keys=CELL, column="count"):
@@ -81,6 +83,19 @@ def census(path):
     frame = read(path)
     known = cube(frame[frame["age"] >= 0])
     return known * (cube(frame, CELL[:2]) / known.sum(axis=-1))[..., None]
+
+
+def truth_of(path):
+    return by_year(read(path.parent / "truth" / "population.csv"))
+
+
+def conapo(path):
+    """For 1 January of 1980, 1990, 2000 and 2010."""
+    return by_year(read(path.parent / "truth" / "conapo_population.csv"))
+
+
+def national_rates(path):
+    return cube(read(path), ["sex", "age"], "rate")
 
 
 def in_fives(people):

@@ -1,6 +1,7 @@
 """What an office would do without Concilia, on plain arrays with age last. None of it calls Concilia."""
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 GIRLS = 1 / 2.05
 
@@ -57,12 +58,40 @@ def cohort_interpolation(first, last, births, rates):
 
     ``births`` are ``[year, region]``. Cohorts that end in the open group share its relative gap.
     """
-    lived, years = person_years(rates), len(births)
+    lived = person_years(rates)
     projected = [first]
     for born in births:
         projected.append(aged(projected[-1] * survival(lived)))
         projected[-1][..., 0] = born[:, None] * np.array([GIRLS, 1 - GIRLS]) * lived[..., 0]
-    gap, ages = last - projected[-1], np.arange(first.shape[-1])
+    return _closed(projected, last)
+
+
+def split_fives(groups):
+    """Single ages by a cubic spline through the people below each age. The open group stays."""
+    ends, ages = 5 * np.arange(groups.shape[-1]), np.arange(5 * groups.shape[-1] - 4)
+    below = np.cumsum(groups, axis=-1) - groups
+    single = np.maximum(np.diff(CubicSpline(ends, below, axis=-1)(ages), axis=-1), 0)
+    return np.concatenate([single, groups[..., -1:]], axis=-1)
+
+
+def hamilton_perry(first, second, totals):
+    """Ten years on, by each cohort's change in the ten before and by children per woman, scaled to the regions' totals."""
+    later = second.copy()
+    later[..., 10:-1] = second[..., :-11] * second[..., 10:-1] / np.maximum(first[..., :-11], 1)
+    later[..., -1] *= second[..., -11:].sum(axis=-1) / first[..., -11:].sum(axis=-1)
+    later[..., :10] *= (later[:, 0, 20:45].sum(axis=-1) / second[:, 0, 20:45].sum(axis=-1))[:, None, None]
+    return later * (totals / later.sum(axis=(1, 2)))[:, None, None]
+
+
+def rebased(first, last, births, net_events):
+    """The registers added up, with each cohort's gap at the last count spread evenly over its years."""
+    return _closed(
+        [added_registers(first, births[:year], net_events[:year]) for year in range(len(births) + 1)], last
+    )
+
+
+def _closed(projected, last):
+    gap, ages, years = last - projected[-1], np.arange(last.shape[-1]), len(projected) - 1
     found = []
     for year, people in enumerate(projected):
         final_age = np.minimum(ages + years - year, ages[-1])

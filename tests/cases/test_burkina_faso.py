@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from support import assert_contract
 from validation_burkina_faso import burkina_faso_problem, by_period, total_fertility, total_population
-from validation_cases import DRAWS
-from validation_scores import cell_error, in_fives, population, solve
+from validation_scores import DRAWS, cell_error, in_fives, population, solve
 
 
 @pytest.fixture(scope="module")

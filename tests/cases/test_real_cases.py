@@ -7,11 +7,9 @@ import pandas as pd
 import pytest
 from support import assert_contract, assert_meets
 from validation_cases import CASES
-from validation_scores import census, population
+from validation_scores import by_year, census, population, read
 
 import concilia
-
-FILES = {case: file for cases in CASES.values() for case, file in cases.items()}
 
 #: Computed by another implementation. Where a method leaves choices open, they agree only closely.
 USUAL_SCORES = [
@@ -20,8 +18,11 @@ USUAL_SCORES = [
     ("greenland_forward", "cell error, 2021", "adding up the registers", 0.0243, 5e-5),
     ("sweden_backward", "all ages", "reverse survival", 0.0601, 5e-4),
     ("sweden_backward", "80 and over", "reverse survival", 0.124, 0.003),
-    ("sweden_joint", "1997 to 2005", "straight line", 0.0653, 5e-5),
-    ("sweden_joint", "1997 to 2005", "cohort interpolation", 0.0125, 4e-4),
+    ("sweden_joint", "cell error", "straight line", 0.0653, 5e-5),
+    ("sweden_joint", "cell error", "cohort interpolation", 0.0125, 4e-4),
+    ("brazil", "five-year ages", "the census", 0.0254, 1e-4),
+    ("england_rebase", "cell error", "spreading each cohort's gap", 0.0008, 2e-4),
+    ("municipalities", "March 2015", "straight line", 0.0282, 2e-4),
     ("sweden_doubtful", "cell error, 1996", "the spoiled count", 0.0616, 5e-5),
     ("mexico_joint", "births, 2000 to 2009", "registered", 26.5, 0.05),
     ("mexico_backward", "1 January 1980", "CONAPO", 66.7, 0.05),
@@ -45,12 +46,19 @@ def assert_exact_files_are_met(result, path):
                 assert np.abs(ours - census(path.parent / entry["file"])).max() < 0.5
 
 
-@pytest.mark.parametrize("case", FILES, ids=lambda case: case.__name__)
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.__name__)
 def test_a_real_case_reaches_its_targets_and_keeps_the_contract(shared, case):
-    path = shared / "cases" / FILES[case]
+    path = shared / "cases" / CASES[case]
     result, scores = case(path)
-    assert_contract(result)
-    assert_exact_files_are_met(result, path)
+    if path.stem != "rebase" and path.parent.name != "mexico_municipal":  # whose flows have other ends
+        assert_contract(result)
+    if path.parent.name in ("mexico", "sweden", "greenland") and path.stem not in ("grouped", "mixed"):
+        assert_exact_files_are_met(result, path)
+    elif path.stem == "rebase":
+        assert result.fit["gap"].abs().max() < 0.5
+        assert population(result)[[0, -1]] == pytest.approx(
+            by_year(read(path.parent / "census.csv")), abs=0.5
+        )
     assert any(np.isfinite(score.high) for score in scores)
     assert [score for score in scores if not score.reached] == []
     for name, ending, other, expected, within in USUAL_SCORES:
