@@ -106,12 +106,7 @@ def closure(people, yearly, labels, sexes):
     persons = np.zeros(people.shape[1:])
     for year, own in enumerate(yearly):
         np.add.at(persons.T, np.minimum(np.arange(MAX_AGE + 1) + len(yearly) - 1 - year, MAX_AGE), own.T)
-    detail = grid({"region": labels, "sex": sexes, "age": AGES}, persons=persons, people=people[-1])
-    totals = detail.groupby("region", as_index=False)[["persons", "people"]].sum()
-    frame = pd.concat(
-        [detail, totals, pd.DataFrame([totals[["persons", "people"]].sum()])], ignore_index=True
-    )
-    return frame.assign(share=frame["persons"] / frame.pop("people"))
+    return grid({"region": labels, "sex": sexes, "age": AGES}, persons=persons, share=persons / people[-1])
 
 
 def evidence(labels):

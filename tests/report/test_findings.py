@@ -159,7 +159,8 @@ def test_the_report_needs_no_matplotlib_and_figures_no_pyplot(odd, tmp_path):
 
 def test_closure_and_evidence_name_what_was_planted(union):
     text, closure = said(union), union._table("closure")
-    assert f"is {closure['persons'].iloc[-1]:+,.0f}, or {100 * closure['share'].iloc[-1]:+.2f}% of" in text
+    persons, people = closure["persons"].sum(), union.population.query("year == 2014")["count"].sum()
+    assert f"is {persons:+,.0f}, or {100 * persons / people:+.2f}% of" in text
     assert figure(text, "regions, it is largest in Cacate \\(San José\\) with #") == pytest.approx(
         1600, rel=0.05
     )

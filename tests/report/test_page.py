@@ -154,7 +154,7 @@ def test_the_balance_closes_with_every_component(union_page):
 
 def test_the_closure_by_region_sex_and_age_is_that_of_the_table(union, union_page):
     table = union._table("closure")
-    detail = table.dropna(subset="age").merge(union._table("regions"))
+    detail = table.merge(union._table("regions"))
     young = detail.query("sex == 'male' and age in ['20', '21', '22', '23', '24']")
     people = (young["persons"] / young["share"]).sum()
     by_age = {row[0]: row for row in rows(union_page, "closure")}
@@ -162,7 +162,8 @@ def test_the_closure_by_region_sex_and_age_is_that_of_the_table(union, union_pag
         f"{young['persons'].sum():+,.0f}",
         f"{100 * young['persons'].sum() / people:+.2f}",
     ]
-    whole = table.iloc[-1]
+    whole = {"persons": table["persons"].sum()}
+    whole["share"] = whole["persons"] / union.population.query("year == 2014")["count"].sum()
     assert by_age["Total"][-2:] == [f"{whole['persons']:+,.0f}", f"{100 * whole['share']:+.2f}"]
     persons = detail.query("parent == 'San José'").groupby("sex")["persons"].sum()
     assert rows(union_page, "closure_by_region")[1][2:5] == [

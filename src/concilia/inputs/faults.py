@@ -39,6 +39,8 @@ class Faults:
 
     def add_rows(self, name: str, frame: pd.DataFrame, bad: Any, message: str | Callable[[Any], str]) -> None:
         """A fault for each row where ``bad`` holds; ``message`` may be a function of the row."""
+        if not np.any(bad):
+            return
         rows = frame[np.asarray(bad)]
         texts = [
             located(

@@ -143,6 +143,11 @@ def groups_differ(frame: pd.DataFrame, keys: Sequence[str]) -> bool:
     """Whether rows with the same ``keys`` have age groups that overlap without being the same."""
     if "age" not in frame:
         return False
+    if not keys:  # asked for each year of every schedule, where pandas's own cost would be most of it
+        first, last = np.divmod(
+            np.unique(frame["age"].to_numpy() * (OPEN + 1) + frame["last"].to_numpy()), OPEN + 1
+        )
+        return bool(((first[1:] <= last[:-1]) & (first[:-1] >= 0)).any())
     return bool(overlapped_rows(frame.drop_duplicates([*keys, "age", "last"]), keys).notna().any())
 
 

@@ -11,9 +11,10 @@ from concilia.errors import InputError
 from concilia.inputs.faults import Faults
 from concilia.inputs.places.boundaries import Boundaries, Change, Count, by_place
 from concilia.inputs.places.listing import Listing, column_named
-from concilia.inputs.places.matching import UNMATCHED, Lookup, Place, Spelling, place_named, places_in
+from concilia.inputs.places.matching import UNMATCHED, Lookup, Spelling, place_named, places_in
 from concilia.messages import _
 from concilia.tables.labels.names import listed
+from concilia.tables.places.identity import Place
 from concilia.tables.table import Table, TextTable
 
 _ALL_OF_IT = 1 - 1e-6

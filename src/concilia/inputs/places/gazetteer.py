@@ -12,11 +12,12 @@ from concilia.errors import InputError, Notes
 from concilia.inputs.faults import MOST_ALIKE, Faults
 from concilia.inputs.places.boundaries import Boundaries
 from concilia.inputs.places.listing import ALL, Listing, geography_of, kinds_of, levels_of, listing_of_census
-from concilia.inputs.places.matching import AMBIGUOUS, UNMATCHED, Lookup, Place, Spelling, places_in
+from concilia.inputs.places.matching import AMBIGUOUS, UNMATCHED, Lookup, Spelling, places_in
 from concilia.inputs.places.strangers import many_strangers, one_stranger
 from concilia.messages import _
 from concilia.model.axes import Ints
 from concilia.tables.labels.names import fold, listed
+from concilia.tables.places.identity import Place
 from concilia.tables.table import PLACES, Table
 
 #: A header of these kinds means the regions, unless a wider level is of one too.

@@ -11,11 +11,12 @@ import numpy as np
 from concilia.errors import InputError, Notes
 from concilia.inputs.faults import Faults
 from concilia.inputs.keys.schema import MOST_REGIONS
-from concilia.inputs.places.matching import Place, Spelling, place_named, places_in
+from concilia.inputs.places.matching import Spelling, place_named, places_in
 from concilia.messages import _
 from concilia.model.geography import REGION, Geography, Level, whole_level
 from concilia.tables.labels import vocabulary
 from concilia.tables.labels.names import fold, listed
+from concilia.tables.places.identity import Place
 from concilia.tables.table import UNKNOWN, Table, TextTable, located
 
 ALL = "all"

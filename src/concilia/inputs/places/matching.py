@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,22 +10,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from concilia.tables.labels.names import fold
+from concilia.tables.places.identity import Place
 from concilia.tables.table import UNKNOWN, Table
 
 UNKNOWN_CODE, UNMATCHED, AMBIGUOUS = -1, -2, -3
 
 #: What stands for all the spellings of a name.
 Spelling = Callable[[str], str]
-
-
-@dataclass(frozen=True)
-class Place:
-    """As one table writes it. The ``wider`` places that hold it run from the narrowest."""
-
-    label: str
-    code: str = ""
-    name: str = ""
-    wider: tuple[Place, ...] = ()
 
 
 def is_code(text: str) -> bool:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from concilia.inputs.places.matching import Place, is_code
+from concilia.inputs.places.matching import is_code
 from concilia.messages import _
 from concilia.tables.labels.names import fold, listed, nearest
+from concilia.tables.places.identity import Place
 
 
 def many_strangers(strangers: Sequence[Place], count: int, others: Sequence[Place], source: str) -> str:

@@ -44,9 +44,9 @@ class Closure:
 
 
 def closure_of(digest: Digest) -> Closure | None:
-    if "closure" not in digest.events or (frame := digest.table("closure")) is None:
+    if "closure" not in digest.events or (cells := digest.table("closure")) is None:
         return None
-    axes, cells = digest.axes, frame[frame["age"].notna()]  # the other rows are totals
+    axes = digest.axes
     persons = np.zeros(axes.populations)
     labels = {"region": axes.regions, "sex": axes.sexes, "age": axes.age_labels}
     region, sex, age = (codes(cells[name], own) for name, own in labels.items())

@@ -166,6 +166,11 @@ class Digest:
         return tuple(name for name in flows if self.source(name) == "assumed" and self.total(name) > 0)
 
     @property
+    def assumes_local_moves(self) -> bool:
+        """Whether moves were given only between wider places. A stored run says so only in this note."""
+        return any(note.startswith("Moves within each ") for note in self.run["assumptions"])
+
+    @property
     def only_net(self) -> bool:
         """Whether a gross international flow was assumed, so that only the net may be shown."""
         return bool({"immigration", "emigration"} & set(self.assumed_flows))

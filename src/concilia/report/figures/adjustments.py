@@ -67,7 +67,7 @@ def lexis(facts: Facts, lang: Language) -> Chart:
     for each in facts.adjustments:
         size, unit = labels.unit(reach := _reach(each.added_by_age))
         title = lang.heading(ACTED_ON[each.component]) + (f" ({lang(unit)})" if size > 1 else "")
-        scale = Axis(title, (-reach / size, reach / size), ticks=4)
+        scale = Axis(title, (-reach / size, reach / size), ticks=2 if reach / size >= 1000 else 4)
         heat = Heat(each.added_by_age / size, facts.start.year, chart.DIVERGING, scale)
         panels.append(Panel(lang.heading(COMPONENTS[each.component]), x_axis, y_axis, [heat]))
     return Chart(panels, 2.7, instead=NO_ADJUSTMENTS)

@@ -54,6 +54,11 @@ def change(facts: Facts) -> Iterator[str]:
     yield _international(facts)
     if "moves_out" in facts.assumed_flows:
         yield _("Gross moves between regions are assumed: only each region's net should be quoted.")
+    elif facts.assumes_local_moves:
+        yield _(
+            "Moves are known only between wider places. Those within them are assumed: of a region, only "
+            "the net should be quoted."
+        )
     elif facts.outside:
         yield _(
             "The regions have {arrivals} arrivals from each other and from {place}, and {departures} "

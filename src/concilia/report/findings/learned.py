@@ -45,7 +45,7 @@ def paragraphs(facts: Facts, lang: Language) -> Iterator[Iterable[str]]:
     changed.sort(key=lambda each: min(each.times, 1 / max(each.times, 1)))
     levelled, parts = len({each.level for each in found}) > 1, []
     for each in changed[:3]:
-        level = f"{lang(LEVELS[each.level])}, " if levelled and each.level else ""
+        level = lang(LEVELS[each.level] or _("the whole")) + ", " if levelled else ""
         parts.append(f"{lang(PRIOR_PARTS[each.part])} ({level}×{number(each.times, 2)})")
     if parts:
         yield [

@@ -47,9 +47,10 @@ _METHODS = {
         "count is negative."
     ),
     "joint": _(
-        "Censuses, registers and schedules are fitted at once by weighted least squares, by region, sex and "
-        "single age. Each source gives way according to its stated error, and exact figures do not. Every "
-        "cohort balances, and no count is negative."
+        "Censuses, registers and schedules are fitted together by weighted least squares, by sex and single "
+        "age: first the whole, and then the regions of each place, so that they sum to it. Each source "
+        "gives way according to its stated error, and exact figures do not. Every cohort balances, and no "
+        "count is negative."
     ),
 }
 

@@ -210,6 +210,8 @@ def learned(facts: Facts, lang: Language) -> Grid:
         )
     header = [_("Part of the prior"), pgettext("column", "Level"), pgettext("spread", "At the start")]
     header += [pgettext("spread", "Learned"), _("Range among parents")]
+    if all(row[-1] == MISSING for row in rows):
+        header, rows = header[:-1], [row[:-1] for row in rows]
     note = _("Standard deviations. Where each parent's places learned their own, the median is given.")
     return Grid("learned", _("What the prior learned from the censuses"), header, rows, 2, notes=[note])
 
