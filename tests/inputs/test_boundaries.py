@@ -2,6 +2,8 @@
 
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from nested_country import METHODS, PLACES, by_method, nested, relabelled, totals, truth
 from support import age_labels, assert_contract, census, frame, register, solve
 from tidy_inputs import faults, said
@@ -175,6 +177,37 @@ def test_rows_that_give_no_map_are_refused(rows, regions, words):
 @pytest.mark.parametrize("row", [("A", "B", 0.1), ("A", "B")])
 def test_a_row_that_no_label_or_year_places_in_time_is_warned_of(row):
     assert "give its `year`" in "\n".join(solve(still(FIRST, boundaries=changes(row))).warnings)
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 9), st.integers(0, 9), st.sampled_from([0.1, 0.5, 1])),
+        min_size=1,
+        max_size=4,
+    )
+)
+def test_any_history_of_changes_gives_the_people_who_were_moved_one_by_one(history):
+    places, rows, names = {"A": 1000.0, "B": 2000.0, "C": 4000.0}, [], iter("WXYZ")
+    for year, (source, target, share) in enumerate(history, 2001):
+        old = sorted(places)[source % len(places)]
+        others = sorted(places.keys() - {old})
+        new = others[target] if target < len(others) else next(names)
+        places[new] = places.get(new, 0) + share * places[old]
+        places[old] *= 1 - share
+        places = {name: count for name, count in places.items() if count}
+        rows.append((old, new, share, year))
+    assert at_start(still(FIRST, boundaries=changes(*rows), years=1)) == pytest.approx(places, abs=0.01)
+
+
+def test_moves_with_the_outside_follow_a_merger_and_a_split():
+    places = ["A", "B", "C", "Rest"]
+    counts = [[0, 5, 10, 20], [7, 0, 2, 30], [3, 4, 0, 40], [11, 12, 16, 0]]
+    flows = frame("count", counts, origin=places, destination=places).assign(year=2000)
+    rows = changes(("A", "Y"), ("B", "Y"), ("C", "Z", 0.25))
+    result = solve(still(FIRST, boundaries=rows, outside="Rest", registered={"moves": flows}))
+    found = result.flows.query("year == 2000").set_index(["origin", "destination"])["count"]
+    assert (found["Y", "Rest"], found["Rest", "Y"]) == pytest.approx((50, 23), abs=0.01)
+    assert found["Rest", "C"] + found["Rest", "Z"] == pytest.approx(16, abs=0.01)
 
 
 def test_headers_may_be_named():

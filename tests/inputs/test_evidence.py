@@ -4,6 +4,7 @@ from functools import cache
 
 import pandas as pd
 import pytest
+from nested_country import by_method, nested, totals
 from support import country, register, solve
 from tidy_inputs import faults, said
 
@@ -153,3 +154,28 @@ def test_evidence_of_one_place_on_an_old_map():
     assert result.evidence["estimated"].tolist() == pytest.approx(
         [people[2000][["R0", "R1"]].sum(), people[2002, "R0"], 1.0]
     )
+
+
+def test_the_completeness_of_a_divided_place_is_of_its_parts_together():
+    counted = keys()["census"][0]
+    first = counted | {"data": counted["data"].query("region != 'R1'")}
+    deaths = register(truth(), "deaths", ["region"])
+    deaths["data"] = deaths["data"].query("region != 'R1'")
+    rows = pd.DataFrame({"old": ["R0"], "new": "R1", "share": 0.3})
+    table = survey("completeness", 0.9, keys={"event": "deaths"}, region="R0")
+    found = solve(keys(table, census=first, boundaries=rows, registered=[deaths])).evidence
+    assert found[["given", "sd", "estimated"]].to_numpy().tolist() == [
+        pytest.approx([0.9, 0.01, 1.0], abs=1e-3)
+    ]
+
+
+@pytest.mark.parametrize("compare", [False, True])
+def test_the_joint_method_fits_evidence_of_any_level_unless_it_is_only_compared(compare):
+    people = totals(nested()["census"][0]["data"])
+    wanted = {"R5": 1.02 * people["R5"], "Alto": 1.03 * people[["R0", "R1"]].sum()}
+    tables = [
+        survey("population", n, 20, keys={"compare": compare}, region=place) for place, n in wanted.items()
+    ]
+    censuses = [each | {"error": 0.05} for each in by_method("joint")["census"]]
+    found = solve(by_method("joint", census=censuses, evidence=tables)).evidence
+    assert ((found["estimated"] / found["given"] - 1).abs() < 0.005).tolist() == [not compare] * 2

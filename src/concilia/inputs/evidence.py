@@ -59,7 +59,6 @@ def build_evidence(
     if keys.indicator == "completeness":
         table, recorded = _of_events(coded, str(keys.event), registers)
         coded, tables = as_sums(coded), (table,)
-        coded = coded.having(coded.frame[coded.frame["value"].notna()])
     positions = [int(np.ceil(each.position)) - 1 for each in tables if isinstance(each, Census)]
     year = codes_of(coded.frame, "year")
     return Evidence(
@@ -253,7 +252,10 @@ def _of_events(coded: Coded, event: str, registers: Sequence[Register]) -> tuple
         )
 
     registered = _within(
-        coded, register, [cells(register, year) for year in years], [cells(table, year) for year in years]
+        as_sums(coded),
+        register,
+        [cells(register, year) for year in years],
+        [cells(table, year) for year in years],
     )
     return replace(table, **_true_counts(table, registered)), registered
 

@@ -95,7 +95,7 @@ class Boundaries:
     def today(self, places: set[int], year: int) -> OldMap:
         """For a table that lists these places in this year."""
         parts = {place: {place: WHOLE} for place in places}
-        incomplete, twice, gone = set[int](), [], set[int]()
+        incomplete, twice, known = set[int](), [], set[int]()
         unchanged = {place for place in range(self.regions) if place not in self._into}
         whole = 2 * len(places - self._into.keys()) > len(unchanged)
         for stage in self.stages:
@@ -105,12 +105,12 @@ class Boundaries:
                 for old, changes in by_place(stage, lambda each: each.old).items()
                 if old in present and (own := self._pending(changes, present, year, whole))
             }
-            going, gone = self._shares(stage, pending, present), gone | pending.keys()
+            going, known = self._shares(stage, pending, present), known | present
             for change in (change for own in pending.values() for change in own):
                 self._applied.add(change)
                 if self._ends(change) and self._makes(change) and change.new in places:
                     twice.append(change)
-                if change.old in incomplete or self._lacks_a_part(change, present | gone):
+                if change.old in incomplete or self._lacks_a_part(change, known):
                     incomplete.add(change.new)
             parts = {place: _after(own, going) for place, own in parts.items()}
         return OldMap(
