@@ -92,7 +92,10 @@ def sweden_mixed(path):
 def sweden_postcensal(path):
     result, truth = solve(concilia.load(path)), truth_of(path)[-1]
     counts = [census(path.parent / f"population_{year}.csv") for year in (1986, 1996)]
-    plain = {"Hamilton-Perry": cell_error(usual.hamilton_perry(*counts, truth.sum(axis=(1, 2))), truth)}
+    births = cube(read(path.parent / "births_1986_2005.csv"), ["year", "region"])
+    plain = {
+        "Hamilton-Perry": cell_error(usual.hamilton_perry(*counts, births, truth.sum(axis=(1, 2))), truth)
+    }
     return result, [
         Score(
             "Sweden, ten years past two counts: cell error, 2006",
@@ -183,7 +186,11 @@ def _to_open_group(people, first):
 
 
 def australia(path):
-    result, truth, folder = solve(concilia.load(path), draws=DRAWS), truth_of(path), path.parent
+    """The truth of each year is added as a census to compare, whose intervals are those of its own age groups."""
+    problem, truth, folder = concilia.load(path), truth_of(path), path.parent
+    years = [{"file": "truth/population.csv", "date": year, "compare": True} for year in range(2002, 2011)]
+    result = solve(problem.replace(census=[*problem.keys["census"], *years]), draws=DRAWS)
+    cells = result.coverage.query("'2002' < date < '2011' and counted >= 100")
     deaths = cube(
         read(folder / "deaths.csv").assign(age=lambda rows: np.minimum(rows["age"] // 5 * 5, 85)),
         ["sex", "age"],
@@ -194,6 +201,7 @@ def australia(path):
         _to_open_group(population(result, column), 85)[1:-1] for column in ("count", "low", "high")
     )
     errors = {"cohort interpolation": cell_error(cohorts[1:-1], truth[1:-1])}
+    added = {"adding up the single ages' bounds": share_held(low, high, truth[1:-1])}
     return result, [
         Score(
             "Australia: cell error, five-year ages",
@@ -203,14 +211,7 @@ def australia(path):
             high=0.017,
         ),
         _saw_teeth("Australia, 2001", population(result)[0]),
-        Score(
-            f"Australia: {HELD}, their bounds added up",
-            share_held(low, high, truth[1:-1]),
-            "{:.1%}",
-            {},
-            0.8,
-            0.97,
-        ),
+        Score(f"Australia: {HELD}", cells.eval("low <= 1 <= high").mean(), "{:.1%}", added, 0.8, 0.97),
     ]
 
 

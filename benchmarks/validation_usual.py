@@ -74,12 +74,12 @@ def split_fives(groups):
     return np.concatenate([single, groups[..., -1:]], axis=-1)
 
 
-def hamilton_perry(first, second, totals):
-    """Ten years on, by each cohort's change in the ten before and by children per woman, scaled to the regions' totals."""
+def hamilton_perry(first, second, births, totals):
+    """Ten years on, by the cohorts' change in the ten before, and all twenty years' ``births``."""
     later = second.copy()
     later[..., 10:-1] = second[..., :-11] * second[..., 10:-1] / np.maximum(first[..., :-11], 1)
     later[..., -1] *= second[..., -11:].sum(axis=-1) / first[..., -11:].sum(axis=-1)
-    later[..., :10] *= (later[:, 0, 20:45].sum(axis=-1) / second[:, 0, 20:45].sum(axis=-1))[:, None, None]
+    later[..., :10] *= (births[:9:-1] / births[9::-1]).T[:, None]
     return later * (totals / later.sum(axis=(1, 2)))[:, None, None]
 
 
@@ -96,7 +96,7 @@ def _closed(projected, last):
     for year, people in enumerate(projected):
         final_age = np.minimum(ages + years - year, ages[-1])
         part = np.minimum(year, ages + 0.5) / np.minimum(years, ages + years - year + 0.5)
-        in_open_group = people * (gap / projected[-1])[..., -1:]
+        in_open_group = people * gap[..., -1:] / np.maximum(projected[-1][..., -1:], 1)
         found.append(people + part * np.where(final_age < ages[-1], gap[..., final_age], in_open_group))
     return np.stack(found)
 

@@ -4,6 +4,8 @@ from support import assert_contract
 from validation_burkina_faso import burkina_faso_problem, by_period, total_fertility, total_population
 from validation_scores import DRAWS, cell_error, in_fives, population, solve
 
+pytestmark = pytest.mark.cases
+
 
 @pytest.fixture(scope="module")
 def problem(shared):

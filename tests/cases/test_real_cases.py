@@ -11,6 +11,8 @@ from validation_scores import by_year, census, population, read
 
 import concilia
 
+pytestmark = pytest.mark.cases
+
 #: Computed by another implementation. Where a method leaves choices open, they agree only closely.
 USUAL_SCORES = [
     ("mexico_forward", "share error, 2010", "rates held constant", 0.87, 0.02),

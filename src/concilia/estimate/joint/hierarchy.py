@@ -25,12 +25,14 @@ from concilia.estimate.joint.place.vector import (
     bands_for,
 )
 from concilia.estimate.joint.projection import Projected, expected_by_level
-from concilia.estimate.observed import HALF_A_PERSON, TERMS_OF, Census, Figures
+from concilia.estimate.observed import TERMS_OF, Census, Figures
 from concilia.estimate.place_flows import known_level
 from concilia.estimate.study import Study
 from concilia.model.axes import Flags, Floats, Ints, ratio
 from concilia.model.rates import COMPONENT_OF
 from concilia.model.schedules import ASSUMED_RATE
+
+_ON_A_BOUND = 1e-4
 
 INTERNATIONAL, MOVES = GAIN_AND_LOSS["net_international"], GAIN_AND_LOSS["net_internal"]
 
@@ -245,7 +247,9 @@ class Hierarchy:
 
     def _parent(self, level: int, number: int, x: Floats) -> Parent:
         limits = limits_of(self.settings[level], self.expected[level].of(number), x, exact=True)
-        resting = np.flatnonzero(limits.matrix @ x - limits.least < HALF_A_PERSON)
+        resting = np.flatnonzero(
+            limits.matrix @ x - limits.least <= _ON_A_BOUND * (abs(limits.matrix) @ np.abs(x))
+        )
         return Parent(self.settings[level].vector, x, frozenset(limits.labels[row] for row in resting))
 
     def family(self, level: int, number: int, parent_x: Floats | None) -> Family:

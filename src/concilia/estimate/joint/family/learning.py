@@ -95,7 +95,7 @@ class Likelihood:
             return Statistics({}, ages)
         for number in self._soft_tables:
             noise[self._table == number] *= spreads.of(f"{NOISE} {number}")
-        total = np.zeros((len(noise),) * 2, order="F")
+        total: Floats = np.zeros((len(noise),) * 2, order="F")
         for name, covariance in self._covariances.items():
             blas.daxpy(covariance.ravel("K"), total.ravel("K"), a=spreads.of(name))
         by_age = np.broadcast_to(spreads.ages, self._age_count)

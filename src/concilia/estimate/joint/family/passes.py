@@ -127,7 +127,7 @@ def _pass(
     steps = _OWN_STEPS if learn and len(sample) < len(family) else 0
     if workers is None:
         places: Iterable[_Fitted] = (
-            _fitted(models.pop(place, None) or linear.model(place), fit.shared, own, steps)
+            _fitted(models.pop(place) if place in models else linear.model(place), fit.shared, own, steps)
             for place, own in enumerate(fit.own)
         )
     else:

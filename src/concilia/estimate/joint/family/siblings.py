@@ -131,18 +131,14 @@ def _stationary(family: Family) -> Floats:
 def _smoothed(cohorts: Floats, stationary: Floats) -> Floats:
     """The life table's people, at the level of each age's wide neighbourhood.
 
-    The youngest and the oldest have neighbours on one side only, so the growth of the young and of the old is
-    fitted too.
+    The oldest have only younger neighbours, so their cohorts also go on shrinking as those of the old do.
     """
-    age, stable = np.arange(cohorts.shape[-1]) - 1.0, stationary
+    age = np.arange(cohorts.shape[-1]) - 1.0
+    past, weights = np.maximum(age - _OLD, 0.0), cohorts * (age >= _OLD) * (age < age[-1])
+    centred = past - ratio(weights @ past, weights.sum(axis=-1))[..., None]
     born = np.log(np.maximum(cohorts / stationary, 1e-9))
-    for first, last in ((0, _OLD), (_OLD, np.inf)):
-        past, weights = np.clip(age, first, last), cohorts * (age >= first) * (age < min(last, age[-1]))
-        centred = past - ratio(weights @ past, weights.sum(axis=-1))[..., None]
-        slope = (weights * centred * born).sum(axis=-1) / (
-            (weights * centred**2).sum(axis=-1) + _GROWTH_SD**-2
-        )
-        stable = stable * np.exp(-np.clip(-slope, *GROWTH)[..., None] * (past - first))
+    slope = (weights * centred * born).sum(axis=-1) / ((weights * centred**2).sum(axis=-1) + _GROWTH_SD**-2)
+    stable = stationary * np.exp(-np.clip(-slope, *GROWTH)[..., None] * past)
     sums = [ndimage.gaussian_filter1d(each, _SMOOTHING_AGES, mode="constant") for each in (cohorts, stable)]
     return stable * ratio(*sums)
 

@@ -20,7 +20,7 @@ from concilia.model.axes import Flags, Floats, ratio
 
 CELL_SPREAD = 0.5  # a cell's own relative noise beyond chance, as a part of the spread
 _LEAST_MIGRATION = 0.1  # of a model schedule at the place's own level: no age is closed to migration
-UNSEEN_SPREAD = 0.035  # of a single age about the smooth curve through its group
+UNSEEN_SPREAD = 0.025  # of a single age about the smooth curve through its group
 _MANY_AGES = 20
 
 
