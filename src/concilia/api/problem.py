@@ -25,7 +25,8 @@ from concilia.estimate.study import Progress, no_terms
 from concilia.estimate.workers import Workers
 from concilia.inputs.assembly import assemble
 from concilia.inputs.keys.schema import parse_keys, read_problem_file
-from concilia.messages import _, translated
+from concilia.messages import _, pgettext, translated
+from concilia.messages.catalogue import languages
 from concilia.threads import on_one_thread
 from concilia.version import __version__
 
@@ -103,6 +104,7 @@ class Problem:
         seed: int = 0,
         progress: Progress | None = None,
         solver: str = "auto",
+        whole: bool = False,
         workers: int | None = None,
         executor: Executor | None = None,
     ) -> Result:
@@ -119,6 +121,8 @@ class Problem:
             Called with the name of a stage, the steps done, and their number.
         solver
             "osqp" sends every yearly convex problem through cvxpy and OSQP.
+        whole
+            Round to whole persons that still balance, and still meet the exact figures that are whole.
         workers, executor
             The joint method fits each parent's regions side by side: on a process for each core, or on so
             many ``workers``, or on an executor such as Dask's. The result is the same.
@@ -135,6 +139,8 @@ class Problem:
         check_workers(workers, executor)
         if solver not in ("auto", "osqp"):
             raise InputError(_('`solver` is {solver!r}. Give "auto" or "osqp".', solver=solver))
+        if whole not in (True, False):
+            raise InputError(_("`whole` is {whole!r}. Give True or False.", whole=whole))
         inputs, method = self._inputs, self._keys.method
         study = replace(
             inputs.study,
@@ -156,15 +162,22 @@ class Problem:
             from concilia.estimate.joint.draws import intervals_for
 
             intervals = intervals_for(study, found, method, int(draws), int(seed))
+        published, change = found, None
+        if whole:
+            from concilia.estimate.whole.rounding import in_whole_persons
+
+            study.progress(pgettext("stage", "Rounding"), 0, 1)
+            published, change = in_whole_persons(study, found, method)
         issue_warnings(study.notes.warnings)
         solved = Solved(
             replace(study, terms=no_terms, progress=inputs.study.progress, workers=Workers()),
-            found,
+            published,
             intervals,
+            unrounded=found if whole else None,
         )
-        return Result(self._run(solved, int(draws), int(seed)), solved)
+        return Result(self._run(solved, int(draws), int(seed), change), solved)
 
-    def _run(self, solved: Solved, draws: int, seed: int) -> dict[str, Any]:
+    def _run(self, solved: Solved, draws: int, seed: int, largest_change: float | None) -> dict[str, Any]:
         keys, study = self._keys, solved.study
         notes = [*study.notes.assumptions, *study.notes.warnings]
         quality = json.loads(self._inputs.quality.to_json(orient="records", double_precision=12))
@@ -182,6 +195,7 @@ class Problem:
             "draws": draws,
             "seed": seed if draws else None,
             "solver": study.solver,
+            "whole": None if largest_change is None else {"largest_change": largest_change},
             "levels": self._levels,
             "outside": study.geography.outside,
             "inputs": self._inputs.files,
@@ -202,6 +216,8 @@ class Problem:
             "passes": [asdict(each) for each in solved.estimate.passes],
             "spanish": {str(note): translated(note, "es") for note in notes},
         }
+        if others := [each for each in languages() if each not in ("en", "es")]:
+            run["translations"] = {lang: {str(note): translated(note, lang) for note in notes} for lang in others}
         return dict(json.loads(json.dumps(run)))  # just as a stored result has it
 
 

@@ -138,7 +138,7 @@ class Result(Presentation):
             raise InputError(
                 _("The matrices are those of the regions. Ask the result itself for them, not a level.")
             )
-        axes, estimate = solved.study.axes, solved.estimate
+        axes, estimate = solved.study.axes, solved.modelled
         if not 0 <= (index := year - axes.first_year) < axes.years:
             raise InputError(
                 _(

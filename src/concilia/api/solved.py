@@ -44,7 +44,7 @@ def _stacked(by_year: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
 class Solved:
     """Each method gives the table of its name, with categorical labels.
 
-    ``intervals`` and ``accounts`` go by level.
+    ``intervals`` and ``accounts`` go by level. An estimate in whole persons comes with the ``unrounded`` one.
     """
 
     study: Study
@@ -52,6 +52,12 @@ class Solved:
     intervals: Mapping[int, Intervals] = field(default_factory=dict)
     level: int = 0
     accounts: dict[int, Account] = field(default_factory=dict)
+    unrounded: Estimate | None = None
+
+    @property
+    def modelled(self) -> Estimate:
+        """The estimate that the rates and factors give."""
+        return self.unrounded or self.estimate
 
     def table(self, name: str) -> pd.DataFrame:
         if name in ("fit", "coverage", "completeness", "evidence"):
@@ -88,6 +94,8 @@ class Solved:
         if not self.intervals:
             return {}
         low, high = self.intervals[min(self.level, max(self.intervals))].around(name, values, floor)
+        if self.unrounded and not name.startswith("indicators"):
+            low, high = np.rint(low), np.rint(high)
         return {f"{prefix}low": low, f"{prefix}high": high}
 
     def population(self) -> pd.DataFrame:
@@ -140,9 +148,10 @@ class Solved:
 
     def factors(self) -> pd.DataFrame:
         factors = self.estimate.levels or self.estimate.factors
+        account = account_at(self.study, self.unrounded, self.level) if self.unrounded else self.account
         if self.level:
-            factors = factors_of_places(self.study, self.estimate.account, factors, self.level)
-        return factor_frame(self.account, factors, self.study.geography.node_names(self.level))
+            factors = factors_of_places(self.study, self.modelled.account, factors, self.level)
+        return factor_frame(account, factors, self.study.geography.node_names(self.level))
 
     def indicators(self) -> pd.DataFrame:
         axes, frames = self.account.axes, []

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from concilia.estimate.study import Study
 from concilia.model.account import Year
-from concilia.model.axes import Floats, Ints, ratio
+from concilia.model.axes import Floats, Ints, ratio, sums_by
 from concilia.model.flows import Flows, RoutedFlows
 from concilia.model.geography import Geography, sums_of_rows
-from concilia.model.routes import band_sums, pairs_of
+from concilia.model.routes import Pairs, band_sums, pairs_of
 
 _MOST_PLACES = 300  # among more, assumed flows are too many to list, and too small to mean anything
 _PART_CELLS = 1_000_000
@@ -29,6 +30,70 @@ class PlaceFlows:
     counts: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class PlacePairs:
+    """Origins and destinations at a ``level``.
+
+    Registers number the pairs of ``regions``. Each of these is ``counted_under`` one of those, or -1.
+    """
+
+    level: int
+    origin: Ints
+    destination: Ints
+    regions: Pairs
+    counted_under: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class CountedFlows:
+    """Flows in whole persons: ``counts[pair of places, band]``. A band is no wider than a cohort."""
+
+    places: PlacePairs
+    counts: sparse.csr_array
+    band: Ints
+    time_lived: Floats
+
+    @property
+    def pairs(self) -> Pairs:
+        return self.places.regions
+
+    def _summed(self, group: Ints, groups: int, band: Ints) -> Floats:
+        """Where ``band`` is the finer, moves are shared by the time spent in each triangle."""
+        time = np.broadcast_to(self.time_lived, band.shape) + 0.0
+        time[sums_by(self.band, time)[self.band] == 0] = 1.0
+        share = time / sums_by(self.band, time)[self.band]
+        bands = sparse.csr_array((share.ravel(), (self.band.ravel(), band.ravel())))
+        kept = np.flatnonzero(group >= 0)
+        sums = sparse.csr_array((np.ones(len(kept)), (group[kept], kept)), (groups, len(group)))
+        return (sums @ self.counts @ bands).toarray()
+
+    def sums(self, band: Ints) -> Floats:
+        return self._summed(self.places.counted_under, len(self.pairs), band)
+
+    def leaving(self, group: Ints, groups: int, band: Ints) -> Floats:
+        return self._summed(np.append(group, -1)[self.places.counted_under], groups, band)
+
+    def at_level(self, geography: Geography, level: int, band: Ints) -> PlaceFlows:
+        """At its own level or a higher one."""
+        node = geography.nodes(level, self.places.level)
+        origin, destination = node[self.places.origin], node[self.places.destination]
+        pairs = pairs_of(int(node.max()) + 1, origin, destination)
+        counts = self._summed(pairs.find(origin, destination), len(pairs), band)
+        return PlaceFlows(pairs.origin, pairs.destination, counts)
+
+
+def place_pairs(study: Study, flows: Flows | None, level: int, origin: Ints, destination: Ints) -> PlacePairs:
+    """Each is counted under a pair of regions that joins the same places of the known level."""
+    geography, known = study.geography, known_level(study)
+    regions = pairs_of(1, origin[:0], origin[:0]) if flows is None else flows.pairs
+    node, own = geography.nodes(known), geography.nodes(known, level)
+    pairs = pairs_of(int(node.max()) + 1, node[regions.origin], node[regions.destination])
+    example = np.empty(len(pairs) + 1, np.intp)
+    example[pairs.find(node[regions.origin], node[regions.destination])] = np.arange(len(regions))
+    example[-1] = -1
+    return PlacePairs(level, origin, destination, regions, example[pairs.find(own[origin], own[destination])])
+
+
 def known_level(study: Study) -> int:
     """The lowest at which moves are known by origin and destination."""
     geography = study.geography
@@ -37,10 +102,19 @@ def known_level(study: Study) -> int:
     return geography.whole * geography.has_levels
 
 
+def listed_level(study: Study) -> int:
+    """The lowest whose flows name their destinations."""
+    sizes = [len(each) for each in study.geography.levels[: known_level(study)]]
+    return sum(size > _MOST_PLACES for size in sizes)
+
+
 def flows_at(study: Study, years: Sequence[Year], level: int, band: Ints) -> Iterator[PlaceFlows]:
     """A part at a time. ``years`` is one year at each level, from the regions up to the known one."""
     geography, flows = study.geography, years[0].flows
-    if level < known_level(study):
+    if isinstance(flows, CountedFlows) and level >= flows.places.level:
+        if len((between := flows.at_level(geography, level, band)).counts):
+            yield between
+    elif level < known_level(study):
         if years[level].events["moves_out"].any() or years[level].events["moves_in"].any():
             yield _assumed(
                 geography, years[level], level, band, list(flows_at(study, years, level + 1, band))

@@ -8,7 +8,7 @@ import numpy as np
 
 from concilia.estimate.study import Estimate, Study
 from concilia.model.account import Account, Year
-from concilia.model.axes import Floats, by_cohort, ratio
+from concilia.model.axes import BEFORE, Floats, by_cohort, ratio
 from concilia.model.geography import Geography
 
 
@@ -23,9 +23,15 @@ def account_at(study: Study, estimate: Estimate, level: int) -> Account:
         crossing = pooled[index] if index < len(pooled) else _crossing(geography, year, level)
         for name, cohorts in crossing.items():
             weights = events[name] + 1e-12 * study.axes.time_lived
-            events[name] = weights * ratio(cohorts, by_cohort(weights))[:, :, None, :]
+            before = summable(cohorts * ratio(weights[:, :, BEFORE], by_cohort(weights)))
+            events[name] = np.stack([before, cohorts - before], axis=2)
         years.append(Year(geography.summed(year.start, level), events, None, given_flows=year.flows))
     return Account(replace(study.axes, regions=geography.levels[level].places), years)
+
+
+def summable(counts: Floats) -> Floats:
+    """Cut to a binary fraction that floats add up exactly, so that the parts of a whole number sum to it."""
+    return np.trunc(counts * 2.0**24) / 2.0**24
 
 
 def _crossing(geography: Geography, year: Year, level: int) -> dict[str, Floats]:

@@ -31,6 +31,7 @@ def command(
     solver: Annotated[
         Solver, typer.Option(help=_("With osqp, every yearly convex problem goes through cvxpy and OSQP."))
     ] = Solver.auto,
+    whole: Annotated[bool, typer.Option("--whole", help=_("Give whole persons, still balanced."))] = False,
 ) -> None:
     """Reconcile a problem into one balanced account."""
     from concilia.api.problem import load
@@ -46,7 +47,7 @@ def command(
             kind=ACCOUNT,
             subfolders=loaded._levels,
         )
-        result = loaded.solve(draws=draws, seed=seed, progress=progress, solver=solver.value)
+        result = loaded.solve(draws=draws, seed=seed, progress=progress, solver=solver.value, whole=whole)
         progress(_("Writing"), 0, 1)
         result.write(out, format=format.value, report=report, lang=language(), flows_by_age=flows_by_age)
     say_notes(result.assumptions, result.warnings)

@@ -1,0 +1,1 @@
+"""An estimate in whole persons, which still balances and meets its exact totals."""
