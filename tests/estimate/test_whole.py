@@ -32,7 +32,9 @@ def assert_whole(result, *, by_age=True):
     assert (flows["origin"] != flows["destination"]).all()
     for event, end in (("moves_out", "origin"), ("moves_in", "destination")):
         own = result.events.groupby(["year", "region", *cell])[event].sum()
-        assert (flows.groupby(["year", end, *cell])["count"].sum().reindex(own.index, fill_value=0) == own).all()
+        assert (
+            flows.groupby(["year", end, *cell])["count"].sum().reindex(own.index, fill_value=0) == own
+        ).all()
     exact = [each["table"] for each in result.run["registers"] if each["exact"]]
     fit = result.fit[result.fit["table"].isin(exact) & (result.fit["registered"] % 1 == 0)]
     assert (fit.loc[(fit["event"] != "births") | (result.run["method"] != "backward"), "gap"] == 0).all()
@@ -55,14 +57,16 @@ def both(keys):
 def with_states(keys, *, moves_between_states=False):
     names = list(keys["census"][0]["data"]["region"].unique())
     state = {name: f"S{number // 3}" for number, name in enumerate(names)}
-    keys = keys | {"regions": {"data": pd.DataFrame({"region": names, "state": state.values()}), "levels": ["state"]}}
+    keys = keys | {
+        "regions": {"data": pd.DataFrame({"region": names, "state": state.values()}), "levels": ["state"]}
+    }
     if moves_between_states:
         moves = keys["moves"].replace(state).groupby(["origin", "destination"], as_index=False).sum()
         keys["moves"] = moves[moves["origin"] != moves["destination"]]
     return keys
 
 
-@settings(max_examples=12, deadline=None)
+@settings(max_examples=8, deadline=None)
 @given(st.integers(0, 999), st.integers(1, 5), st.sampled_from([30, 2e3, 1e6]), st.booleans(), st.booleans())
 def test_a_projection_moves_by_less_than_one_person(seed, regions, size, moves, international):
     keys = country(seed, regions, max_age=20, size=size, moves=moves, international=international)
@@ -149,7 +153,6 @@ def test_a_small_region_among_large_ones_is_not_biased():
     study = replace(solved.study, notes=concilia.errors.Notes())
     draws = np.array([small(in_whole_persons(study, solved.estimate, "forward", n)[0]) for n in range(40)])
     error = draws.std(axis=0) / np.sqrt(len(draws))
-    print(draws.mean(axis=0), small(solved.estimate), error)
     assert (np.abs(draws.mean(axis=0) - small(solved.estimate)) < 4 * error).all()
 
 

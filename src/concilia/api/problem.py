@@ -217,7 +217,9 @@ class Problem:
             "spanish": {str(note): translated(note, "es") for note in notes},
         }
         if others := [each for each in languages() if each not in ("en", "es")]:
-            run["translations"] = {lang: {str(note): translated(note, lang) for note in notes} for lang in others}
+            run["translations"] = {
+                lang: {str(note): translated(note, lang) for note in notes} for lang in others
+            }
         return dict(json.loads(json.dumps(run)))  # just as a stored result has it
 
 

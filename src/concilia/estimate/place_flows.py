@@ -79,7 +79,12 @@ class CountedFlows:
         origin, destination = node[self.places.origin], node[self.places.destination]
         pairs = pairs_of(int(node.max()) + 1, origin, destination)
         counts = self._summed(pairs.find(origin, destination), len(pairs), band)
-        return PlaceFlows(pairs.origin, pairs.destination, counts)
+        flows = PlaceFlows(pairs.origin, pairs.destination, counts)
+        if level:
+            return flows
+        return _with_unplaced(
+            flows, self._summed(np.where(origin == destination, origin, -1), len(node), band)
+        )
 
 
 def place_pairs(study: Study, flows: Flows | None, level: int, origin: Ints, destination: Ints) -> PlacePairs:
@@ -183,6 +188,16 @@ def _assumed(
     origin, destination = np.nonzero(
         (link.sum(axis=-1) > 0)[parent][:, parent] & ~np.eye(len(parent), dtype=bool)
     )
+    counts = push[origin] * link[parent[origin], parent[destination]] * pull[destination]
+    unplaced = (leaving - sums_of_rows(origin, counts, len(leaving)))[:places]
+    return _with_unplaced(PlaceFlows(origin, destination, counts), np.where(unplaced > 1e-6, unplaced, 0.0))
+
+
+def _with_unplaced(flows: PlaceFlows, unplaced: Floats) -> PlaceFlows:
+    """Moves out for which no destination was found keep a row."""
+    origin = np.flatnonzero(unplaced.any(axis=1))
     return PlaceFlows(
-        origin, destination, push[origin] * link[parent[origin], parent[destination]] * pull[destination]
+        np.append(flows.origin, origin),
+        np.append(flows.destination, np.full(len(origin), -1)),
+        np.vstack([flows.counts, unplaced[origin]]),
     )

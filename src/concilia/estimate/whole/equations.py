@@ -52,7 +52,7 @@ class Equations:
         self._registers = [each for each in tables if isinstance(each, Register)]
         # The first population is held as the cohorts that ended the year before, with the last one empty.
         first = np.concatenate([account.years[0].opening, np.zeros((len(self.regions), sexes, 1))], axis=-1)
-        self.first = Counts(first.reshape(len(first), -1), self.cohort, stock=True)
+        self.first = Counts(first.reshape(len(first), -1), self.cohort, -1, stock=True)
         self.years = [self._counts(index, year) for index, year in enumerate(account.years)]
         self._add_flows(estimate)
         self.balances = [self._balance(index) for index in range(len(self.years))]
@@ -86,24 +86,30 @@ class Equations:
         return band
 
     def _counts(self, index: int, year: Year) -> YearCounts:
-        counts = YearCounts(Counts(year.end.reshape(len(year.end), -1), self.cohort, stock=True), {})
+        counts = YearCounts(Counts(year.end.reshape(len(year.end), -1), self.cohort, index, stock=True), {})
         for name in (each for each in CHANGES if each in year.events and year.events[each].any()):
             band, signed = self.sex if name == "births" else self.cohort, name in ADJUSTMENTS
-            counts.events[name] = Counts(band_sums(year.events[name], band), band, signed)
+            counts.events[name] = Counts(band_sums(year.events[name], band), band, index, signed)
             if (finest := self._finest(band, index, name)).max() > band.max():
-                counts.parts[name] = Counts(band_sums(year.events[name], finest), finest, signed)
+                counts.parts[name] = Counts(band_sums(year.events[name], finest), finest, index, signed)
         return counts
 
     def _add_flows(self, estimate: Estimate) -> None:
-        """At the lowest level that lists them. Above the regions, moves within a place are one more flow."""
+        """At the lowest level that lists them. A place's other moves are one more flow, to itself."""
         study, geography, level = self.study, self.study.geography, listed_level(self.study)
         accounts = [account_at(study, estimate, each) for each in range(max(known_level(study), 1))]
         for index, counts in enumerate(self.years):
             years, band = [each.years[index] for each in accounts], self._finest(self.cohort, index, None)
             listed = [
-                (each.origin, each.destination, each.counts) for each in flows_at(study, years, level, band)
+                (each.origin[known], each.destination[known], each.counts[known])
+                for each in flows_at(study, years, level, band)
+                for known in [each.destination >= 0]
             ]
-            if level and (listed or geography.outside is None) and "moves_out" in counts.events:
+            if (
+                (level or known_level(study))
+                and (listed or not geography.outside)
+                and "moves_out" in counts.events
+            ):
                 within = geography.summed(band_sums(years[0].events["moves_out"], band), level)
                 places = np.arange(len(within))
                 for origin, _destination, moves in listed:
@@ -111,7 +117,7 @@ class Equations:
                 listed.append((places, places, np.maximum(within, 0.0)))
             if listed:
                 origin, destination, moves = map(np.concatenate, zip(*listed, strict=True))
-                counts.flows = Counts(moves, band, ends=(origin, destination))
+                counts.flows = Counts(moves, band, index, ends=(origin, destination))
                 counts.pairs = place_pairs(study, years[0].flows, level, origin, destination)
 
     def _balance(self, index: int) -> Rows:

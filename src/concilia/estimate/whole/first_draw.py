@@ -13,13 +13,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from concilia.estimate.whole.equations import CHANGES, Equations
-from concilia.estimate.whole.sampling import Quota, expected_step, match, meet, quota_near, scores, shift
+from concilia.estimate.whole.sampling import Quota, chance_up, match, meet, quota_of, scores, shift
 from concilia.estimate.whole.system import NEARLY, Counts, Rows, Term, floor_and_fraction, kept_near
-from concilia.model.axes import Floats, Ints
+from concilia.model.axes import Flags, Floats, Ints
 from concilia.model.routes import band_sums
-
-#: In log odds. Up to 1, a chance can fall as far as it can rise, and so stays unbiased.
-_GENTLE_TILT, _FIRM_TILT = 1.0, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +25,7 @@ class _Steer:
 
     term: Term
     error: Floats
-    tilt: float
+    exact: Flags
 
 
 def draw(equations: Equations, random: np.random.Generator) -> None:
@@ -38,8 +35,7 @@ def draw(equations: Equations, random: np.random.Generator) -> None:
     for rows in (*(each for stock in stocks for each in _headlines(equations, stock)), *equations.sums):
         error = rows.real_sums() - rows.value
         for term in rows.terms:
-            gentle = term.counts.stock and not rows.name  # a population is steered by every event
-            steers[term.counts].append(_Steer(term, error, _GENTLE_TILT if gentle else _FIRM_TILT))
+            steers[term.counts].append(_Steer(term, error, rows.exact))
     _round(equations.first, steers.pop(equations.first), random)
     for index, year in enumerate(equations.years):
         before, of_end = stocks[index], steers.pop(year.end)
@@ -86,10 +82,7 @@ def _round(
     """``error`` is that of each count's cohort, in the direction in which the count adds to it."""
     floor, chance = floor_and_fraction(counts.real)
     if error is not None:
-        guided = expected_step(error, counts.real) - floor
-        # Only a likely event may bring a cohort back that is a whole person out.
-        limit = np.where(np.abs(error) < 1 - NEARLY, chance > 0, chance * (1 - chance))
-        chance = chance + np.clip(guided - chance, -limit, limit)
+        chance = chance_up(error, chance)
     cells, score, quotas = _drawn(counts, floor, chance, steers, random)
     meet(score, quotas)
     counts.whole.ravel()[cells] += score > 0
@@ -103,12 +96,12 @@ def _drawn(
     """Round down all but the sure counts. Give those left to chance, their scores, and each row's quota."""
     counts.whole[...] = floor + (chance >= 1 - NEARLY)
     cells = np.flatnonzero((chance > NEARLY) & (chance < 1 - NEARLY))
-    chance, quotas = chance.ravel()[cells], []
+    chance, fraction = chance.ravel()[cells], (counts.real - floor).ravel()[cells]
+    missing, quotas = counts.real - counts.whole, []
     for each in steers if len(cells) else ():
         term, size = each.term, len(each.error)
-        wanted = expected_step(term.sign * each.error, term.sums(counts.real, size))
-        wanted -= term.sums(counts.whole, size)
-        quotas.append(quota_near(term.rows_of(cells), chance, wanted, each.tilt, random))
+        needed, error = term.sums(missing, size), term.sign * each.error
+        quotas.append(quota_of(term.rows_of(cells), chance, fraction, needed, error, each.exact, random))
     return cells, scores(chance, random), quotas
 
 
@@ -116,7 +109,7 @@ def _round_flows(flows: Counts, steers: Sequence[_Steer], random: np.random.Gene
     """The first two steers are the moves out and in, which are rounded already. Any others are registers."""
     pairs = np.arange(len(flows.real))
     by_pair = Term(flows, 1.0, pairs[:, None], pairs, np.zeros(flows.real.shape[1], np.intp))
-    totals = [_Steer(by_pair, np.zeros(len(pairs)), _GENTLE_TILT), *steers[2:]]
+    totals = [_Steer(by_pair, np.zeros(len(pairs)), np.zeros(len(pairs), bool)), *steers[2:]]
     cells, score, quotas = _drawn(flows, *floor_and_fraction(flows.real), totals, random)
     leaving, arriving = (
         Quota(

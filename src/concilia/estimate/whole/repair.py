@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import cycle
 
@@ -24,8 +24,10 @@ from concilia.solver.integer import Steps, cheapest_steps
 _NARROW_ROUNDS, _ROUNDS = 5, 9
 #: In the first round: counts for each missed row, of those from one term of a row, and in one program.
 _REACH, _FROM_A_ROW, _AT_ONCE = 30, 4, 10_000
-#: Costs, beside about 1 to 15 for turning a count: of a person beyond that, and of one that a row misses.
+#: Costs, beside a few for turning a count: of a person beyond that, and of one that a row misses.
 _BEYOND, _MISSED, _MISSED_EXACT = 150.0, 100.0, 3000.0
+#: In the first round a row is worth only this, so that an unlikely change waits for a wider choice.
+_EARLY = 4.0
 
 Room = Mapping[Rows, tuple[Floats, Floats]]
 
@@ -56,6 +58,23 @@ class _Reach:
     size: int
     wide: bool
     random: np.random.Generator
+    _noise: dict[Counts, Floats] = field(default_factory=dict)
+
+    def order(self, counts: Counts, cells: Ints) -> Ints:
+        """A program that is too large is cut between regions in one round, and between years in the next."""
+        place = np.minimum(*counts.places_of(cells))
+        return place + self.size % 2 * counts.year * len(self.equations.regions)
+
+    def cost(self, counts: Counts, cells: Ints) -> Floats:
+        """Of turning each count: the shift in its log odds at which a draw would have gone the other way.
+
+        Counts then cross as often up as down. With fixed costs, small regions would lose their rare events.
+        """
+        if counts not in self._noise:
+            self._noise[counts] = self.random.random(counts.real.size, np.float32)
+        chance = np.clip(np.abs(counts.real.ravel()[cells] - counts.whole.ravel()[cells]), NEARLY, 1 - NEARLY)
+        noise = self._noise[counts][cells].astype(float)
+        return 0.01 + np.log1p(noise / ((1 - noise) * chance))
 
     def around(self, missed: Mapping[Rows, Floats]) -> dict[Counts, Ints]:
         """Outward from the missed rows: along the cohorts of their counts, and through their other rows."""
@@ -90,24 +109,24 @@ class _Reach:
         return places, self.random.exponential(size=np.prod(axes.columns))
 
     def _turns(self, counts: Counts, cells: Ints) -> Floats:
-        """After the first round, all rows prefer the same places and cohorts, so that their changes can meet."""
-        if not self.size:
-            return self.random.exponential(size=len(cells))
+        """The cheapest first.
+
+        Later, all rows prefer the same places and cohorts, so that changes can meet.
+        """
         (places, bands), (origin, destination) = self._lots, counts.places_of(cells)
-        return places[origin] + places[destination] + bands[cells % counts.real.shape[1]]
+        lots = places[origin] + places[destination] + bands[cells % counts.real.shape[1]]
+        return self.cost(counts, cells) + 4 * self.size * lots
 
     def _add(self, chosen: dict[Counts, Flags], rows: Rows, weight: np.ndarray) -> None:
-        """From each row, counts in proportion to its weight: the likelier to be turned, the sooner."""
+        """From each row, counts in proportion to its weight."""
         for term in rows.terms:
             counts = term.counts
             cells = np.flatnonzero(term.spread(np.append(weight > 0, False)))
             real = counts.real.ravel()[cells]
-            distance = np.abs(real - counts.whole.ravel()[cells])
-            if self.wide:
-                distance = distance + 0.1 * (counts.stock or np.abs(real) > NEARLY)
-            cells, distance = cells[distance > NEARLY], distance[distance > NEARLY]
+            free = np.abs(real - counts.whole.ravel()[cells]) > NEARLY
+            cells = cells[free | (self.wide and (counts.stock or np.abs(real) > NEARLY))]
             row = term.rows_of(cells)
-            order = np.lexsort([self._turns(counts, cells) / np.sqrt(distance), row])
+            order = np.lexsort([self._turns(counts, cells), row])
             row = row[order]
             taken = np.arange(len(row)) - np.searchsorted(row, row) < _FROM_A_ROW * 2**self.size * weight[row]
             chosen.setdefault(counts, np.zeros(counts.real.size, bool))[cells[order[taken]]] = True
@@ -131,9 +150,11 @@ def _solve(chosen: Mapping[Counts, Ints], every: Sequence[Rows], room: Room, rea
         matrix,
         (least, most),
         [Steps(*map(np.concatenate, zip(*each, strict=True))) for each in steps.values()],
-        penalty=np.where(exact, _MISSED_EXACT, _MISSED),
+        penalty=np.where(
+            exact & reach.wide, _MISSED_EXACT, _MISSED if reach.wide else _EARLY * 3**reach.size
+        ),
         may_worsen=~exact & reach.wide,
-        order=np.concatenate([counts.places_of(cells)[0] for counts, cells in chosen.items()]),
+        order=np.concatenate([reach.order(counts, cells) for counts, cells in chosen.items()]),
         at_once=_AT_ONCE * 2**reach.size,
         thorough=reach.size > 2,
     )
@@ -162,12 +183,11 @@ def _steps(counts: Counts, cells: Ints, reach: _Reach) -> Iterator[tuple[Floats,
     """Each way in which the counts may change: by how much at most, and at what cost for each person."""
     real, whole = counts.real.ravel()[cells], counts.whole.ravel()[cells]
     floor, fraction = floor_and_fraction(real)
-    # An unlikely event is dear, or small regions would get more than their share. Noise breaks the ties.
-    scale = reach.random.uniform(1.0, 1.2, len(cells)) * (0.2 if counts.stock else 1.0)
-    yield np.maximum(floor + (fraction > 0) - whole, 0), scale * (1 - np.log(fraction + NEARLY))
-    yield np.minimum(floor - whole, 0), scale * (1 - np.log(1 - fraction))
+    turning = reach.cost(counts, cells)
+    yield np.maximum(floor + (fraction > 0) - whole, 0), turning
+    yield np.minimum(floor - whole, 0), turning
     if reach.wide:
         for persons in range(reach.size):  # each further person costs more, which shares a change out
-            cost = _BEYOND * (scale + 1) * (1 + persons + np.abs(whole - real) // 1) / 2
+            cost = turning + _BEYOND * (1 + persons + np.abs(whole - real) // 1)
             yield np.ones(len(cells)), cost
             yield -1.0 * (counts.signed | (np.minimum(floor, whole) > persons)), cost

@@ -123,7 +123,9 @@ def _moves_of_levels(
 ) -> dict[int, Sequence[dict[str, Floats]]]:
     """Those across each wider place's border, by cohort: from the flows, or rounded to fit the place's net."""
     geography, moves = study.geography, {}
-    cohort = np.arange(np.prod(study.axes.cohorts[1:])).reshape(len(study.axes.sexes), 1, -1).repeat(2, axis=1)
+    cohort = (
+        np.arange(np.prod(study.axes.cohorts[1:])).reshape(len(study.axes.sexes), 1, -1).repeat(2, axis=1)
+    )
     lower: list[dict[str, Floats]] = []
     for level in range(1, geography.whole):
         real, by_year = account_at(study, estimate, level), []
@@ -135,7 +137,9 @@ def _moves_of_levels(
                 between = flows.at_level(geography, level, cohort)
                 leaving = sums_of_rows(between.origin, between.counts, len(net) + 1)[:-1].reshape(net.shape)
             else:
-                leaving = np.floor(by_cohort(real.years[index].events["moves_out"]) + random.random(net.shape))
+                leaving = np.floor(
+                    by_cohort(real.years[index].events["moves_out"]) + random.random(net.shape)
+                )
                 leaving = np.clip(leaving, np.maximum(-net, 0), most)
             by_year.append({"moves_out": leaving, "moves_in": leaving + net})
         moves[level] = lower = by_year

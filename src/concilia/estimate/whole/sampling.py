@@ -1,7 +1,7 @@
 """Choosing the counts that are rounded up: each with its own chance, and so many in each sum.
 
 A running sum S rounded to floor(S + u), for one uniform u, is unbiased, and so is each step of it. Both stay
-within one of the truth. `expected_step` is that rule given the sum's rounding so far. Counts are then drawn
+within one of the truth. `chance_up` is that rule given the sum's rounding so far. Counts are then drawn
 together by Pareto sampling: each has the score logit(chance) + logistic noise, and a sum takes the highest.
 """
 
@@ -15,20 +15,24 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_flow
 
 from concilia.estimate.whole.system import NEARLY, floor_and_fraction
-from concilia.model.axes import Floats, Ints, sums_by
+from concilia.model.axes import Flags, Floats, Ints, ratio, sums_by
 
 _SWEEPS = 4
+#: A row shifts its log odds by about this at most, or a small region would take up what large ones cannot.
+_TILT = 4.0
+#: With so few counts of like size, a row's chances are not pulled to their real sum.
+_FEW = 3.0
 _BEYOND_ANY_SCORE = 1e3
 
 
-def expected_step(error: Floats, step: Floats) -> Floats:
-    """The mean whole step of a sum that is ``error`` above its real value. It makes up whole errors too."""
-    excess = np.trunc(error + np.copysign(NEARLY, error))
-    error = error - excess
-    floor, fraction = floor_and_fraction(step)
+def chance_up(error: Floats, fraction: Floats) -> Floats:
+    """That a step with this ``fraction`` is rounded up, in a sum that is ``error`` above its real value."""
+    within = np.abs(error) < 1 - NEARLY
     # S + u - floor(S + u) is uniform on an interval of this top and width.
-    top, width = np.minimum(1 - error, 1.0), 1 - np.abs(error)
-    return floor + np.clip((top - 1 + fraction) / width, 0.0, 1.0) - excess
+    top, width = np.minimum(1 - error, 1.0), np.where(within, 1 - np.abs(error), 1.0)
+    # A sum that is a whole person out is drawn back, but no unlikely event is called up for that.
+    recovering = fraction - np.sign(error) * fraction * (1 - fraction)
+    return np.where(within, np.clip((top - 1 + fraction) / width, 0.0, 1.0), recovering)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +46,32 @@ class Quota:
         return self.ups - sums_by(self.row, score > 0, len(self.ups))
 
 
-def quota_near(row: Ints, chance: Floats, wanted: Floats, tilt: float, random: np.random.Generator) -> Quota:
-    """As near to the ``wanted`` as a change of about ``tilt`` in the log odds brings each row.
+def quota_of(
+    row: Ints,
+    chance: Floats,
+    fraction: Floats,
+    needed: Floats,
+    error: Floats,
+    exact: Flags,
+    random: np.random.Generator,
+) -> Quota:
+    """For rows that are ``error`` too high so far, and whose real sums are ``needed`` more than the sure
+    ones.
 
-    With no such limit, a small region would have to take up whatever its large neighbours cannot.
+    An ``exact`` row that ends here is met. Others lean toward their real sums, but only as far as they could
+    lean the other way: a chance cannot fall below zero, and rare events would become rarer still.
     """
-    mean, variance = (sums_by(row, each, len(wanted)) for each in (chance, chance * (1 - chance)))
-    reached = mean + np.clip(wanted - mean, -tilt * variance, tilt * variance)
-    return Quota(row, np.floor(reached + random.uniform(1e-3, 1 - 1e-3, len(wanted))))
+    size, spread = len(error), fraction * (1 - fraction)
+    mean, variance = (sums_by(row, each, size) for each in (chance, chance * (1 - chance)))
+    many = ratio(sums_by(row, spread, size) ** 2, sums_by(row, spread**2, size))
+    wanted = mean + np.maximum(1 - ratio(_FEW, many, 1.0), 0.0) * (needed - mean)
+    wanted -= np.clip(error * np.minimum(variance, 1.0), -variance, variance)
+    floor, rest = floor_and_fraction(needed)
+    ends = exact & (np.abs(needed - error - np.rint(needed - error)) < 100 * NEARLY)
+    wanted = np.where(ends, needed - error, np.clip(wanted, floor, floor + (rest > 0)))
+    wanted = mean + np.clip(wanted - mean, -_TILT * variance, _TILT * variance)
+    left_alone = np.append(~ends & (many < 1 + NEARLY), True)  # a lone count has been drawn already
+    return Quota(np.where(left_alone[row], -1, row), np.floor(wanted + random.uniform(1e-3, 1 - 1e-3, size)))
 
 
 def scores(chance: Floats, random: np.random.Generator) -> Floats:
@@ -82,7 +104,10 @@ def shift(score: Floats, quota: Quota) -> bool:
 
 
 def match(score: Floats, leaving: Quota, arriving: Quota) -> None:
-    """Meet both margins of flows, where they can be, by a maximum flow. The closest calls are turned first."""
+    """Meet both margins of flows, where they can be, by a maximum flow.
+
+    The closest calls are turned first.
+    """
     size = len(leaving.ups) + len(arriving.ups)
     # The outside is one more node, which takes up the balance.
     origin = np.where(leaving.row < 0, size, leaving.row)

@@ -20,11 +20,12 @@ class Counts:
     """``real[unit, band]``, and the same as they are rounded.
 
     A unit is a region, or for flows a pair of places, whose two ``ends`` are then given. ``band`` names each
-    column's band. ``stock`` tells populations from events.
+    column's band. ``stock`` tells populations from events. The first ones are of ``year`` -1.
     """
 
     real: Floats
     band: Ints
+    year: int
     signed: bool = False
     stock: bool = False
     ends: tuple[Ints, Ints] | None = None
