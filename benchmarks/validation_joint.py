@@ -186,7 +186,7 @@ def _to_open_group(people, first):
 
 
 def australia(path):
-    """The truth of each year is added as a census to compare, whose intervals are those of its own age groups."""
+    """Each year's truth is added as a census to compare, whose intervals are those of its age groups."""
     problem, truth, folder = concilia.load(path), truth_of(path), path.parent
     years = [{"file": "truth/population.csv", "date": year, "compare": True} for year in range(2002, 2011)]
     result = solve(problem.replace(census=[*problem.keys["census"], *years]), draws=DRAWS)

@@ -53,12 +53,22 @@ def closure_parts(setting: Setting, starts: Floats, *, by_cohort: bool, single_a
 
 
 def unrecorded_parts(setting: Setting, stream: Stream, starts: Floats, *, single_ages: bool) -> list[Part]:
-    """What a soft register misses, or an exact census does. Like a closure, it goes by the cohort."""
-    sources = setting.vector.slices[stream.name]
-    return [
-        Part(UNRECORDED, None, UNRECORDED_SPREAD * _over_cohorts(setting, gaps, single_ages), sources=sources)
-        for gaps in _cohort_gaps(setting, starts, even_years=False)
-    ]
+    """What a soft register misses, or an exact census does. Like a closure, it goes by the cohort.
+
+    Whether more of it came early or late in its period is unseen.
+    """
+    sources, parts = setting.vector.slices[stream.name], []
+    for years, gaps in zip(
+        parts_of_years(setting), _cohort_gaps(setting, starts, even_years=False), strict=True
+    ):
+        factor = UNRECORDED_SPREAD * _over_cohorts(setting, gaps, single_ages)
+        early = np.sqrt(2) * np.cos(np.pi * (np.cumsum(years) - years / 2) / years.sum())
+        timing = factor * np.repeat(early, setting.vector.shapes[stream.name][1])[:, None]
+        parts += [
+            Part(UNRECORDED, None, factor, sources=sources),
+            Part(UNRECORDED, None, timing, sources=sources, seen=False),
+        ]
+    return parts
 
 
 def _over_cohorts(setting: Setting, gaps: Floats, single_ages: bool) -> Floats:
