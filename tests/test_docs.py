@@ -300,6 +300,7 @@ def test_the_results_page_has_every_column_indicator_and_key(island):
     assert indicators == {*result.indicators["indicator"], *ADJUSTMENTS}
     inner = [key for name in ("inputs", "censuses", "registers", "passes") for key in result.run[name][0]]
     inner += concilia.load(ROOT / "problems/coverage_survey.toml").solve().run["learned"][0]
+    inner += ["largest_change", "translations"]  # only with whole persons, or a third language
     assert {*result.run, *inner} == quoted(section("results.md", "run.json"))
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import shutil
 import typing
+import warnings
 
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ from support import assert_contract
 
 import concilia
 from concilia.cli.main import build_app
+from concilia.inputs.keys.schema import Indicator
 
 FUNCTIONS = {
     "load": "path",
@@ -103,11 +105,36 @@ COMMANDS = {
     "small-areas": f"censuses --out --format --totals --parents --method --order --forbidden {READING}",
 }
 
+# Added since. A function has its released arguments, in their order, and these.
+ADDED_ARGUMENTS = {
+    "read_table": "range=None, without=None, rename=None, fill=None",
+    "Problem.solve": "solver='auto', whole=False, workers=None, executor=None",
+    "YearModel.population": "level=None",
+    "YearModel.events": "level=None",
+    "YearModel.factor": "level=None",
+}
+FUNCTIONS |= {
+    "Result.at_level": "level",
+    "YearModel.indicator": "name, *, region=None, level=None, sex=None",
+}
+ADDED_TABLES = {
+    "regions": "region code name parent level",
+    "closure": "region sex age persons share",
+    "evidence": "table indicator year span event region sex age given sd estimated fitted",
+}
+COMMANDS |= {"init": "folder"}
+ADDED_OPTIONS = {"solve": "--solver --whole", "tidy": "--out"}
+ADDED_READING = "--range --without --rename --fill"
+ADDED_INDICATORS = (
+    "total_fertility life_expectancy infant_mortality under_five_mortality population coverage completeness"
+)
+
 
 def test_the_public_names():
     assert set(concilia.__all__) == {name.split(".")[0] for name in FUNCTIONS} | set(OTHER_NAMES.split())
     methods = {name for name in FUNCTIONS if "." in name}
     others = {"Problem.keys", "Result.assumptions", "Result.warnings", *(f"Result.{name}" for name in TABLES)}
+    others |= {f"Result.{name}" for name in ADDED_TABLES}
     classes = ("Problem", "Result", "YearModel")
     found = {f"{each}.{name}" for each in classes for name in dir(getattr(concilia, each)) if name[0] != "_"}
     assert found == methods | others
@@ -118,8 +145,11 @@ def test_the_arguments_and_their_defaults(name):
     owner, _, method = name.partition(".")
     function = getattr(getattr(concilia, owner), method) if method else getattr(concilia, owner)
     parameters = list(inspect.signature(function).parameters.values())[bool(method) :]
-    plain = inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
-    assert str(plain) == f"({FUNCTIONS[name]})"
+    plain = [each.replace(annotation=each.empty) for each in parameters]
+    wanted = ADDED_ARGUMENTS[name].split(", ") if name in ADDED_ARGUMENTS else []
+    added = [each for each in plain if str(each) in wanted and each.kind == each.KEYWORD_ONLY]
+    assert sorted(map(str, added)) == sorted(wanted)
+    assert str(inspect.Signature([each for each in plain if each not in added])) == f"({FUNCTIONS[name]})"
 
 
 @pytest.mark.parametrize("name", RETURNED)
@@ -148,7 +178,23 @@ def test_the_commands_and_their_options():
         name: {opt for each in own.params for opt in (*each.opts, *each.secondary_opts)}
         for name, own in commands.items()
     }
-    assert found == {name: set(options.split()) for name, options in COMMANDS.items()}
+    assert found == {
+        name: {
+            *options.replace(READING, f"{READING} {ADDED_READING}").split(),
+            *ADDED_OPTIONS.get(name, "").split(),
+            "--lang",
+        }
+        for name, options in COMMANDS.items()
+    }
+
+
+@pytest.mark.parametrize("choice", ["--solver=auto", "--solver=osqp", "--lang=en", "--lang=es"])
+def test_the_choices_of_options(cli, format_1, tmp_path, choice):
+    assert cli("solve", format_1 / "problem.toml", "--out", tmp_path / "out", "--no-report", choice).code == 0
+
+
+def test_the_indicators_of_evidence():
+    assert set(ADDED_INDICATORS.split()) <= set(typing.get_args(Indicator))
 
 
 @pytest.fixture
@@ -180,3 +226,90 @@ def test_results_of_format_1_open_whole(format_1, method, people, rows):
     assert result.population["count"].sum() == pytest.approx(people, abs=0.01)
     assert_contract(result)
     assert "Format 1" in result.summary()
+
+
+@pytest.fixture
+def additions(root, tmp_path):
+    return shutil.copytree(root / "tests" / "format_1_additions", tmp_path / "additions")
+
+
+@pytest.fixture(params=["stored", "solved"])
+def opened(request, additions):
+    """A stored result, or its problem solved today. The two have the same labels, not the same digits."""
+
+    def result(name, **options):
+        with warnings.catch_warnings():
+            stored = request.param == "stored"  # its only warning would be of a checksum
+            warnings.simplefilter("error" if stored else "ignore", concilia.ConciliaWarning)
+            if stored:
+                return concilia.read_result(additions / name)
+            return concilia.load(additions / f"{name}.toml").solve(workers=1, **options)
+
+    return result
+
+
+def rows_of(result, tables):
+    return [len(getattr(result, name)) for name in tables.split()]
+
+
+def has_columns(result, table):
+    return set(ADDED_TABLES[table].split()) <= set(getattr(result, table))
+
+
+def test_levels_boundaries_and_evidence_open_whole(opened):
+    result = opened("levels")
+    assert (result.run["levels"], result.run["solver"], result.run["whole"]) == (["state"], "auto", None)
+    assert set(result.run["learned"][0]) >= {"level", "parent", "part", "start", "learned"}
+    assert rows_of(result, "population events fit coverage") == [96, 64, 4, 64]
+    assert has_columns(result, "regions")
+    assert result.regions[["region", "code", "parent", "level"]].fillna("").to_numpy().tolist() == [
+        ["Port", "011", "Coast", "region"],
+        ["Bay", "012", "Coast", "region"],
+        ["Hill", "021", "Inland", "region"],
+        ["Vale", "022", "Inland", "region"],
+        ["Coast", "", "", "state"],
+        ["Inland", "", "", "state"],
+    ]
+    levels = [set(getattr(result, name)["level"]) for name in ("fit", "completeness", "coverage")]
+    assert levels == [{"state"}, {"state"}, {"region"}]
+    assert has_columns(result, "evidence")
+    assert result.evidence[["indicator", "given", "sd", "fitted"]].round(4).to_numpy().tolist() == [
+        ["infant_mortality", 0.021, 0.003, "yes"],
+        ["coverage", 0.99, 0.0099, "yes"],
+        ["completeness", 0.98, 0.02, "yes"],
+        ["population", 120, 10, "no"],
+    ]
+    states = result.at_level("state").population
+    parents = result.population["region"].map(result.regions.set_index("region")["parent"])
+    sums = result.population.groupby(["year", parents, "sex", "age"], sort=False)["count"].sum()
+    assert states["count"].to_numpy() == pytest.approx(sums.to_numpy())
+    # The first census, with Ford and Mill merged and Port still whole.
+    assert states.query("year == 2000").groupby("region")["count"].sum().tolist() == pytest.approx(
+        [10144, 12174], abs=0.5
+    )
+    assert_contract(result)
+    assert "Levels and evidence" in result.summary()
+
+
+def test_closure_other_changes_and_an_outside_open_whole(opened):
+    result = opened("closure", whole=True)
+    assert result.run["outside"] == "Elsewhere"
+    assert result.run["whole"]["largest_change"] > 0
+    assert rows_of(result, "population events flows closure") == [48, 32, 12, 16]
+    assert has_columns(result, "closure")
+    events = result.events.set_index(["year", "region", "sex", "age"])
+    assert (events % 1 == 0).all(axis=None)
+    assert (result.population["count"] % 1 == 0).all()
+    assert events["other"].xs("male", level="sex").groupby(["year", "region"]).sum().tolist() == [
+        12,
+        -7,
+        9,
+        -2,
+    ]
+    assert events["births"].groupby("year").sum().to_dict() == {2000: 329, 2001: 332}
+    assert result.flows.query("origin == 'Elsewhere'")["count"].sum() == 122
+    # The censuses' change, less the registered births, deaths, migration and other changes.
+    closure = 16456 - 16231 - (661 - 446 + 4 + (122 - 132) + 12)
+    assert events["closure"].sum() == result.closure["persons"].sum() == closure
+    assert {"other", "closure"} <= set(result.indicators["indicator"])
+    assert "error of closure" in result.summary()
