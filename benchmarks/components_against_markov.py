@@ -62,7 +62,7 @@ def main(path, years):
         sys.exit("Every year has something registered. Ask for more years.")
     spans = [span for span in sorted({1, 10, len(calendar)}) if span <= len(calendar)]
     table = {f"year {span}": differences(components, markov, calendar[span - 1]) for span in spans}
-    with patch("concilia.estimate.forward.component_step", without_basis):
+    with patch("concilia.estimate.yearly.projection.component_step", without_basis):
         renewed = solved(problem, years, "components")
     table[f"year {spans[-1]}, renewed"] = differences(renewed, markov, calendar[-1])
     print(f"\nComponents less Markov, in percent, projecting from {calendar[0]}")

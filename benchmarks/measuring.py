@@ -19,7 +19,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 WORKLOADS = Path(__file__).with_name("workloads.py")
 #: A quick command is repeated until it has run this many times, or for this many seconds.
-REPEATS, ENOUGH_SECONDS = 5, 10
+REPEATS, ENOUGH_SECONDS = 5, 6
 
 
 @dataclass(frozen=True)

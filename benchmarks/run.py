@@ -30,14 +30,16 @@ class Row:
 
 
 @cache
-def _country(folder, regions):
-    in_process("write_country", regions, folder / str(regions))
-    return folder / str(regions)
+def _country(folder, *country):
+    """``country`` is a function of ``synthetic.py``, and its arguments."""
+    own = folder / "-".join(map(str, country))
+    in_process("write_country", own, *country)
+    return own
 
 
 @cache
-def _synthetic(folder, regions, problem, whole_command):
-    path = _country(folder, regions) / f"{problem}.toml"
+def _synthetic(folder, country, problem, whole_command=False):
+    path = _country(folder, *country) / f"{problem}.toml"
     return command("solve", path) if whole_command else in_process("solve", path)
 
 
@@ -48,16 +50,13 @@ def _mexico_rows(name, title, path):
     yield Row(f"{name}-command", "The same, whole command", whole, released, seconds=8, time_ratio=0.5)
 
 
-def _synthetic_rows(folder):
+def _yearly_rows(folder):
     def solved(regions, problem, whole_command=False):
-        return partial(_synthetic, folder, regions, problem, whole_command)
+        return partial(_synthetic, folder, ("country", regions), problem, whole_command)
 
-    yield Row("projection", "Plain projection, one region, 70 years", solved(1, "plain"), seconds=0.02)
-    for regions, targets in {
-        25: {},
-        250: {},
-        2500: {"seconds": 30, "gigabytes": 3, "time_ratio": 40},
-    }.items():
+    alone = partial(_synthetic, folder, ("one_region", 70), "plain")
+    yield Row("projection", "Plain projection, one region, 70 years", alone, seconds=0.02)
+    for regions, targets in {250: {}, 2500: {"seconds": 30, "gigabytes": 3, "time_ratio": 40}}.items():
         work, plain = f"Forward, {regions:,} regions", ("plain projection", solved(regions, "plain"))
         yield Row(f"forward-{regions}", work, solved(regions, "forward"), plain, **targets)
     for method in ("forward", "backward"):
@@ -66,10 +65,20 @@ def _synthetic_rows(folder):
         yield Row(f"{method}-command", work, large, small, time_ratio=15, memory_ratio=15)
     whole, solving = solved(2500, "forward", True), ("its solving", solved(2500, "forward"))
     yield Row("writing", "Forward, 2,500 regions, whole command", whole, solving, time_ratio=2.5)
-    yield Row("joint-25", "Joint, 25 regions", solved(25, "joint"))
-    for regions, targets in {100: {}, 250: {"seconds": 60, "gigabytes": 4}}.items():
-        work, small = f"Joint, {regions} regions", ("25 regions", solved(25, "joint"))
-        yield Row(f"joint-{regions}", work, solved(regions, "joint"), small, **targets)
+
+
+def _joint_rows(folder):
+    def solved(regions, years):
+        return partial(_synthetic, folder, ("with_states", regions, years), "joint")
+
+    for regions, years in ((250, 5), (1000, 5), (2500, 5), (10_000, 2)):
+        work = f"Joint, {regions:,} regions in states, {years} years"
+        small = ("250 regions", solved(250, years)) if regions > 250 else None
+        yield Row(f"joint-{regions}", work, solved(regions, years), small)
+    ages, totals = (
+        partial(_synthetic, folder, ("registers_by_age", 10), each) for each in ("ages", "totals")
+    )
+    yield Row("joint-ages", "Joint, 10 regions, registers by single age", ages, ("their totals", totals))
 
 
 @cache
@@ -96,10 +105,18 @@ def _real_rows(shared):
     ):
         yield Row(name, f"{title}, joint", partial(solved, 0), seconds=10)
         yield Row(f"{name}-draws", f"The same, {DRAWS} draws", partial(solved, DRAWS), seconds=10)
-    yield Row("sweden-doubtful", "Sweden, spoiled count, joint", case("sweden/doubtful"), seconds=10)
-    yield _paced(shared, "sweden/doubtful", "Sweden, spoiled count, joint", 5)
     yield Row(
         "mexico-joint", "Mexico 1990-2020, joint", case("mexico/joint_1990_2020"), seconds=60, gigabytes=4
+    )
+    yield _paced(shared, "sweden/doubtful", "Sweden, spoiled count, joint", 5)
+    yield _paced(shared, "australia/joint", "Australia's states, joint", 5)
+    yield _paced(shared, "england_wales/rebase", "England and Wales, rebased", 5)
+    yield _paced(shared, "scotland/rebase", "Scotland's councils, rebased", 5)
+    yield _paced(shared, "uk_districts/joint", "Districts of the United Kingdom, joint", 20)
+    title, path = "Mexico's municipalities", shared / "cases/mexico_municipal/joint.toml"
+    yield _paced(shared, "mexico_municipal/joint", f"{title}, with the report", 50, report=True, gigabytes=4)
+    yield Row(
+        "whole-persons", f"{title}, with `--whole`", partial(command, "solve", path, "--whole"), gigabytes=4
     )
 
 
@@ -110,7 +127,8 @@ def all_rows(folder, shared):
     yield Row("simulation", "1,000 decades of bundled Mexico, whole command", simulated, seconds=60)
     ours, theirs = (partial(in_process, "fit", tool) for tool in ("concilia", "ipfn"))
     yield Row("fitting", "Proportional fitting, 2,500 × 100", ours, ("ipfn", theirs), time_ratio=0.1)
-    yield from _synthetic_rows(folder)
+    yield from _yearly_rows(folder)
+    yield from _joint_rows(folder)
     if (shared / "cases").is_dir():
         yield from _real_rows(shared)
 

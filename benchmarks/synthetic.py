@@ -8,6 +8,7 @@ import pandas as pd
 import concilia
 
 START, YEARS, DESTINATIONS = 2000, 10, 40
+REGIONS_IN_A_STATE = 50
 AGES = np.arange(101)
 AGE_LABELS = [*map(str, range(100)), "100+"]
 SEXES = ["female", "male"]
@@ -18,12 +19,8 @@ def frame(name, values, **levels):
     return pd.DataFrame({name: np.ravel(values)}, index).reset_index()
 
 
-def country(regions, seed=0):
-    """The keys of three problems: ``plain`` (a projection), ``forward`` and ``backward``; and ``joint``.
-
-    The registers and the later census come from a projection with other rates than the schedules'.
-    """
-    random = np.random.default_rng(seed)
+def _people_and_rates(regions, random):
+    """Names, sizes and populations; and the rates by age of dying, giving birth and leaving."""
     names = [f"R{number:04d}" for number in range(regions)]
     size = np.clip(random.lognormal(9.8, 1.2, regions), 500, None)
     mortality = np.outer([0.8, 1.2], 0.02 * np.exp(-2.0 * AGES) + 4e-4 + 3e-5 * np.exp(0.095 * AGES))
@@ -32,6 +29,33 @@ def country(regions, seed=0):
     fertility = np.exp(-0.5 * ((AGES[15:50] - 27) / 6.0) ** 2)
     fertility *= 2.3 / fertility.sum()
     leaving = 0.004 * (0.3 + np.exp(-0.5 * ((AGES - 24) / 7.0) ** 2))
+    return names, size, people, mortality, fertility, leaving
+
+
+def _totals(result, *events):
+    totals = result.indicators.dropna(subset="region").rename(columns={"value": "count"})
+    return [
+        {"event": event, "data": totals.loc[totals["indicator"] == event, ["year", "region", "count"]]}
+        for event in events
+    ]
+
+
+def _last_census(result):
+    year = START + result.run["years"]
+    return {"data": result.population.query(f"year == {year}").drop(columns="year"), "date": year}
+
+
+def country(regions, seed=0):
+    """The keys of three problems: ``plain`` (a projection), ``forward`` and ``backward``.
+
+    The registers and the later census come from a projection with other rates than the schedules'.
+    """
+    return _country(regions, seed)[0]
+
+
+def _country(regions, seed):
+    random = np.random.default_rng(seed)
+    names, size, people, mortality, fertility, leaving = _people_and_rates(regions, random)
     count = min(DESTINATIONS, regions - 1)
     origin = np.repeat(np.arange(regions), count)
     destination = np.concatenate(
@@ -59,27 +83,69 @@ def country(regions, seed=0):
     first = {"data": frame("count", people, region=names, **cells), "date": START}
     base = {"start": START, "years": YEARS, "census": [first]}
     truth = concilia.Problem(**base, **schedules(0.1)).solve()
-    totals = truth.indicators.dropna(subset="region").rename(columns={"value": "count"})
-    registered = [
-        {"event": event, "data": totals.loc[totals["indicator"] == event, ["year", "region", "count"]]}
-        for event in ("births", "deaths", "net_migration")
-    ]
-    last = {
-        "data": truth.population.query(f"year == {START + YEARS}").drop(columns="year"),
-        "date": START + YEARS,
-    }
     plain = base | schedules(0.02)
-    forward = plain | {"registered": registered}
-    return {
-        "plain": plain,
-        "forward": forward,
-        "backward": forward | {"method": "backward", "census": [last]},
-        "joint": forward | {"method": "joint", "census": [first, last]},
+    forward = plain | {"registered": _totals(truth, "births", "deaths", "net_migration")}
+    backward = forward | {"method": "backward", "census": [_last_census(truth)]}
+    return {"plain": plain, "forward": forward, "backward": backward}, truth
+
+
+def registers_by_age(regions, seed=0):
+    """Two joint problems: with deaths and migrants by sex and single age, and with only their totals."""
+    problems, truth = _country(regions, seed)
+    keys = problems["plain"] | {"method": "joint"}
+    keys["census"] = [*keys["census"], _last_census(truth)]
+
+    def registered(*by):
+        events = truth.events.groupby(["year", "region", *by], sort=False).sum(numeric_only=True)
+        tables = [
+            {"event": event, "data": events[event].reset_index(name="count")}
+            | ({"age_at": "end"} if by else {})
+            for event in ("deaths", "immigration", "emigration")
+        ]
+        return keys | {"registered": [*_totals(truth, "births"), *tables]}
+
+    return {"ages": registered("sex", "age"), "totals": registered()}
+
+
+def with_states(regions, years, seed=0):
+    """A ``joint`` problem with a level of states: national rates, and moves known only between states.
+
+    Its censuses have errors, and its births and deaths are registered by region.
+    """
+    random = np.random.default_rng(seed)
+    names, size, people, mortality, fertility, leaving = _people_and_rates(regions, random)
+    cells, state = {"sex": SEXES, "age": AGE_LABELS}, np.arange(regions) // REGIONS_IN_A_STATE
+    states, sizes = [f"S{number:03d}" for number in np.unique(state)], np.bincount(state, size)
+    rates = {
+        "mortality": (mortality, cells),
+        "fertility": (fertility, {"age": AGE_LABELS[15:50]}),
+        "emigration": (leaving, {"age": AGE_LABELS}),
+        "immigration": (leaving, {"age": AGE_LABELS}),
     }
+    first = {"data": frame("count", people, region=names, **cells), "date": START}
+    base = {"start": START, "years": years, "census": [first]}
+    regional = {
+        name: frame("rate", np.multiply.outer(random.lognormal(0, 0.1, regions), own), region=names, **labels)
+        for name, (own, labels) in rates.items()
+    }
+    truth = concilia.Problem(**base, **regional).solve()
+    moves = frame("count", 0.005 * np.outer(sizes, sizes) / sizes.sum(), origin=states, destination=states)
+    keys = base | {name: frame("rate", own, **labels) for name, (own, labels) in rates.items()}
+    keys |= {
+        "method": "joint",
+        "regions": {
+            "data": pd.DataFrame({"region": names, "state": np.array(states)[state]}),
+            "levels": ["state"],
+        },
+        "census": [each | {"error": 0.02} for each in (first, _last_census(truth))],
+        "moves": moves[moves["origin"] != moves["destination"]],
+        "registered": _totals(truth, "births", "deaths"),
+    }
+    return {"joint": keys}
 
 
 def one_region(years):
-    """The keys of a plain projection of one region, which has migrants abroad but no moves."""
+    """A ``plain`` projection of one region, which has migrants abroad but no moves."""
     keys = country(2)["plain"]
 
     def own(table):
@@ -87,7 +153,7 @@ def one_region(years):
 
     schedules = {name: own(keys[name]) for name in ("mortality", "fertility", "emigration", "immigration")}
     census = [each | {"data": own(each["data"])} for each in keys["census"]]
-    return {"start": START, "years": years, "census": census} | schedules
+    return {"plain": {"start": START, "years": years, "census": census} | schedules}
 
 
 def write_problems(problems, folder):

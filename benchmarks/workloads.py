@@ -16,7 +16,7 @@ from concilia.methods.proportional_fitting import fit_proportionally
 
 MARGIN_ERROR = 1e-9
 #: Quick work is repeated until it has run this many times, or for this many seconds.
-REPEATS, ENOUGH_SECONDS = 21, 3
+REPEATS, ENOUGH_SECONDS = 21, 2
 
 
 def timed(work):
@@ -29,9 +29,8 @@ def timed(work):
     return {"seconds": statistics.median(times)}
 
 
-def write_country(regions, folder):
-    problems = synthetic.country(regions) if regions > 1 else {"plain": synthetic.one_region(70)}
-    synthetic.write_problems(problems, Path(folder))
+def write_country(folder, kind, *sizes):
+    synthetic.write_problems(getattr(synthetic, kind)(*sizes), Path(folder))
     return {}
 
 

@@ -10,7 +10,7 @@ Newton's method solves the second equation. Its matrix is A_f A_f' + V, on the v
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 from scipy.sparse import linalg
 
 from concilia.solver.problem import Floats, LeastChange
@@ -97,7 +97,9 @@ class _Dual:
 
         if (first := slope(0.0)) <= 0 or slope(1.0) >= -1e-6 * first:
             return 1.0
-        return float(optimize.brentq(slope, 0.0, 1.0, xtol=1e-300, rtol=1e-12, maxiter=200, disp=False))
+        from scipy.optimize import brentq  # slow to import, and most runs never come here
+
+        return float(brentq(slope, 0.0, 1.0, xtol=1e-300, rtol=1e-12, maxiter=200, disp=False))
 
 
 def _multipliers(rows: sparse.csr_array, variance: Floats, wanted: Floats) -> Floats:

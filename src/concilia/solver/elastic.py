@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
 from concilia.errors import SolverError
@@ -88,6 +87,8 @@ def _elastic(
 
     ``pinned`` rows are first tried as true constraints: rows that are merely redundant then get no dual.
     """
+    from scipy.optimize import linprog  # slow to import, and only a contradiction needs it
+
     count, variables = problem.matrix.shape
     unit = (
         np.asarray(abs(problem.matrix).max(axis=0).todense()).ravel()

@@ -121,7 +121,7 @@ def _largest_change(equations: Equations) -> float:
 def _moves_of_levels(
     study: Study, estimate: Estimate, account: Account, random: np.random.Generator
 ) -> dict[int, Sequence[dict[str, Floats]]]:
-    """Those across each wider place's border, by cohort: from the flows, or rounded to fit the place's net."""
+    """Across each wider place's border, by cohort: from the flows, or rounded to fit its net."""
     geography, moves = study.geography, {}
     cohort = (
         np.arange(np.prod(study.axes.cohorts[1:])).reshape(len(study.axes.sexes), 1, -1).repeat(2, axis=1)
