@@ -223,8 +223,7 @@ def test_registered_moves_cross_the_border(method, level, kind):
     }[kind]
     registered = [{"event": event, "data": data, "age_at": "event"} for event, data in tables.items()]
     result = with_outside(method, moves=None, registered=registered)
-    listed = [result.at_level(level), result.at_level("state"), *[result] * (method != "joint")]
-    for each in listed:
+    for each in (result, result.at_level(level), result.at_level("state")):
         assert_open(each)
         assert net_from_outside(each) == pytest.approx(into.sum() - out.sum(), abs=1)
     for table in registered:

@@ -26,6 +26,11 @@ class Level:
     def __len__(self) -> int:
         return len(self.places)
 
+    def named(self, place: int) -> str:
+        """For a message: a place that goes by its code has its name too."""
+        label, name = self.places[place], self.names[place] if self.names else ""
+        return label if name in label else f"{name}, {label}"
+
 
 @dataclass(frozen=True, eq=False)
 class Geography:

@@ -38,8 +38,8 @@ def _with_whole(values: Floats) -> Floats:
 
 
 def _name(study: Study, place: int) -> str:
-    regions = study.axes.regions
-    return regions[place] if place < len(regions) > 1 else _("the whole population")
+    regions = study.geography.levels[0]
+    return regions.named(place) if place < len(regions) > 1 else _("the whole population")
 
 
 def _warn_of_saw_teeth(study: Study, account: Account) -> None:

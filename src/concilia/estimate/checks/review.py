@@ -10,6 +10,7 @@ from concilia.errors import SolverError
 from concilia.estimate.checks.conflicts import persons
 from concilia.estimate.event_sums import modelled
 from concilia.estimate.observed import HALF_A_PERSON, Census, Figures, Register
+from concilia.estimate.place_flows import known_level
 from concilia.estimate.study import Estimate, Study
 from concilia.messages import _, joined
 from concilia.messages.terms import term
@@ -116,7 +117,8 @@ def warn_of_miss(
 def warn_of_extreme_factors(study: Study, estimate: Estimate) -> None:
     """Only of components with a schedule of the user's, for a factor to cast doubt on."""
     axes = study.axes
-    for component in (name for name in EVENT_OF if name not in study.unscheduled):
+    assumed = ("moves_in", "moves_out") if estimate.spreads and known_level(study) else ()
+    for component in (name for name in EVENT_OF if name not in (*study.unscheduled, *assumed)):
         limit, extremes = _EXTREME.get(component, 5.0), []
         for index, (year, factors) in enumerate(
             zip(estimate.account.years, estimate.levels or estimate.factors, strict=True)
@@ -136,7 +138,11 @@ def warn_of_extreme_factors(study: Study, estimate: Estimate) -> None:
             size = np.abs(np.log(np.maximum(factor.values, 1e-9))) * enough
             if size.max() > np.log(limit):
                 unit, band = np.unravel_index(size.argmax(), size.shape)
-                place = "" if len(size) == 1 or factor.by_pair else f", {axes.regions[unit]}"
+                place = (
+                    ""
+                    if len(size) == 1 or factor.by_pair
+                    else f", {study.geography.levels[0].named(int(unit))}"
+                )
                 extremes.append((size.max(), factor.values[unit, band], f"{axes.first_year + index}{place}"))
         if extremes:
             value, where = max(extremes)[1:]

@@ -73,13 +73,20 @@ def _possible_moves(
     arriving, leaving = events["moves_in"], events["moves_out"]
     parents = int(parent.max()) + 1
     came, went = (above.get(event, np.zeros((parents, 1, 1))) for event in ("moves_in", "moves_out"))
-    weights = arriving + leaving + 1e-9
-    within = sums_of_rows(parent, leaving, parents) - went
-    more = weights * ratio(np.maximum(-within, 0.0), sums_of_rows(parent, weights, parents))[parent]
-    own = np.maximum(arriving + more - came[parent], 0.0) + np.maximum(leaving + more - went[parent], 0.0)
-    change = np.maximum(
-        more - np.maximum(own - np.maximum(within, 0.0)[parent], 0.0), -np.minimum(arriving, leaving)
-    )
+    shares = (weights := arriving + leaving + 1e-9) / sums_of_rows(parent, weights, parents)[parent]
+    within = (sums_of_rows(parent, leaving, parents) - went)[parent]
+    more, within = shares * np.maximum(-within, 0.0), np.maximum(within, 0.0)
+
+    def excess(part: Floats | float) -> Floats:
+        """If it has this part of the parent's moves."""
+        coming, going = (
+            np.maximum(own + more - part * theirs[parent], 0.0)
+            for own, theirs in ((arriving, came), (leaving, went))
+        )
+        return np.clip(coming + going - within, 0.0, np.minimum(coming, going))
+
+    # At the very limit, all its siblings' flows across the border would have to be zero.
+    change = more - np.maximum(excess(1.0), np.minimum(excess(shares), within / 2))
     return {"moves_in": arriving + change, "moves_out": leaving + change}
 
 

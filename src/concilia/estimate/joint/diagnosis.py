@@ -194,7 +194,7 @@ def _warn_of_odd_cohorts(study: Study, account: Account) -> None:
                 "{usual} would be usual. Check the exact figures for that cohort, or give their tables an "
                 "`error`.",
                 count=int((excess > 0).sum()),
-                where=joined(", ", [axes.regions[region], term(axes.sexes[sex])]),
+                where=joined(", ", [study.geography.levels[0].named(int(region)), term(axes.sexes[sex])]),
                 age=age + 1,
                 year=axes.first_year + last,
                 change=persons(float(own[region, sex, age].round())),

@@ -191,7 +191,7 @@ def _in_words(study: Study, gap: _Gap, far: np.ndarray) -> str:
         "events give a change of {change}. That leaves a gap of {gap} over the whole period.",
         first=first.date,
         last=last.date,
-        place=level.places[place] if len(level) > 1 else _("the whole population"),
+        place=level.named(place) if len(level) > 1 else _("the whole population"),
         before=persons(gap.counts[0][place]),
         after=persons(gap.counts[1][place]),
         change=persons(gap.change[place]),

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from concilia.estimate.joint.place.effects import Part, between, fading, root
+from concilia.estimate.joint.place.effects import PASSING, Part, between, fading, root
 from concilia.estimate.joint.place.rows import Rows, event_sums, stacked
 from concilia.estimate.joint.place.setting import Setting
 from concilia.estimate.joint.place.vector import Stream
@@ -62,7 +62,7 @@ def unrecorded_parts(setting: Setting, stream: Stream, starts: Floats, *, single
         parts_of_years(setting), _cohort_gaps(setting, starts, even_years=False), strict=True
     ):
         factor = UNRECORDED_SPREAD * _over_cohorts(setting, gaps, single_ages)
-        early = np.sqrt(2) * np.cos(np.pi * (np.cumsum(years) - years / 2) / years.sum())
+        early = PASSING * np.sqrt(2) * np.cos(np.pi * (np.cumsum(years) - years / 2) / years.sum())
         timing = factor * np.repeat(early, setting.vector.shapes[stream.name][1])[:, None]
         parts += [
             Part(UNRECORDED, None, factor, sources=sources),

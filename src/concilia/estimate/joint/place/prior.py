@@ -224,7 +224,9 @@ def _first_groups(setting: Setting, rows: Sequence[Rows]) -> Floats | None:
         for each in rows
         if each.table.event != BIRTHS
     )
-    single |= any((each.first_age == each.last_age).mean() > 0.5 for each in counted)
+    single |= any(
+        2 * len(np.unique(each.age[each.first_age == each.last_age])) > len(ages) for each in counted
+    )
     if single:
         return None
     starts = np.unique(np.append(0, counted[0].first_age if counted else ages[::5]))
