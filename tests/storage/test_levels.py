@@ -43,7 +43,7 @@ def test_every_table_of_every_level_is_read_back(result, format, tmp_path):
 
 
 def test_the_command_gives_whole_persons(cli, tmp_path):
-    assert cli("example", "municipalities", "--out", tmp_path / "example").code == 0
+    assert cli("example", "municipalities", tmp_path / "example").code == 0
     (problem,) = (tmp_path / "example").rglob("*.toml")
     assert cli("solve", problem, "--whole", "--no-report", "--out", tmp_path / "out").code == 0
     for name in ("population", "flows"):
