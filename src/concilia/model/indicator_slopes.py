@@ -14,6 +14,7 @@ from concilia.methods.life_table import build_life_table
 from concilia.methods.old_ages import refit_oldest
 from concilia.model.account import Year, exposure_between
 from concilia.model.axes import Axes, Flags, Floats, by_age_at_event, ratio
+from concilia.model.indicators import death_rates
 
 #: Indicators that come from the life table, with the age before which a probability of dying ends.
 OF_SURVIVAL = {"life_expectancy": 0, "infant_mortality": 1, "under_five_mortality": 5}
@@ -45,11 +46,10 @@ def slopes(
     else:
         counted, at_risk = np.ones(len(sexes), bool), np.arange(len(sexes)) == 0
     lived = by_age_at_event(exposure[at_risk].sum(axis=0))
-    rates = ratio(by_age_at_event(events[counted].sum(axis=0)), lived)
+    counts = by_age_at_event(events[counted].sum(axis=0))
+    rates = death_rates(counts, lived) if indicator in OF_SURVIVAL else ratio(counts, lived)
     if indicator in OF_SURVIVAL:
-        value, on_rates = _of_survival(
-            indicator, axes, np.maximum(rates, 0.0), float(axes.female[sexes].mean())
-        )
+        value, on_rates = _of_survival(indicator, axes, rates, float(axes.female[sexes].mean()))
     else:
         on_rates = (axes.ages < axes.max_age) / sex_shares.sum()
         value = float(on_rates @ rates)

@@ -12,6 +12,7 @@ from concilia.model.account import ADJUSTMENTS, Account, Year, exposure_between
 from concilia.model.axes import Axes, Floats, by_age_at_event, ratio
 
 _NOBODY = 1e-6  # person-years
+_TRACE, _LONGEST_OPEN_GROUP = 1e-7, 1000.0  # a rate; years
 _FEW_EVENTS = 30.0  # so few births or deaths give impossible figures by chance alone
 #: No real population has passed these.
 SHORTEST_LIFE, LONGEST_LIFE, HIGHEST_FERTILITY = 10.0, 100.0, 12.0
@@ -45,6 +46,13 @@ def _per_person(events: Floats, people: Floats, least: float = _NOBODY, otherwis
 def _of_some(values: Floats, people: Floats) -> Floats:
     """Blank for less than half a person."""
     return _per_person(values, people, 0.5, np.nan)
+
+
+def death_rates(deaths: Floats, exposure: Floats) -> Floats:
+    """By age. A mere trace of deaths in the open group is none, and would have its people live for ever."""
+    rates = _per_person(deaths, exposure)
+    rates[..., -1] *= rates[..., -1] * _LONGEST_OPEN_GROUP > 1
+    return np.where(rates > _TRACE, rates, 0.0)
 
 
 def central_rates(year: Year, sex_shares: Floats) -> dict[str, Floats]:
@@ -139,7 +147,7 @@ def of_life_tables(axes: Axes, counts: Mapping[str, Floats], sex_shares: Floats)
             np.concatenate([each, each.sum(axis=1, keepdims=True)], axis=1) for each in (deaths, exposure)
         )
         female = np.append(female, 0.5)
-    table = build_life_table(refit_oldest(_per_person(deaths, exposure), axes.ages)[0], axes.ages, female)
+    table = build_life_table(refit_oldest(death_rates(deaths, exposure), axes.ages)[0], axes.ages, female)
     # A life table needs someone in every decade of life.
     decades = np.add.reduceat(exposure, np.arange(0, min(axes.max_age, 70), 10), axis=-1)
     life = table.expectancy[..., 0]

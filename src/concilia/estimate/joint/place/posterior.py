@@ -27,6 +27,8 @@ FEW_ROWS, _ROWS_PER_EFFECT = 700, 2.5
 # person, so that one which nothing can move does not pull without limit.
 _RIDGE, _LEAST_VARIANCE = 1e-10, 1e-4
 
+_BLOCK = 96  # columns
+
 Inverse = Callable[[Floats], Floats]
 
 
@@ -86,5 +88,16 @@ def inverse_covariance(
         np.eye(loadings.shape[1]), np.block([[0 * births, np.eye(years)], [np.eye(years), -births]])
     )
     solved = factors.solve(np.asfortranarray(columns))
-    inner = linalg.lu_factor(middle + columns.T @ solved, check_finite=False)
+    inner = linalg.lu_factor(middle + _symmetric_product(columns, solved), check_finite=False)
     return lambda values: factors.solve(values) - solved @ linalg.lu_solve(inner, solved.T @ values)
+
+
+def _symmetric_product(left: Floats, right: Floats) -> Floats:
+    """``left.T @ right``, from its upper blocks, and without the rows in which a block of ``left`` is zero."""
+    product = np.zeros((left.shape[1],) * 2)
+    for first in range(0, left.shape[1], _BLOCK):
+        block = left[:, first : first + _BLOCK]
+        if len(used := np.flatnonzero(block.any(axis=1))):
+            rows = slice(used[0], used[-1] + 1)
+            product[first : first + _BLOCK, first:] = block[rows].T @ right[rows, first:]
+    return np.triu(product) + np.triu(product, 1).T

@@ -123,6 +123,8 @@ def prior_of(setting: Setting, expected: Expected, around: Surroundings, rows: S
             for each in migration
         ]
     if vector.stream_of("closure"):
+        # That it is even over the years is a convention, and no knowledge.
+        vector.view(unseen, "closure")[...] = vector.view(around.reference, "closure") ** 2
         parts += closure_parts(
             setting, starts, by_cohort=is_even_by_cohort(setting, rows), single_ages=groups is None
         )
