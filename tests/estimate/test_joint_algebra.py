@@ -8,10 +8,10 @@ from support import at_factors, census, country, register
 import concilia
 from concilia.estimate.joint.family.learning import Likelihood
 from concilia.estimate.joint.family.siblings import Linearization
+from concilia.estimate.joint.family.tied_errors import PlacePosterior
 from concilia.estimate.joint.hierarchy import Hierarchy
 from concilia.estimate.joint.place.model import Spreads
 from concilia.estimate.joint.projection import first_guess, projected
-from concilia.estimate.joint.tied_errors import PlacePosterior
 
 pytestmark = pytest.mark.filterwarnings("ignore::concilia.ConciliaWarning")
 

@@ -159,7 +159,7 @@ class Problem:
         study, found = estimate(study, method, inputs.on_own_years if inputs.builder.estimated else None)
         intervals = {}
         if draws:
-            from concilia.estimate.joint.draws import intervals_for
+            from concilia.estimate.joint.uncertainty.draws import intervals_for
 
             intervals = intervals_for(study, found, method, int(draws), int(seed))
         published, change = found, None

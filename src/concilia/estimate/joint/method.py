@@ -9,14 +9,14 @@ import numpy as np
 from concilia.errors import SolverError
 from concilia.estimate.checks.review import largest_exact_gap
 from concilia.estimate.joint.accounts import LevelEvents, levels_of, rates_of, years_of
+from concilia.estimate.joint.conditioning.lone_figures import with_lone_sources
+from concilia.estimate.joint.conditioning.script import add_terms
 from concilia.estimate.joint.descent import Descent
 from concilia.estimate.joint.diagnosis import learned, warn_of_trouble
 from concilia.estimate.joint.going_on import projection_after
 from concilia.estimate.joint.hierarchy import Hierarchy, informed_years
 from concilia.estimate.joint.impasses import contradiction_of
-from concilia.estimate.joint.lone_figures import with_lone_sources
 from concilia.estimate.joint.projection import first_guess, projected
-from concilia.estimate.joint.script import add_terms
 from concilia.estimate.observed import HALF_A_PERSON
 from concilia.estimate.outside import with_outside
 from concilia.estimate.reproducing import chained, reproduced

@@ -93,7 +93,7 @@ def inverse_covariance(
 
 
 def _symmetric_product(left: Floats, right: Floats) -> Floats:
-    """``left.T @ right``, from its upper blocks, and without the rows in which a block of ``left`` is zero."""
+    """``left.T @ right``, from its upper blocks, and without the rows in which those are zero."""
     product = np.zeros((left.shape[1],) * 2)
     for first in range(0, left.shape[1], _BLOCK):
         block = left[:, first : first + _BLOCK]

@@ -13,12 +13,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from concilia.estimate.joint.conditioning.quantities import Linear, linear_indicator
 from concilia.estimate.joint.descent import Descent
 from concilia.estimate.joint.hierarchy import Hierarchy
 from concilia.estimate.joint.level_tables import GROSS_MOVES
 from concilia.estimate.joint.place.rows import RowMaker
 from concilia.estimate.joint.place.surveys import surveys_at
-from concilia.estimate.joint.quantities import Linear, linear_indicator
 from concilia.estimate.observed import Census, Evidence, Figures, Register
 
 _MOST_ENTRIES = 1e8  # of the account, times the figures

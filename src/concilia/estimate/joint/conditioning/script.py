@@ -13,12 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from concilia.errors import InputError, SolverError
+from concilia.estimate.joint.conditioning.lone_figures import LoneFigure, lone_figures
+from concilia.estimate.joint.conditioning.quantities import Linear, as_arrays, linear_quantity
+from concilia.estimate.joint.conditioning.response import response_to
 from concilia.estimate.joint.descent import Descent
 from concilia.estimate.joint.family.siblings import Family
 from concilia.estimate.joint.hierarchy import Hierarchy
-from concilia.estimate.joint.lone_figures import LoneFigure, lone_figures
-from concilia.estimate.joint.quantities import Linear, as_arrays, linear_quantity
-from concilia.estimate.joint.response import response_to
 from concilia.estimate.terms import Quantity, Terms, impossible_terms
 from concilia.messages import _, joined
 from concilia.model.axes import Floats

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from concilia.estimate.joint.descent import Descent
+from concilia.estimate.joint.family.tied_errors import FamilyErrors
 from concilia.estimate.joint.place.model import Spreads
-from concilia.estimate.joint.tied_errors import FamilyErrors
 from concilia.model.axes import Floats
 
 

@@ -11,17 +11,17 @@ from scipy import sparse
 
 from concilia.errors import Notes
 from concilia.estimate.intervals import Intervals, intervals_of
+from concilia.estimate.joint.conditioning.lone_figures import lone_figures, with_lone_sources
+from concilia.estimate.joint.conditioning.quantities import as_arrays
+from concilia.estimate.joint.conditioning.response import Response, response_to
 from concilia.estimate.joint.descent import Descent
+from concilia.estimate.joint.family.tied_errors import FamilyErrors
 from concilia.estimate.joint.hierarchy import Hierarchy
-from concilia.estimate.joint.lone_figures import lone_figures, with_lone_sources
 from concilia.estimate.joint.place.expected import in_streams
 from concilia.estimate.joint.place.model import Spreads
 from concilia.estimate.joint.place.vector import BIRTHS, ENDS, FIRST
 from concilia.estimate.joint.projection import projected
-from concilia.estimate.joint.quantities import as_arrays
-from concilia.estimate.joint.response import Response, response_to
-from concilia.estimate.joint.squared_errors import SquaredErrors
-from concilia.estimate.joint.tied_errors import FamilyErrors
+from concilia.estimate.joint.uncertainty.squared_errors import SquaredErrors
 from concilia.estimate.outside import with_outside, with_people_outside
 from concilia.estimate.running import censuses_used, imposed
 from concilia.estimate.study import Estimate, Study, no_terms

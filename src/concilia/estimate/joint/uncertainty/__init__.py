@@ -1,0 +1,1 @@
+"""Intervals: draws of every place's error, and what they give for each published quantity."""
