@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -149,8 +150,12 @@ class _Drawing:
             gap = tied.to_place @ (tied.of_parent @ above - tied.of_place @ total)
         for place, number_in_level in enumerate(family.places.tolist()):
             errors = (kept.pop(place) if place in kept else own_errors(place)) + tied.shares[place] * gap
-            self._done += count / sum(map(len, x.values())) / (2 if hierarchy.lone else 1)
-            hierarchy.study.progress(pgettext("stage", "Draws"), int(self._done), self.draws)
+            before, self._done = (
+                self._done,
+                self._done + count / sum(map(len, x.values())) / (2 if hierarchy.lone else 1),
+            )
+            for done in range(math.ceil(before - 1e-9), math.ceil(self._done - 1e-9)):
+                hierarchy.study.progress(pgettext("stage", "Draws"), done, self.draws)
             yield level, number_in_level, errors
             if level:
                 yield from self.errors(level - 1, number_in_level, errors, batch, count)
