@@ -33,7 +33,7 @@ def draw(equations: Equations, random: np.random.Generator) -> None:
     steers: dict[Counts, list[_Steer]] = defaultdict(list)
     stocks = [equations.stock(index) for index in range(len(equations.years) + 1)]
     for rows in (*(each for stock in stocks for each in _headlines(equations, stock)), *equations.sums):
-        error = rows.real_sums() - rows.value
+        error: Floats = rows.real_sums() - rows.value
         for term in rows.terms:
             steers[term.counts].append(_Steer(term, error, rows.exact))
     _round(equations.first, steers.pop(equations.first), random)

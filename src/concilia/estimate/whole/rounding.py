@@ -94,7 +94,9 @@ def _account(equations: Equations, real: Account) -> Account:
 def _in_cells(counts: Counts, real: Floats) -> Floats:
     """A whole count keeps its shares of triangles and of mothers' ages, which no table shows as persons."""
     weights, band = np.abs(real), counts.band
-    cells = summable(weights * ratio(counts.whole, band_sums(weights, band))[:, band]).reshape(len(real), -1)
+    cells = summable(weights * ratio(counts.whole.astype(float), band_sums(weights, band))[:, band]).reshape(
+        len(real), -1
+    )
     order = np.lexsort([-weights.sum(axis=0).ravel(), band.ravel()])
     fullest = order[np.flatnonzero(np.diff(band.ravel()[order], prepend=-1))]
     cells[:, fullest] += counts.whole - band_sums(cells, band)
@@ -111,7 +113,7 @@ def _flows(counts: YearCounts, equations: Equations) -> CountedFlows | None:
 def _largest_change(equations: Equations) -> float:
     changes = []
     for counts in (equations.first, *(each for y in equations.years for each in (y.end, *y.events.values()))):
-        change = counts.whole - counts.real
+        change: Floats = counts.whole - counts.real
         if counts.band is equations.cohort:
             change = by_age_at_end(change.reshape(equations.axes.cohorts))
         changes.append(float(np.abs(change).max()))

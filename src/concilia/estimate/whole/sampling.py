@@ -43,7 +43,7 @@ class Quota:
     ups: Floats
 
     def shortfall(self, score: Floats) -> Floats:
-        return self.ups - sums_by(self.row, score > 0, len(self.ups))
+        return np.subtract(self.ups, np.bincount(self.row[score > 0] + 1, minlength=len(self.ups) + 1)[1:])
 
 
 def quota_of(
@@ -64,7 +64,7 @@ def quota_of(
     size, spread = len(error), fraction * (1 - fraction)
     mean, variance = (sums_by(row, each, size) for each in (chance, chance * (1 - chance)))
     many = ratio(sums_by(row, spread, size) ** 2, sums_by(row, spread**2, size))
-    wanted = mean + np.maximum(1 - ratio(_FEW, many, 1.0), 0.0) * (needed - mean)
+    wanted: Floats = mean + np.maximum(1 - ratio(_FEW, many, 1.0), 0.0) * (needed - mean)
     wanted -= np.clip(error * np.minimum(variance, 1.0), -variance, variance)
     floor, rest = floor_and_fraction(needed)
     ends = exact & (np.abs(needed - error - np.rint(needed - error)) < 100 * NEARLY)

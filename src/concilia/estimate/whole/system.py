@@ -74,7 +74,8 @@ class Term:
 
     def sums(self, values: np.ndarray, size: int) -> Floats:
         """Without the sign."""
-        if not (used := (self.index >= 0).any(axis=0)[self.band]).all():
+        used = self.index.max(axis=0, initial=-1)[self.band] >= 0
+        if not used.all():
             values = values[:, used]
         return sums_by(self.index.take(self.band[used], axis=1).take(self.unit, axis=0), values, size)
 
