@@ -72,7 +72,7 @@ def _joint_rows(folder):
         return partial(_synthetic, folder, ("with_states", regions, years), "joint")
 
     for regions, years in ((250, 5), (1000, 5), (2500, 5), (10_000, 2)):
-        work = f"Joint, {regions:,} regions in states, {years} years"
+        work = f"Joint, {regions:,} regions in states, grouped ages, {years} years"
         small = ("250 regions", solved(250, years)) if regions > 250 else None
         linear = 1.5 * regions / 250 if years == 5 and small else None  # with half as much again to spare
         yield Row(f"joint-{regions}", work, solved(regions, years), small, time_ratio=linear)

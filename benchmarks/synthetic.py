@@ -45,6 +45,12 @@ def _last_census(result):
     return {"data": result.population.query(f"year == {year}").drop(columns="year"), "date": year}
 
 
+def _in_groups(census):
+    groups = [f"{age - age % 5}-{age - age % 5 + 4}" for age in range(100)] + ["100+"]
+    rows = census["data"].assign(age=census["data"]["age"].map(dict(zip(AGE_LABELS, groups, strict=True))))
+    return census | {"data": rows.groupby(["region", "sex", "age"], sort=False, as_index=False).sum()}
+
+
 def country(regions, seed=0):
     """The keys of three problems: ``plain`` (a projection), ``forward`` and ``backward``.
 
@@ -110,7 +116,7 @@ def registers_by_age(regions, seed=0):
 def with_states(regions, years, seed=0):
     """A ``joint`` problem with a level of states: national rates, and moves known only between states.
 
-    Its censuses have errors, and its births and deaths are registered by region.
+    Its censuses are in five-year groups and have errors, and its births and deaths are registered by region.
     """
     random = np.random.default_rng(seed)
     names, size, people, mortality, fertility, leaving = _people_and_rates(regions, random)
@@ -137,7 +143,7 @@ def with_states(regions, years, seed=0):
             "data": pd.DataFrame({"region": names, "state": np.array(states)[state]}),
             "levels": ["state"],
         },
-        "census": [each | {"error": 0.02} for each in (first, _last_census(truth))],
+        "census": [_in_groups(each) | {"error": 0.02} for each in (first, _last_census(truth))],
         "moves": moves[moves["origin"] != moves["destination"]],
         "registered": _totals(truth, "births", "deaths"),
     }
