@@ -17,7 +17,7 @@ from concilia.solver.problem import Floats, LeastChange
 
 # Exact totals are often redundant. This keeps their system regular, and refinement takes it out again.
 _RIDGE = 1e-11
-_MOST_PRODUCTS = 4_000_000  # past this, forming the system costs more than conjugate gradients
+_MOST_PRODUCTS = 1_000_000  # past this, the system and its fill-in cost more than conjugate gradients
 _SLACK_VARIANCE = 1e9  # an inequality's slack is a variable that is all but free
 
 
