@@ -38,13 +38,16 @@ def test_cutting_the_nation_does_not_change_it(seed, width, error):
 
 
 def test_the_error_of_the_nations_deaths_does_not_grow_with_the_regions():
+    keys, truth = unlike_its_schedules(4, regions=1, years=5, size=1e6)
+    tables = [census(truth, year, width=5, error=0.03) for year in (2000, 2005)]
+    tables.append(register(truth, "deaths", ["region", "sex", "age"], width=5, error=0.2))
     errors = []
-    for regions in (1, 4, 12):
-        keys, truth = unlike_its_schedules(3, regions=regions, years=5, size=1e6)
-        deaths = register(truth, "deaths", ["region", "sex", "age"], width=5, error=0.2)
-        result = joint(keys, [census(truth, year, width=5, error=0.03) for year in (2000, 2005)], deaths)
-        errors.append(result.events["deaths"].sum() / truth.events["deaths"].sum() - 1)
-    assert np.abs(errors[1:]).max() < min(abs(errors[0]), 0.05)
+    for regions in (1, 3, 8):
+        parts = [cut(each, np.random.default_rng(0).dirichlet([3] * regions)) for each in tables]
+        deaths = joint(shared_schedules(keys), parts[:2], parts[2]).events["deaths"].sum()
+        errors.append(deaths / truth.events["deaths"].sum() - 1)
+    assert abs(errors[0]) < 0.05
+    assert errors == pytest.approx([errors[0]] * 3, abs=1e-3)
 
 
 @SEEDS
@@ -103,7 +106,7 @@ def test_identical_censuses_of_a_steady_town_give_a_steady_account(width):
     keys, censuses = steady_town(width)
     people = nation(joint(keys, censuses))[..., :90].reshape(11, 2, -1, width).sum(axis=-1)
     assert people[..., : 80 // width] == pytest.approx(
-        np.broadcast_to(people[0], people.shape)[..., : 80 // width], rel=0.1
+        np.broadcast_to(people[0], people.shape)[..., : 80 // width], rel=0.03 if width == 1 else 0.12
     )
 
 

@@ -33,6 +33,9 @@ class Limits:
     least: Floats
     labels: list[tuple[str, int, bool]]
 
+    def nearly_hold(self, x: Floats) -> bool:
+        return bool((self.matrix @ x - self.least >= -_LEEWAY * (abs(self.matrix) @ np.abs(x)) / 2 - 1).all())
+
 
 def expected_sums(
     vector: AccountVector, expected: Expected, event: str, figure: Ints, count: int

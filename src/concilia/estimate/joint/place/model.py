@@ -87,6 +87,8 @@ class PlaceModel:
             setting.coordinates, rows, around.reference, expected_x, prior.gross, top=setting.top
         )
         limits = limits_of(setting, expected, around.reference, exact=around.last)
+        if around.last and not limits.nearly_hold(around.reference):  # only invented people could keep them
+            limits = limits_of(setting, expected, around.reference)
         others = len(measured.values) + len(limits.least)
         self.kept: Flags = ~joined_values(prior.outright, bool)
         kept = np.append(self.kept, np.ones(others, bool))
