@@ -2,7 +2,7 @@
 PYTHON ?= $(firstword $(shell command -v python3.11 >/dev/null && echo python3.11) python3)
 BIN := .venv/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-PYTEST := -m pytest -q -n auto --maxprocesses 8 --dist loadfile
+PYTEST := -m pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 .PHONY: demo test cases messages lint bench package lowest
 
@@ -13,7 +13,7 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	$(ONE_THREAD) $(BIN)/python $(PYTEST) -m "not cases"
 
-# The tests on large real files, which need ../shared.
+# The tests on whole countries: generated ones, the manual's, and the real ones in ../shared.
 cases: .venv/.installed-dev
 	$(ONE_THREAD) $(BIN)/python $(PYTEST) -m cases
 

@@ -117,6 +117,7 @@ def reader(tmp_path, capsys, monkeypatch):
     [page for page in PAGES if re.search("^```(console|python)", text_of(page), re.MULTILINE)],
     ids=lambda page: page.name,
 )
+@pytest.mark.cases
 def test_a_page_runs_as_written(reader, page):
     reader.follow(text_of(page), str(page))
     if page.name == "tutorial.md":

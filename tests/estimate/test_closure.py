@@ -7,7 +7,7 @@ from support import EVENTS, array, assert_meets, at_factors, census, country, re
 
 import concilia
 
-pytestmark = pytest.mark.filterwarnings("ignore::concilia.ConciliaWarning")
+pytestmark = [pytest.mark.cases, pytest.mark.filterwarnings("ignore::concilia.ConciliaWarning")]
 BY_COHORT = ["region", "sex", "age"]
 
 

@@ -6,6 +6,8 @@ import pytest
 from countries import joint, nation, states
 from support import assert_contract, at_factors, census, country, register, solve
 
+pytestmark = pytest.mark.cases
+
 
 def undercounted(seed):
     """Every census misses 6% of the people and 12% of the children, and the schedules are as far out."""

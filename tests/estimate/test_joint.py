@@ -15,6 +15,8 @@ from support import (
     solve,
 )
 
+pytestmark = pytest.mark.cases
+
 
 def test_data_that_agree_with_the_schedules_leave_them_as_they_are():
     keys = country(years=5)

@@ -17,6 +17,7 @@ from support import age_labels, array, assert_contract, at_factors, census, coun
 import concilia
 from concilia.methods.graduation import split_counts
 
+pytestmark = pytest.mark.cases
 SEEDS = pytest.mark.parametrize("seed", range(2))
 
 

@@ -10,6 +10,7 @@ from support import EVENTS, array, assert_contract, at_factors, census, country,
 
 import concilia
 
+pytestmark = pytest.mark.cases
 METHODS = pytest.mark.parametrize("method", ["forward", "backward", "joint"])
 
 
