@@ -109,8 +109,10 @@ def joined_frames(frames: Sequence[pd.DataFrame], columns: Sequence[str]) -> pd.
     joined = {}
     for name, kind in frames[0].dtypes.items():
         parts = [frame[name] for frame in frames]
-        if isinstance(kind, pd.CategoricalDtype):
-            names = list(dict.fromkeys(label for part in parts for label in part.cat.categories))
+        if isinstance(kind, pd.CategoricalDtype) and not all(
+            part.cat.categories.equals(kind.categories) for part in parts
+        ):
+            names = list(dict.fromkeys(label for part in parts for label in part.cat.categories.tolist()))
             parts = [part.cat.set_categories(names) for part in parts]
         joined[name] = pd.concat(parts, ignore_index=True)
     return pd.DataFrame(joined)

@@ -169,7 +169,7 @@ def axes_of(problem: ProblemKeys, census: Table, regions: tuple[str, ...]) -> Ax
                 name=census.name,
             )
         )
-    counted = set(census.frame["sex"]) if "sex" in census.keys else set()
+    counted = set(census.frame["sex"].unique()) if "sex" in census.keys else set()
     sexes = tuple(sex for sex in SEXES if sex in counted) or ("all",)
     return Axes(regions, sexes, problem.max_age, problem.start.year, problem.years)
 

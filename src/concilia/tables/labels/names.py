@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from concilia.messages import Message, _, joined
 
@@ -21,6 +22,7 @@ def plain(text: str) -> str:
     return " ".join(text.lower().split())
 
 
+@lru_cache(maxsize=65_536)
 def fold(text: str) -> str:
     """What is left of a name without its case, accents and spacing.
 

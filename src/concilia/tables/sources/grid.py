@@ -152,14 +152,11 @@ def _within_range(
             yield [*[""] * min(left, len(row)), *row[left:right]] if inside else []
 
 
-def grid_of_categories(frame: pd.DataFrame) -> Grid:
-    """Of categorical columns of text, whose header is among their rows."""
-    known: defaultdict[object, int] = defaultdict(count(1).__next__, {"": 0})
-    codes = np.zeros(frame.shape, np.int32)
-    for position, (_name, column) in enumerate(frame.items()):
-        own = np.array([*map(known.__getitem__, column.cat.categories.tolist()), 0], np.int32)
-        codes[:, position] = own[column.cat.codes.to_numpy()]
-    return _grid(codes, list(known))
+def grid_of_texts(frame: pd.DataFrame) -> Grid:
+    """Of columns of text, whose header is among their rows."""
+    cells = np.concatenate([np.array([""], object), frame.to_numpy(object).ravel()])
+    codes, distinct = pd.factorize(cells)
+    return _grid(np.maximum(codes[1:], 0).astype(np.int32).reshape(frame.shape), distinct.tolist())
 
 
 def grid_of_frame(frame: pd.DataFrame, context: Context) -> Grid:

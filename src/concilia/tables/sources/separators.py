@@ -14,13 +14,13 @@ import pandas as pd
 
 from concilia.messages import _
 from concilia.tables.context import Context
-from concilia.tables.sources.grid import Grid, check_size, grid_of_categories, grid_of_rows
+from concilia.tables.sources.grid import Grid, check_size, grid_of_rows, grid_of_texts
 
 _ALIGNED = "aligned"
 _FIGURE = re.compile(r"[-+−]?[.,]?\d(?:[\d.,']|\s\d)*(?:[eE][-+]?\d+| [a-z]{1,3})?|[-.:]{1,3}")
 _WIDE_GAP = re.compile(r"\s{2,}")
 _SAMPLE = 100_000
-_MOST_PLAIN_COLUMNS = 12  # a wider table has mostly distinct cells, which categories do not quicken
+_MOST_PLAIN_COLUMNS = 12  # a wider table has mostly distinct cells, which pandas does not quicken
 
 
 def grid_of_text(text: str, context: Context) -> Grid:
@@ -64,11 +64,11 @@ def _plain_grid(text: str, separator: str, context: Context) -> Grid | None:
     options = {"header": None, "na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
     try:
         frame = pd.read_csv(
-            io.BytesIO(text.encode()), sep=separator, dtype="category", low_memory=False, **options
+            io.BytesIO(text.encode()), sep=separator, dtype=object, low_memory=False, **options
         )
     except ValueError:
         return None
-    return replace(grid_of_categories(frame), separator=separator)
+    return replace(grid_of_texts(frame), separator=separator)
 
 
 def _separator(lines: list[str]) -> str:
