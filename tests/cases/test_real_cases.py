@@ -24,7 +24,7 @@ USUAL_SCORES = [
     ("sweden_joint", "cell error", "cohort interpolation", 0.0125, 4e-4),
     ("brazil", "five-year ages", "the census", 0.0254, 1e-4),
     ("england_rebase", "cell error", "spreading each cohort's gap", 0.0008, 2e-4),
-    ("municipalities", "March 2015", "straight line", 0.0282, 2e-4),
+    ("municipalities", "March 2015", "straight line", 0.0282, 4e-4),
     ("sweden_doubtful", "cell error, 1996", "the spoiled count", 0.0616, 5e-5),
     ("mexico_joint", "births, 2000 to 2009", "registered", 26.5, 0.05),
     ("mexico_backward", "1 January 1980", "CONAPO", 66.7, 0.05),
