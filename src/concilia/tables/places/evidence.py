@@ -49,6 +49,11 @@ class Regions:
         totals, sums, _counts, _share = self._side_by_side([region], members, members[0])
         return bool((np.abs(totals - sums) <= 0.03 * np.abs(totals)).sum() > 0.7 * len(totals))
 
+    def add_up_exactly(self, wholes: list[int], members: list[int]) -> bool:
+        """But for rounding, in most cells."""
+        totals, sums, counts, _share = self._side_by_side(wholes, members, members[0])
+        return bool((np.abs(totals - sums) <= self.audit.tolerance(np.abs(totals), counts)).mean() > 0.5)
+
     @property
     def has_total(self) -> bool:
         return TOTAL in self.labels.texts

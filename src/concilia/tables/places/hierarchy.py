@@ -22,6 +22,8 @@ from concilia.tables.places.scattered import scattered_sums
 from concilia.tables.subtotals import Audit
 from concilia.tables.table import UNKNOWN
 
+_MOST_IF_ONLY_NEAR = 12
+
 Wholes = dict[int, list[int]]  # regions, and those that each is the sum of
 
 
@@ -209,6 +211,8 @@ def _second_partition(regions: Regions, order: list[int]) -> list[int]:
         if not 1 < len(few) < len(many) or abs(2 * running[cut - 1] - running[-1]) > 1e-3 * running[-1]:
             continue
         proved = regions.evidence(few, many) >= PROOF_FOR_NATION + np.log10(len(order))
+        # Two sums of many like regions are near each other in every cell by themselves.
+        proved = proved and (len(few) <= _MOST_IF_ONLY_NEAR or regions.add_up_exactly(few, many))
         if proved and (not nation or regions.is_near(largest, many)):
             regions.audit.accept(regions.cells, regions.of([*nation, *few]))
             return [*nation, *few]
