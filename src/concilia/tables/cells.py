@@ -20,7 +20,7 @@ class Labels:
 
     @staticmethod
     def of(codes: np.ndarray, texts: Sequence[str]) -> Labels:
-        found, used = pd.factorize(codes)
+        found, used = pd.factorize(codes, size_hint=1024)
         positions: dict[str, int] = {}
         merged = [positions.setdefault(texts[code], len(positions)) for code in used.tolist()]
         if len(positions) < len(merged):

@@ -69,7 +69,7 @@ def age_series(coded: Coded) -> Iterator[AgeSeries]:
 
 def _dense(frame: pd.DataFrame, keys: list[str]) -> AgeSeries:
     first, last = frame["age"].to_numpy(), frame["last"].to_numpy()
-    starts = np.unique(np.concatenate([[0], np.unique(first), np.unique(last[last < OPEN]) + 1]))
+    starts = np.unique(np.concatenate([[0], pd.unique(first), pd.unique(last[last < OPEN]) + 1]))
     top, series = np.unique(frame["series"].to_numpy(), return_index=True, return_inverse=True)[1:]
     group = np.searchsorted(starts, first)
     values, rows = np.full((len(top), len(starts)), np.nan), np.zeros((len(top), len(starts)), np.intp)

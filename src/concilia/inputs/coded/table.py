@@ -144,9 +144,8 @@ def groups_differ(frame: pd.DataFrame, keys: Sequence[str]) -> bool:
     if "age" not in frame:
         return False
     if not keys:  # asked for each year of every schedule, where pandas's own cost would be most of it
-        first, last = np.divmod(
-            np.unique(frame["age"].to_numpy() * (OPEN + 1) + frame["last"].to_numpy()), OPEN + 1
-        )
+        groups = pd.unique(frame["age"].to_numpy() * (OPEN + 1) + frame["last"].to_numpy())
+        first, last = np.divmod(np.sort(groups), OPEN + 1)
         return bool(((first[1:] <= last[:-1]) & (first[:-1] >= 0)).any())
     return bool(overlapped_rows(frame.drop_duplicates([*keys, "age", "last"]), keys).notna().any())
 
@@ -210,7 +209,8 @@ def _codes(table: Table, places: Mapping[str, Ints], axes: Axes) -> pd.DataFrame
     source = table.frame
     frame = source.filter(["year", "value", "sd", "row"]).reset_index(drop=True).assign(**places)
     if "sex" in source:
-        frame["sex"] = pd.Index(coded_sexes(axes)).get_indexer(source["sex"])
+        rows, labels = pd.factorize(source["sex"], use_na_sentinel=False)
+        frame["sex"] = pd.Index(coded_sexes(axes)).get_indexer(labels)[rows]
     if "age" in source:
         rows, labels = pd.factorize(source["age"])
         ages = [parse_age(label) or (UNKNOWN_CODE, UNKNOWN_CODE) for label in labels]
@@ -247,9 +247,12 @@ def _with_possible_values(coded: Coded, faults: Faults, signed: bool) -> Coded:
 def _without_repeats(coded: Coded, faults: Faults) -> Coded:
     places = coded.frame[[key for key in PLACES if key in coded.frame]]
     frame = coded.frame[~places.eq(UNMATCHED).any(axis=1)]
+    keys = [key for key in (*coded.keys, "last") if key in frame]
+    if keys and not frame.duplicated(keys).any() and not groups_differ(frame, []):
+        return coded.having(frame)
     # Several kinds of unknown (abroad, not stated) are one label here, and are added up later.
     placed = frame[places.columns].ge(0).all(axis=1)
-    same = grouped(frame, [key for key in (*coded.keys, "last") if key in frame])
+    same = grouped(frame, keys)
     repeated = (same.cumcount() > 0) & placed
     faults.add_rows(
         coded.name,

@@ -77,7 +77,7 @@ class Gazetteer:
     def match(self, table: Table, level_key: str | None, faults: Faults) -> Matched:
         """A label that is no place of the table's level is a fault, and its code `UNMATCHED`."""
         columns = {key: pd.factorize(table.frame[key]) for key in PLACES if key in table.keys}
-        places = {key: places_in(table, key, labels) for key, (_rows, labels) in columns.items()}
+        places = {key: places_in(table, key, labels.tolist()) for key, (_rows, labels) in columns.items()}
         outside = self.geography.outside if len(columns) == 2 else None
         inside = {
             key: np.array(

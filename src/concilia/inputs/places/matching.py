@@ -31,11 +31,7 @@ def place_named(text: str, name: str = "", wider: tuple[Place, ...] = ()) -> Pla
 def places_in(table: Table, key: str, labels: Iterable[str]) -> list[Place]:
     if (described := table.places.get(key)) is None:
         return [place_named(label) for label in labels]
-    own = dict(zip(described.index, zip(described["code"], described["name"], strict=True), strict=True))
-    wider = [
-        dict(zip(each.index, zip(each["code"], each["name"], strict=True), strict=True))
-        for each in table.wider_places.get(key, {}).values()
-    ]
+    own, *wider = map(_codes_and_names, [described, *table.wider_places.get(key, {}).values()])
     return [
         Place(
             label,
@@ -47,6 +43,11 @@ def places_in(table: Table, key: str, labels: Iterable[str]) -> list[Place]:
         else place_named(label)
         for label in labels
     ]
+
+
+def _codes_and_names(places: pd.DataFrame) -> dict[str, tuple[str, str]]:
+    pairs = zip(places["code"].tolist(), places["name"].tolist(), strict=True)
+    return dict(zip(places.index.tolist(), pairs, strict=True))
 
 
 def spelling_of(aliases: Mapping[str, str]) -> Spelling:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -13,10 +14,10 @@ from concilia.tables.context import Context
 from concilia.tables.labels.names import listed
 from concilia.tables.labels.vocabulary import any_of
 from concilia.tables.sources.grid import Grid
+from concilia.tables.sources.letters import count_digits
 
 TEXT, EMPTY, MISSING, DASH, NUMBER, FLAGGED = range(6)
 
-_PLAIN = re.compile(r"-?\d{1,30}(?:\.(?:\d{1,2}|\d{4,}))?|-?(?:0|\d{4,30})\.\d{3}", re.ASCII)
 _FLAG = re.compile(r"(?<=[\d:])(?:\s[bcdefnprsuz]{1,3}|\s?\*{1,3}|\s?[(\[][a-z]{1,3}[)\]]|\s[a-z1-9]/)$")
 _MISSING = re.compile(
     r"\.{1,6}|…|:|#?n[./]? ?[ad]\.?|nan|null|none|<na>|s[./]?[di]\.?|x|\[[xcz]\]|" + any_of("missing"),
@@ -51,12 +52,10 @@ class Figures:
 
 def find_figures(grid: Grid) -> Figures:
     point = grid.numbers.copy()
-    written = np.flatnonzero(np.isnan(point))
-    texts = [grid.texts[code] for code in written.tolist()]
-    plain = _PLAIN.fullmatch
-    point[written] = [float(text) if plain(text) else math.nan for text in texts]
-    comma = point.copy()
-    comma[written[np.array(["." in text for text in texts], bool)]] = math.nan
+    before, after = count_digits(grid.texts)
+    is_plain = np.isnan(point) & (before > 0) & ((after != 3) | (before > 3))  # 1.234 may have thousands
+    point[is_plain] = np.fromiter(map(float, compress(grid.texts, is_plain.tolist())), float)
+    comma = np.where(is_plain & (after > 0), math.nan, point)
     kind = np.full(len(point), NUMBER, np.int8)
     for code in np.flatnonzero(np.isnan(point)).tolist():
         kind[code], point[code], comma[code] = _figure(grid.texts[code])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -36,6 +37,7 @@ _CALL = re.compile(r"^\.{2,}\s*|(?<=[\w+])(?:\s\w/|\s?\*{1,3}|\s?[¹²³⁴⁵�
 _DATED = re.compile(rf"{any_of('date_link')} ", re.IGNORECASE)  # "9 de Julio" has no code
 
 
+@lru_cache(maxsize=16384)
 def code_and_name(text: str) -> tuple[str, str]:
     """Of a cell such as "01 Stockholm". The code is empty where there is none."""
     name = " ".join(_CALL.sub("", text).split())

@@ -77,6 +77,7 @@ def says(name: str, text: str) -> bool:
     return _pattern(name).search(" ".join(words(text))) is not None
 
 
+@lru_cache(maxsize=65536)
 def is_phrase(name: str, text: str) -> bool:
     return _pattern(name).fullmatch(_phrase(text)) is not None
 
@@ -166,21 +167,25 @@ def _phrase(text: str) -> str:
     )
 
 
+@lru_cache(maxsize=16384)
 def is_total(text: str) -> bool:
     return text == TOTAL or _TOTAL.fullmatch(_phrase(text)) is not None
 
 
+@lru_cache(maxsize=16384)
 def total_of(text: str) -> str | None:
     """The other words of a label such as "Total North"; None if it is not called a total."""
     found = _CALLED_TOTAL.fullmatch(_phrase(text))
     return found and (found[1] or found[2])
 
 
+@lru_cache(maxsize=16384)
 def is_nation(text: str) -> bool:
     """Only names that no region bears. A country's usual name is told by its figures."""
     return _NATION.fullmatch(_phrase(text)) is not None
 
 
+@lru_cache(maxsize=16384)
 def is_unknown(text: str) -> bool:
     """Alone, or with the name of a key, as in "age not stated"."""
     found = _UNKNOWN.fullmatch(_phrase(text))

@@ -53,7 +53,7 @@ def identify(cells: Cells, key: str, spellings: Mapping[str, Spelling]) -> tuple
     for depth, name in enumerate(names[1:], 1):
         cells = cells.relabelled(name, Labels.of(combination, [chain[depth].label for chain in chains]))
     found = _as_one_through_time(
-        [replace(own, wider=tuple(wider)) for own, *wider in chains], combination, cells
+        [replace(own, wider=tuple(wider)) if wider else own for own, *wider in chains], combination, cells
     )
     distinct = list(dict.fromkeys(found))
     places = dict(zip(_numbered(tell_apart(distinct)), distinct, strict=True))

@@ -19,6 +19,7 @@ from concilia.messages import _
 from concilia.tables.context import Context
 from concilia.tables.labels.ages import age_label
 from concilia.tables.sources.addresses import cell_name, range_bounds
+from concilia.tables.sources.letters import are_bare, split_cells
 
 MOST_BYTES = 1_000_000_000
 MOST_CELLS = 200_000_000
@@ -122,15 +123,28 @@ def grid_of_rows(rows: Iterable[Sequence[object]], context: Context) -> Grid:
         width = max(width, *sizes)
         check_size(len(lengths), width, context)
         pieces.append(np.fromiter(map(known.__getitem__, chain.from_iterable(batch)), np.int32, sum(sizes)))
-    flat, sizes_of_rows = np.concatenate(pieces), np.array(lengths, int)
-    if len(flat) == len(lengths) * width:
-        codes = flat.reshape(-1, width)
-    else:
-        last = cell_name(int(sizes_of_rows.argmax()), width - 1)
-        check_size(len(lengths), width, context, filled=len(flat), last=last)
-        codes = np.zeros((len(lengths), width), np.int32)
-        codes[np.arange(width) < sizes_of_rows[:, None]] = flat
+    codes = _in_rows(np.concatenate(pieces), np.array(lengths, int), context)
     return replace(_grid(codes, list(known)), outside=sum(outside))
+
+
+def grid_of_lines(text: str, separator: str, context: Context) -> Grid:
+    """Of text without quotation marks, whose lines all end in a line feed."""
+    height = text.count("\n")
+    check_size(height, -(-text.count(separator) // height) + 1, context)
+    flat, cells, lengths = split_cells(text, separator)
+    check_size(height, int(lengths.max()), context)
+    return _grid(_in_rows(flat, lengths, context), cells)
+
+
+def _in_rows(flat: np.ndarray, lengths: np.ndarray, context: Context) -> np.ndarray:
+    width = int(lengths.max(initial=1))
+    if len(flat) == len(lengths) * width:
+        return flat.reshape(-1, width)
+    last = cell_name(int(lengths.argmax()), width - 1)
+    check_size(len(lengths), width, context, filled=len(flat), last=last)
+    codes = np.zeros((len(lengths), width), np.int32)
+    codes[np.arange(width) < lengths[:, None]] = flat
+    return codes
 
 
 def _within_range(
@@ -150,13 +164,6 @@ def _within_range(
         )
         if at < bottom:
             yield [*[""] * min(left, len(row)), *row[left:right]] if inside else []
-
-
-def grid_of_texts(frame: pd.DataFrame) -> Grid:
-    """Of columns of text, whose header is among their rows."""
-    cells = np.concatenate([np.array([""], object), frame.to_numpy(object).ravel()])
-    codes, distinct = pd.factorize(cells)
-    return _grid(np.maximum(codes[1:], 0).astype(np.int32).reshape(frame.shape), distinct.tolist())
 
 
 def grid_of_frame(frame: pd.DataFrame, context: Context) -> Grid:
@@ -188,10 +195,14 @@ def grid_of_frame(frame: pd.DataFrame, context: Context) -> Grid:
 
 
 def _grid(codes: np.ndarray, cells: list[Any]) -> Grid:
-    texts = [cell if type(cell) is str and cell.isascii() and cell[:1].isalnum() and cell[-1].isalnum()
-             else text_of(cell) for cell in cells]  # fmt: skip
-    numbers = np.array([math.nan if type(cell) is str else _number(cell) for cell in cells])
-    empty = np.array([not text for text in texts])
+    is_text = set(map(type, cells)) == {str}
+    texts = cells.copy() if is_text else [cell if type(cell) is str else "" for cell in cells]
+    numbers, empty = np.full(len(cells), math.nan), np.zeros(len(cells), bool)
+    rough = np.flatnonzero(~are_bare(texts)).tolist()
+    for code in rough:
+        texts[code] = text_of(cells[code])
+    numbers[rough] = [_number(cells[code]) for code in rough]
+    empty[rough] = [not texts[code] for code in rough]
     if empty[1:].any():
         codes[empty[codes]] = 0
     return Grid(codes, texts, numbers)

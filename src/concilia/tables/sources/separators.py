@@ -10,17 +10,15 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from concilia.messages import _
 from concilia.tables.context import Context
-from concilia.tables.sources.grid import Grid, check_size, grid_of_rows, grid_of_texts
+from concilia.tables.sources.grid import Grid, grid_of_lines, grid_of_rows
 
 _ALIGNED = "aligned"
 _FIGURE = re.compile(r"[-+−]?[.,]?\d(?:[\d.,']|\s\d)*(?:[eE][-+]?\d+| [a-z]{1,3})?|[-.:]{1,3}")
 _WIDE_GAP = re.compile(r"\s{2,}")
 _SAMPLE = 100_000
-_MOST_PLAIN_COLUMNS = 12  # a wider table has mostly distinct cells, which pandas does not quicken
 
 
 def grid_of_text(text: str, context: Context) -> Grid:
@@ -35,14 +33,8 @@ def grid_of_text(text: str, context: Context) -> Grid:
     is_packed = separator == "\t" and re.match(
         r"(?:\w+,)+\w+\\\w+\t", text
     )  # Eurostat puts labels in one cell
-    is_plain = len(text) > _SAMPLE and separator in "\t;|," and '"' not in text
-    if (
-        is_plain
-        and not is_packed
-        and not context.keys.range
-        and (grid := _plain_grid(text, separator, context))
-    ):
-        return grid
+    if separator in "\t;|," and '"' not in text and not is_packed and not context.keys.range:
+        return replace(grid_of_lines(_even_lines(text, separator), separator, context), separator=separator)
     lines = io.StringIO(text, newline=None)
     rows: Iterable[list[str]]
     if separator == _ALIGNED:
@@ -54,21 +46,13 @@ def grid_of_text(text: str, context: Context) -> Grid:
     return replace(grid_of_rows(rows, context), separator=separator)
 
 
-def _plain_grid(text: str, separator: str, context: Context) -> Grid | None:
-    """By pandas' parser, which is faster. None unless the first row is the widest, and most are as wide."""
-    width = re.split(r"[\r\n]", text[:_SAMPLE], maxsplit=1)[0].count(separator) + 1
-    height = max(text.count("\n"), text.count("\r")) + 1
-    if not 1 < width <= _MOST_PLAIN_COLUMNS or 2 * text.count(separator) < height * (width - 1):
-        return None
-    check_size(height, width, context)
-    options = {"header": None, "na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
-    try:
-        frame = pd.read_csv(
-            io.BytesIO(text.encode()), sep=separator, dtype=object, low_memory=False, **options
-        )
-    except ValueError:
-        return None
-    return replace(grid_of_texts(frame), separator=separator)
+def _even_lines(text: str, separator: str) -> str:
+    """Each ends in a line feed, and no cell starts with a space."""
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    for mark in (separator, "\n") if " " in text else ():
+        text = re.sub(f"{re.escape(mark)} +", mark, text.lstrip(" "))
+    return text if text.endswith("\n") else text + "\n"
 
 
 def _separator(lines: list[str]) -> str:
