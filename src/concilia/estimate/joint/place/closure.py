@@ -15,9 +15,9 @@ from scipy import sparse
 from concilia.estimate.joint.place.effects import PASSING, Part, between, fading, root
 from concilia.estimate.joint.place.rows import Rows, event_sums, stacked
 from concilia.estimate.joint.place.setting import Setting
-from concilia.estimate.joint.place.vector import Stream
+from concilia.estimate.joint.place.vector import ENDS, Stream
 from concilia.estimate.observed import HALF_A_PERSON, TERMS_OF
-from concilia.model.axes import Floats, ratio
+from concilia.model.axes import Floats, Ints, ratio
 
 UNRECORDED = "unrecorded_migration"
 
@@ -33,6 +33,13 @@ def parts_of_years(setting: Setting) -> Iterator[Floats]:
     for first, last in pairwise(setting.census_dates):
         if (part := np.clip(np.minimum(year + 1, last) - np.maximum(year, first), 0, 1)).any():
             yield part
+
+
+def lifelines(setting: Setting, part: Floats) -> Ints:
+    """``[year, sex, cohort]``: its sex and age at the end of a period, flat. The open group is one."""
+    axes = setting.vector.axes
+    year, sex, cohort = np.indices(setting.vector.shapes[ENDS])
+    return sex * len(axes.ages) + np.clip(cohort + np.flatnonzero(part)[-1] - year, 0, axes.max_age)
 
 
 def closure_parts(setting: Setting, starts: Floats, *, by_cohort: bool, single_ages: bool) -> list[Part]:
@@ -86,8 +93,7 @@ def _cohort_gaps(setting: Setting, starts: Floats, *, even_years: bool) -> Itera
     vector, axes, people = setting.vector, setting.vector.axes, starts + 1e-3
     for part in parts_of_years(setting):
         years, sexes, cohorts = np.nonzero(np.broadcast_to(part[:, None, None], people.shape))
-        # A cohort goes by its age at the period's end, so those that reach the open group share one gap.
-        line = sexes * len(axes.ages) + np.minimum(cohorts + years.max() - years, axes.max_age)
+        line = lifelines(setting, part)[years, sexes, cohorts]
         cell, lines = people[years, sexes, cohorts], len(axes.sexes) * len(axes.ages)
         in_year = np.bincount(years * lines + line, cell)[years * lines + line]
         lived = np.maximum(np.bincount(line, cell / in_year), 1e-9)

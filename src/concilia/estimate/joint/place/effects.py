@@ -8,7 +8,7 @@ on independent standard normal *effects*. ``docs/joint.md`` gives the reason for
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,10 +49,7 @@ class Part:
     ages: Ints | None = None
     sources: slice | None = None
     seen: bool = True
-
-    @property
-    def is_level(self) -> bool:
-        return str(self.name).endswith("_level")
+    is_level: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,28 +193,28 @@ class Coordinates:
         all years between two censuses, and the rest is unseen.
         """
         name, axes, years = stream.name, self.vector.axes, self.vector.years
-        level, over_years = self.slices[name, "years"], _over_years(years, informed, LEVEL_YEARS)
+        over_years = root(_over_years(years, informed, LEVEL_YEARS))
+        yearly = Part(None, self.slices[name, "years"], over_years, is_level=True)
         if name == BIRTHS:
             pattern = [Part("fertility_pattern", self.slices[name, "ages"], self.over_knots)]
             return [
-                Part("fertility_level", level, root(over_years)),
+                replace(yearly, name="fertility_level"),
                 *pattern * (self.vector.bands.count(name) > len(axes.sexes)),
             ]
         ages = self.slices[name, "ages"]
         if name == DEATHS:
             return [
-                Part("mortality_level", level, root(over_years)),
+                replace(yearly, name="mortality_level"),
                 Part("mortality_pattern", ages, self.smooth_pattern),
                 Part(None, ages, OPEN_GROUP * np.kron(self.sexes, (axes.ages == axes.max_age)[:, None])),
             ]
-        of_periods = self.periods @ linalg.pinv(self.periods)
-        levels = [
-            Part("migration_level", level, root(over_years) if timed else of_periods @ root(over_years))
-        ]
+        levels = [replace(yearly, name="migration_level")]
         if not timed:
-            levels.append(
-                Part("migration_level", level, (np.eye(years) - of_periods) @ root(over_years), seen=False)
-            )
+            of_periods = self.periods @ linalg.pinv(self.periods) @ yearly.factor
+            levels = [
+                replace(levels[0], factor=of_periods),
+                replace(levels[0], factor=yearly.factor - of_periods, seen=False),
+            ]
         middles = np.arange(years) @ self.periods / self.periods.sum(axis=0)
         by_period = np.kron(root(fading(middles, LEVEL_YEARS)), np.kron(self.sexes, self.over_knots))
         by_year = np.kron(

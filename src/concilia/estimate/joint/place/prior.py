@@ -14,6 +14,7 @@ from concilia.estimate.joint.place.effects import Coupling, Part
 from concilia.estimate.joint.place.expected import Expected, in_streams
 from concilia.estimate.joint.place.rows import Rows, shared_out
 from concilia.estimate.joint.place.setting import Setting
+from concilia.estimate.joint.place.timing import without_trace
 from concilia.estimate.joint.place.vector import BIRTHS, DEATHS, FIRST, Stream
 from concilia.estimate.observed import TERMS_OF
 from concilia.model.axes import Flags, Floats, ratio
@@ -113,7 +114,13 @@ def prior_of(setting: Setting, expected: Expected, around: Surroundings, rows: S
                 split[known],
             )
         if not known[cells].all():
-            parts += _stream_parts(setting, stream, rows, single_ages=groups is None)
+            traceless = stream.is_migration and _is_softly_timed(stream, rows)
+            parts += [
+                without_trace(setting, stream, each, scale)
+                if traceless and each.is_level and each.seen
+                else each
+                for each in _stream_parts(setting, stream, rows, single_ages=groups is None)
+            ]
     vector.view(mean, FIRST)[...] = vector.view(scale, FIRST)[...] = around.base[0, :, 1:]
     vector.view(chance, FIRST)[...] = np.maximum(around.base[0], starts[0])[:, 1:] + 0.01
     if _shows_lasting_patterns(setting):
@@ -149,9 +156,18 @@ def prior_of(setting: Setting, expected: Expected, around: Surroundings, rows: S
     )
 
 
-def _registers_by_age(stream: Stream, rows: Sequence[Rows]) -> list[Rows]:
+def _registers(stream: Stream, rows: Sequence[Rows]) -> list[Rows]:
     event = next(iter(stream.events))
-    return [each for each in rows if each.cover.has_ages and event in TERMS_OF.get(each.table.event, ())]
+    return [each for each in rows if event in TERMS_OF.get(each.table.event, ())]
+
+
+def _registers_by_age(stream: Stream, rows: Sequence[Rows]) -> list[Rows]:
+    return [each for each in _registers(stream, rows) if each.cover.has_ages]
+
+
+def _is_softly_timed(stream: Stream, rows: Sequence[Rows]) -> bool:
+    yearly = [each for each in _registers(stream, rows) if each.cover.one_year.any()]
+    return bool(yearly) and not any(each.exact.any() for each in yearly)
 
 
 def _stream_parts(setting: Setting, stream: Stream, rows: Sequence[Rows], *, single_ages: bool) -> list[Part]:
