@@ -14,7 +14,7 @@ from concilia.estimate.joint.family.passes import MOST_PASSES, SETTLED, Fit, Mis
 from concilia.estimate.joint.place import closure, effects
 from concilia.estimate.joint.place.errors import HEAPING, NOISE, SYSTEMATIC
 from concilia.estimate.joint.place.model import SHOCKS
-from concilia.estimate.joint.place.prior import CELL_SPREAD
+from concilia.estimate.joint.place.timing import MIGRATION_FIGURES, MORTALITY_FIGURES
 from concilia.estimate.observed import Census, Evidence, Figures
 from concilia.estimate.study import Study
 from concilia.messages import _, joined
@@ -41,7 +41,9 @@ def learned(descent: Descent) -> list[dict[str, object]]:
         "lasting_pattern": migration,
         "lasting_single_ages": migration * effects.SINGLE_AGES,
         "passing_pattern": migration * effects.PASSING,
-        SHOCKS: migration * CELL_SPREAD,
+        MORTALITY_FIGURES: freedom["mortality"].spread * effects.CELL_SPREAD,
+        MIGRATION_FIGURES: migration * effects.CELL_SPREAD,
+        SHOCKS: migration * effects.CELL_SPREAD,
         closure.UNRECORDED: closure.UNRECORDED_SPREAD,
         "first_population": effects.FIRST_SPREAD,
         "cohort_steps": effects.COHORT_SPREAD,

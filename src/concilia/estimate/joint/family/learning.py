@@ -21,12 +21,15 @@ from concilia.estimate.joint.place import posterior
 from concilia.estimate.joint.place.effects import YOUNG
 from concilia.estimate.joint.place.errors import COVERAGE_PATTERN, HEAPING, NOISE, SYSTEMATIC
 from concilia.estimate.joint.place.model import SHOCKS, PlaceModel, Spreads
+from concilia.estimate.joint.place.prior import is_soft_migration
+from concilia.estimate.joint.place.timing import MORTALITY_FIGURES
 from concilia.model.axes import Floats
 
 _OWN_WEIGHT, _AGE_WEIGHT = 6.0, 2.0  # pseudo-observations
 _LOG_SPREAD, _AGE_LOG_SPREAD = 2.3, 1.5  # of a shared variance: ten times it is one standard deviation
 _WIDEST_ERROR = 3.0  # times its stated size, for a table's systematic errors; and the inverse for its noise
-_VITAL_LEVELS = ("mortality_level", "fertility_level")
+# Variances, as multiples of the starting ones. Wider swings from year to year could meet any figure.
+_WIDEST = {"mortality_level": 9.0, "fertility_level": 9.0, MORTALITY_FIGURES: 1.0}
 _OF_TABLES = (COVERAGE_PATTERN, HEAPING, SYSTEMATIC, NOISE)
 
 
@@ -68,7 +71,9 @@ class Likelihood:
             sensitivity, self._table = sensitivity.summed(sums), self._table[sums.indices[sums.indptr[:-1]]]
             loadings, self._misfit, self._noise = sums @ loadings, sums @ self._misfit, sums @ self._noise
         self._age_count = len(model.setting.vector.axes.ages)
-        self._soft_tables = np.unique(self._table[(self._noise > 0) & (self._table >= 0)])
+        # Migration does jump from year to year, so that is no sign of noise in its register.
+        migration = [each.table.number for each in model.rows if is_soft_migration(each)]
+        self._soft_tables = np.setdiff1d(self._table[self._noise > 0], [-1, *migration])
         self._by_age = [
             (each, loadings[:, own]) for each, own in model.effects.columns if each.ages is not None
         ]
@@ -157,8 +162,7 @@ def updated(
     weight = np.where(of_tables, 1e9, _OWN_WEIGHT)
     new_common, new_own = _step(common, own, energy, freedom, weight, _LOG_SPREAD if share else None)
     new_common = np.where(of_tables, np.clip(new_common, narrowest, widest), new_common)
-    # Births or deaths that swung further from year to year could meet any one figure.
-    new_common = np.where(np.isin(names, _VITAL_LEVELS), np.minimum(new_common, _WIDEST_ERROR**2), new_common)
+    new_common = np.minimum(new_common, [_WIDEST.get(name, np.inf) for name in names])
 
     energy, freedom = np.array([each.ages for each in statistics]).transpose(1, 0, 2)
     if "lasting_single_ages" in names:  # its variance has just moved, and the effects have not

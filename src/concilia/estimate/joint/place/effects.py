@@ -24,6 +24,7 @@ PASSING_YEARS = 3.0  # likewise for a passing age pattern
 PATTERN_AGES = 10.0  # likewise over age
 BETWEEN_SEXES = 0.75  # the correlation of their age patterns
 SINGLE_AGES, PASSING = 0.5, 0.5  # beside the smooth lasting pattern
+CELL_SPREAD = 0.5  # a cell's own relative noise beyond chance, as a part of the spread
 OPEN_GROUP = 3.0  # its one rate of dying depends on how old its people are, which no schedule says
 BLURRED_AGES = 4.0  # how far apart two ages of a five-year group can be
 YOUNG = (15, 35)  # the ages at which a college or a barracks can make one place unlike all others

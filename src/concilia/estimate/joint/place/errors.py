@@ -84,7 +84,7 @@ def errors_of(
             sd, factors = _completeness(
                 coordinates, each, _sizes(each.matrix @ expected, each.matrix @ reference), top
             )
-        elif table.error:
+        elif table.error and not coordinates.vector.stream_of("closure"):  # which takes what lasts
             factors = {SYSTEMATIC: table.error * _lasting_bias(each, gross)}
         parts += [
             Part(_learned_as(name, table.number, top), None, placed(own, first))

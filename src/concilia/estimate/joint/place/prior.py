@@ -10,16 +10,15 @@ import numpy as np
 from concilia.estimate.joint.level_tables import POPULATION
 from concilia.estimate.joint.place.closure import closure_parts, unrecorded_parts
 from concilia.estimate.joint.place.dynamics import Dynamics
-from concilia.estimate.joint.place.effects import Coupling, Part
+from concilia.estimate.joint.place.effects import CELL_SPREAD, Coupling, Part
 from concilia.estimate.joint.place.expected import Expected, in_streams
 from concilia.estimate.joint.place.rows import Rows, shared_out
 from concilia.estimate.joint.place.setting import Setting
-from concilia.estimate.joint.place.timing import without_trace
+from concilia.estimate.joint.place.timing import Yearly
 from concilia.estimate.joint.place.vector import BIRTHS, DEATHS, FIRST, Stream
 from concilia.estimate.observed import TERMS_OF
 from concilia.model.axes import Flags, Floats, ratio
 
-CELL_SPREAD = 0.5  # a cell's own relative noise beyond chance, as a part of the spread
 _LEAST_MIGRATION = 0.1  # of a model schedule at the place's own level: no age is closed to migration
 UNSEEN_SPREAD = 0.025  # of a single age about the smooth curve through its group
 _MANY_AGES = 20
@@ -114,13 +113,16 @@ def prior_of(setting: Setting, expected: Expected, around: Surroundings, rows: S
                 split[known],
             )
         if not known[cells].all():
-            traceless = stream.is_migration and _is_softly_timed(stream, rows)
-            parts += [
-                without_trace(setting, stream, each, scale)
-                if traceless and each.is_level and each.seen
-                else each
-                for each in _stream_parts(setting, stream, rows, single_ages=groups is None)
+            figures = [
+                (each, chosen)
+                for each, taken in zip(rows, outright, strict=True)
+                if _tells_of(stream, each) and (chosen := each.cover.one_year & ~taken).any()
             ]
+            parts += Yearly(setting, stream, figures, scale).parts(
+                _stream_parts(setting, stream, rows, single_ages=groups is None),
+                around.centre,
+                single_ages=groups is None,
+            )
     vector.view(mean, FIRST)[...] = vector.view(scale, FIRST)[...] = around.base[0, :, 1:]
     vector.view(chance, FIRST)[...] = np.maximum(around.base[0], starts[0])[:, 1:] + 0.01
     if _shows_lasting_patterns(setting):
@@ -156,18 +158,12 @@ def prior_of(setting: Setting, expected: Expected, around: Surroundings, rows: S
     )
 
 
-def _registers(stream: Stream, rows: Sequence[Rows]) -> list[Rows]:
-    event = next(iter(stream.events))
-    return [each for each in rows if event in TERMS_OF.get(each.table.event, ())]
+def _tells_of(stream: Stream, rows: Rows) -> bool:
+    return next(iter(stream.events)) in TERMS_OF.get(rows.table.event, ())
 
 
 def _registers_by_age(stream: Stream, rows: Sequence[Rows]) -> list[Rows]:
-    return [each for each in _registers(stream, rows) if each.cover.has_ages]
-
-
-def _is_softly_timed(stream: Stream, rows: Sequence[Rows]) -> bool:
-    yearly = [each for each in _registers(stream, rows) if each.cover.one_year.any()]
-    return bool(yearly) and not any(each.exact.any() for each in yearly)
+    return [each for each in rows if each.cover.has_ages and _tells_of(stream, each)]
 
 
 def _stream_parts(setting: Setting, stream: Stream, rows: Sequence[Rows], *, single_ages: bool) -> list[Part]:
@@ -176,8 +172,13 @@ def _stream_parts(setting: Setting, stream: Stream, rows: Sequence[Rows], *, sin
     if stream.is_migration and any(
         len(set(each.cover.year)) > setting.vector.years / 2 for each in registers
     ):
-        # Its register tells its pattern in most years, and so leaves nothing for the censuses to teach.
-        return [replace(each, name=None, seen=True) for each in parts if each.ages is None]
+        # Its register tells its pattern in most years. A schedule that was made from it has no error to learn.
+        learned = not setting.is_circular(stream).any()
+        return [
+            replace(each, name=each.name if learned else None, seen=True)
+            for each in parts
+            if each.ages is None
+        ]
     if single_ages:
         return parts
     # Within a census's groups, only siblings can say which ages draw migrants, and not to the very year.

@@ -38,6 +38,14 @@ class Setting:
     def freedom_of(self, event: str) -> Freedom:
         return self.freedom[COMPONENT_OF[event]]
 
+    def is_stated(self, stream: Stream) -> bool:
+        """Whether its spread is the user's own."""
+        return any(self.freedom_of(event).stated for event in stream.events)
+
+    def is_circular(self, stream: Stream) -> Flags:
+        """By year: whether all of it was made from its registers, and so meets them already."""
+        return np.all([self.circular[event] for event in stream.events], axis=0)
+
     @property
     def bounded(self) -> bool:
         return any(self.freedom_of(event).bounded for each in self.varying for event in each.events)
@@ -80,7 +88,7 @@ class Setting:
         for stream in self.varying:
             timed = bool(self.timed & stream.events.keys())
             own = self.coordinates.stream_parts(stream, self.informed[stream.name], timed=timed, top=self.top)
-            stated = any(self.freedom_of(event).stated for event in stream.events)
+            stated = self.is_stated(stream)
             # A level that is its register's by construction would seem never to vary.
             circular = np.any([self.circular[event] for event in stream.events], axis=0)
             parts[stream.name] = [
