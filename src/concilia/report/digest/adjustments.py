@@ -59,7 +59,7 @@ def adjustments_of(digest: Digest) -> list[Adjustment]:
     table: pd.DataFrame = digest.table("factors")
     if digest.outside:  # it has no population, so its own rates act on no event of the account's cells
         table = table[table["region"] != digest.outside]
-    changed = set(table["component"][(table["factor"] - 1).abs() > _UNCHANGED])
+    changed = set(table["component"][(table["factor"] - 1).abs() > _UNCHANGED].unique())
     names = [name for name in COMPONENTS if name in changed and digest.source(name) == "given"]
     if not names:
         return []
@@ -73,22 +73,25 @@ def _adjustment(digest: Digest, component: str, rows: pd.DataFrame, rates: dict[
     events, exposure = _events(digest, component, rates)
     factor = _by_cell(digest, rows)
     approximate = bool(rows["age"].notna().any() or rows["destination"].notna().any())
+    # The events expected are `cells` times `scale`, a product that is too large to be worth forming.
+    scale = np.ones(factor.shape)
     if approximate:
         if component != "fertility" and factor.shape[-1] > 1:
             factor = _aligned(events, exposure, factor, -1 if component == "moves_in" else 1)
-        expected = _fitted_schedule(events, exposure, factor)
+        cells = _fitted_schedule(events, exposure, factor)
     elif (factor > _ZERO).all():
-        expected = events / factor
+        cells, scale = events, 1 / factor
     else:
-        expected = np.where(
+        cells = np.where(
             factor > _ZERO, events / np.maximum(factor, _ZERO), _fitted_schedule(events, exposure, factor)
         )
-    added = expected * (factor - 1)
-    regional = bool(np.ptp(factor, axis=1).max() > _UNCHANGED)
-    expected_in, added_in = (
-        digest.places.summed(each.sum(axis=(2, 3)), axis=1) for each in (expected, added)
+    scale, gain = (np.broadcast_to(each, cells.shape) for each in (scale, scale * (factor - 1)))
+    expected, added = (
+        digest.places.summed(np.einsum("yrsa,yrsa->yr", cells, each), axis=1) for each in (scale, gain)
     )
-    return Adjustment(component, expected_in, added_in, added.sum(axis=(1, 2)), regional, approximate)
+    by_age = np.einsum("yrsa,yrsa->ya", cells, gain)
+    regional = bool(np.ptp(factor, axis=1).max() > _UNCHANGED)
+    return Adjustment(component, expected, added, by_age, regional, approximate)
 
 
 def _events(digest: Digest, component: str, rates: dict[str, Floats]) -> tuple[Floats, Floats]:
@@ -180,10 +183,10 @@ def _age_spans(ages: pd.Series, max_age: int) -> tuple[Ints, Ints]:
 
 def _pair_weights(digest: Digest, rows: pd.DataFrame, origin: Ints) -> Floats:
     """Among an origin's destinations, each factor counts by the moves expected there."""
+    if rows["destination"].isna().all():
+        return np.ones(len(rows))
     regions = (*digest.axes.regions, *filter(None, [digest.outside]))
     destination = codes(rows["destination"], regions)
-    if (destination < 0).all():
-        return np.ones(len(rows))
     flows: pd.DataFrame = digest.table("flows")
     pairs = codes(flows["origin"], regions) * len(regions) + codes(flows["destination"], regions)
     own = origin * len(regions) + destination

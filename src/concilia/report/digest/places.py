@@ -26,7 +26,7 @@ def codes(column: pd.Series, names: Sequence[Any], unknown: int = -1) -> Ints:
         own, labels = column.cat.codes.to_numpy(), column.cat.categories
     else:
         own, labels = pd.factorize(column)
-    found = pd.Index(names).get_indexer(list(labels))
+    found = pd.Index(names).get_indexer(labels.tolist())
     return np.append(np.where(found < 0, unknown, found), -1).astype(np.int32)[own]
 
 

@@ -53,7 +53,8 @@ class Digest:
         self.run, self.table, self._level_indicators = run, table, level_indicators
         self.start = datetime.date.fromisoformat(run["start"])
         frame: pd.DataFrame = table("population")
-        regions, sexes = (tuple(frame[name].unique()) for name in ("region", "sex"))
+        of_one_age = frame[frame["age"] == frame["age"].iloc[0]] if len(frame) else frame
+        regions, sexes = (tuple(of_one_age[name].unique()) for name in ("region", "sex"))
         self.axes = Axes(regions, tuple(sorted(sexes)), run["max_age"], self.start.year, run["years"])
         self.places = Places(regions, table("regions"), run.get("levels") or ())
         self.years = self.start.year + np.arange(run["years"])
@@ -67,17 +68,15 @@ class Digest:
     def arrays(self, frame: pd.DataFrame, columns: Sequence[str], years: int) -> dict[str, Floats]:
         """Placed by their labels, as the rows of a stored table may have been sorted since."""
         axes = self.axes
-        cell = np.asarray(frame.get("year", axes.first_year), np.intp) - axes.first_year
-        for name, labels in (("region", axes.regions), ("sex", axes.sexes), ("age", axes.age_labels)):
-            cell *= len(labels)
-            cell += codes(frame[name], labels)
-        shape = (years, *axes.populations)
-        order = slice(None) if (cell[1:] > cell[:-1]).all() else np.argsort(cell)
-        if not np.array_equal(cell[order], np.arange(math.prod(shape))):
-            raise InputError(
-                _("A table of the stored result has lost or gained rows. Restore it, or solve again.")
-            )
-        return {name: frame[name].to_numpy(float)[order].reshape(shape) for name in columns}
+        labels: dict[str, Sequence[Any]] = (
+            {"year": range(axes.first_year, axes.first_year + years)} if "year" in frame else {}
+        )
+        order = _row_order(
+            frame, labels | {"region": axes.regions, "sex": axes.sexes, "age": axes.age_labels}
+        )
+        return {
+            name: frame[name].to_numpy(float)[order].reshape(years, *axes.populations) for name in columns
+        }
 
     def population_of(self, place: int) -> Floats:
         """By year, sex and age."""
@@ -89,9 +88,10 @@ class Digest:
     def _event_sums(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
         frame: pd.DataFrame = self.table("events")
         cells = self.arrays(frame, [*_EVENTS, *(name for name in _SIGNED if name in frame)], self.axes.years)
+        by_age = cells if self.run["method"] == "backward" else {}
         return (
-            {name: values.sum(axis=3) for name, values in cells.items()},
-            {name: values.sum(axis=(1, 2)) for name, values in cells.items()},
+            {name: np.einsum("yrsa->yrs", values) for name, values in cells.items()},
+            {name: np.einsum("yrsa->ya", values) for name, values in by_age.items()},
         )
 
     @property
@@ -101,7 +101,7 @@ class Digest:
 
     @property
     def events_by_age(self) -> dict[str, Floats]:
-        """By year and age at its end."""
+        """Of a back-projection: by year and age at its end."""
         return self._event_sums[1]
 
     @cached_property
@@ -128,9 +128,7 @@ class Digest:
         found = np.full((3, self.axes.years + 1, self.places.whole + 1), np.nan)
         if (frame := self._indicators_of(level)) is not None:
             rows = frame[frame["indicator"] == name]
-            own = np.flatnonzero(self.places.level == level)
-            at = codes(rows["region"], [self.places.labels[each] for each in own])
-            cells = rows["year"].to_numpy(np.intp) - self.start.year, np.append(own, self.places.whole)[at]
+            cells = rows["year"].to_numpy(np.intp) - self.start.year, rows["place"].to_numpy()
             for values, column in zip(found, ("value", "low", "high"), strict=True):
                 if column in rows:
                     values[cells] = rows[column].to_numpy(float)
@@ -139,7 +137,12 @@ class Digest:
     def _indicators_of(self, level: int) -> pd.DataFrame | None:
         if level not in self._indicator_rows:
             frame = self._level_indicators(self.places.levels[level]) if level else self.table("indicators")
-            self._indicator_rows[level] = None if frame is None else frame.astype({"indicator": "category"})
+            if frame is not None:
+                own = np.flatnonzero(self.places.level == level)
+                at = codes(frame["region"], [self.places.labels[each] for each in own])
+                frame = frame.drop(columns="region").astype({"indicator": "category"})
+                frame["place"] = np.append(own, self.places.whole)[at]
+            self._indicator_rows[level] = frame
         return self._indicator_rows[level]
 
     def interval(self, name: str, level: int = 0) -> Estimates | None:
@@ -179,6 +182,32 @@ class Digest:
         """The ``assumptions`` or the ``warnings``. Format 1 gives Spanish a key of its own."""
         versions = {"es": self.run.get("spanish", {}), **self.run.get("translations", {})}.get(lang, {})
         return [versions.get(note, note) for note in self.run[kind]]
+
+
+def _row_order(frame: pd.DataFrame, labels: Mapping[str, Sequence[Any]]) -> slice | Ints:
+    """The rows in the order of the labels, the last running fastest. Each combination must have one."""
+    shape = [len(each) for each in labels.values()]
+    if len(frame) == math.prod(shape):
+        if all(_runs_along(frame[name], own, shape, axis) for axis, (name, own) in enumerate(labels.items())):
+            return slice(None)
+        found = [codes(frame[name], own) for name, own in labels.items()]
+        if min(each.min() for each in found) >= 0:
+            order = np.full(len(frame), -1)
+            order[np.ravel_multi_index(found, shape)] = np.arange(len(frame))
+            if order.min() >= 0:
+                return order
+    raise InputError(_("A table of the stored result has lost or gained rows. Restore it, or solve again."))
+
+
+def _runs_along(column: pd.Series, labels: Sequence[Any], shape: Sequence[int], axis: int) -> bool:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        values = column.array.codes
+        wanted = column.cat.categories.get_indexer(list(labels)).astype(values.dtype)
+    elif isinstance(labels, range):
+        values, wanted = column.to_numpy(), np.array(labels)
+    else:
+        values, wanted = codes(column, labels), np.arange(len(labels))
+    return bool((values.reshape(math.prod(shape[:axis]), len(labels), -1) == wanted[:, None]).all())
 
 
 def decimal_year(date: datetime.date) -> float:

@@ -37,7 +37,8 @@ def ages_drawn(facts: Facts) -> int:
 
 def with_open_group_spread(people: Floats, ages: int) -> Floats:
     """Evenly, up to the last age drawn."""
-    width = ages - people.shape[-1] + 1
+    if (width := ages - people.shape[-1] + 1) == 1:
+        return people
     return np.concatenate([people[..., :-1], np.repeat(people[..., -1:] / width, width, axis=-1)], axis=-1)
 
 

@@ -137,12 +137,10 @@ def _saw_teeth(facts: Facts) -> Iterator[Sign]:
     """Each age's share of the whole's people is held against the mean of its two neighbours'."""
     if facts.axes.max_age < 3:
         return
-    people = np.stack([facts.places.summed(each[..., :-1].sum(axis=1)) for each in facts.population])
-    share, inner = ratio(people, people[:, -1:]), people[..., 1:-1]
-    gaps = inner - people[:, -1:, 1:-1] * (share[..., :-2] + share[..., 2:]) / 2
+    by_year = (_teeth(facts.places.summed(np.einsum("rsa->ra", each))[:, :-1]) for each in facts.population)
+    squares, sizes, people, worst_age = map(np.stack, zip(*by_year, strict=True))
     # Poisson counts give each gap a variance of 1.5 times the count. Twice their sum is beyond chance.
-    squares, sizes = (gaps**2).sum(axis=2), (inner**2).sum(axis=2)
-    severity = (np.sqrt(np.maximum(ratio(squares - 3 * inner.sum(axis=2), sizes), 0)) / _SAW_TEETH).round(9)
+    severity = (np.sqrt(np.maximum(ratio(squares - 3 * people, sizes), 0)) / _SAW_TEETH).round(9)
     for place in np.flatnonzero(severity.max(axis=0)[:-1] >= 1):
         year = int(severity[:, place].argmax())
         reason = _(
@@ -150,9 +148,17 @@ def _saw_teeth(facts: Facts) -> Iterator[Sign]:
             "and most at age {age}.",
             year=facts.start.year + year,
             share=percent(np.sqrt(squares[year, place] / sizes[year, place]), 0),
-            age=1 + int(np.abs(gaps[year, place]).round(6).argmax()),
+            age=int(worst_age[year, place]),
         )
         yield Sign(int(place), float(severity[year, place]), reason)
+
+
+def _teeth(people: Floats) -> tuple[Floats, Floats, Floats, Ints]:
+    """By place: the sums over ages of squared gaps, squared counts and counts; and the widest gap's age."""
+    share, inner = people * ratio(1.0, people[-1]), people[:, 1:-1]
+    gaps = inner - people[-1, 1:-1] / 2 * (share[:, :-2] + share[:, 2:])
+    squares, sizes = (np.einsum("pa,pa->p", each, each) for each in (gaps, inner))
+    return squares, sizes, inner.sum(axis=1), 1 + np.abs(gaps).round(6).argmax(axis=1)
 
 
 def _migration(facts: Facts) -> Iterator[Sign]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -93,14 +94,19 @@ def _pyramids(facts: Facts, counts: list[Count]) -> dict[str, Any]:
     Each is kept as its difference from the age before, which packs far smaller.
     """
     ages = pyramids.ages_drawn(facts)
-    frames = [pyramids.with_open_group_spread(facts.places.summed(each), ages) for each in facts.population]
-    for count in counts:
-        counted = count.own_groups.per_age(count.own_groups.counted, ages)
-        frames.append(counted * facts.counts_all_of(count)[:, None, None])
-    widest = np.max([each.max(axis=(1, 2)) for each in frames], axis=0)
+
+    def frames() -> Iterator[Floats]:
+        """One at a time: to make each twice takes less than to hold them all."""
+        for people in facts.population:
+            yield pyramids.with_open_group_spread(facts.places.summed(people), ages)
+        for count in counts:
+            counted = count.own_groups.per_age(count.own_groups.counted, ages)
+            yield counted * facts.counts_all_of(count)[:, None, None]
+
+    widest = np.max([each.max(axis=(1, 2)) for each in frames()], axis=0)
     per_person = ratio(_STEPS, widest)[:, None, None]
     # The nudge keeps a value that is exactly halfway from being rounded by its last bit.
-    bars = np.stack([(each * per_person + 0.5000001).astype(np.uint8) for each in frames], axis=1)
+    bars = np.stack([(each * per_person + 0.5000001).astype(np.uint8) for each in frames()], axis=1)
     differences = np.diff(bars, prepend=np.uint8(0))
     return {"bars": differences, "widest": widest, "steps": _STEPS, "corners": pyramids.corners(facts)}
 
