@@ -1,6 +1,8 @@
 """The workbook's sheets to print, read back by another library and set against the result's own tables."""
 
+import re
 import zipfile
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -28,11 +30,11 @@ def sheets_of(folder):
     return {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
 
 
-def block(rows, title):
-    """A block's figures, by its rows' labels and its header."""
-    first = [row[0] for row in rows].index(title) + 1
-    stop = next((n for n in range(first, len(rows)) if rows[n][0] == ""), len(rows))
-    return pd.DataFrame(rows[first + 1 : stop], columns=rows[first]).set_index(rows[first][0])
+def block(rows, *labels):
+    """The figures of the rows that begin with these labels, by their own label and the header."""
+    own = [row[len(labels) :] for row in rows[4:] if tuple(row[: len(labels)]) == labels]
+    header = rows[3][len(labels) :]
+    return pd.DataFrame(own, columns=header).set_index(header[0])
 
 
 def printed(result, folder, regions=None, rename=None, **events):
@@ -51,9 +53,10 @@ def test_ages_run_down_and_years_across_for_each_place_and_sex(result, tmp_path)
     sheets = sheets_of(tmp_path)
     assert next(iter(sheets)) == "population"
     assert list(sheets)[-7:] == ["Total", "R0", "R1", "R2", "R3", "Components", "Notes"]
-    assert [row[0] for row in sheets["R1"][:2]] == [
-        "=Isla. Population by sex and age",
-        "Persons on 30 June of each year",
+    assert [row[0] for row in sheets["R1"][:3]] == [
+        "R1",
+        "Population by sex and age. Persons on 30 June of each year",
+        "=Isla",
     ]
     for place, people in {
         "Total": result.population,
@@ -65,7 +68,7 @@ def test_ages_run_down_and_years_across_for_each_place_and_sex(result, tmp_path)
             "Males": ["male"],
         }.items():
             truth = people[people["sex"].isin(sexes)].pivot_table("count", "age", "year", "sum", sort=False)
-            found = block(sheets[place], f"{place}: {title}")
+            found = block(sheets[place], title)
             assert [list(found.index), list(found.columns)] == [["Total", *truth.index], [2000, 2001, 2002]]
             np.testing.assert_allclose(found, np.vstack([truth.sum(), truth]), rtol=1e-12)
     assert set(result.assumptions) <= {row[0] for row in sheets["Notes"]}
@@ -84,6 +87,35 @@ def test_the_components_lead_from_each_population_to_the_next(result, tmp_path):
     assert found.loc["Error of closure"].tolist() == [2 * 2 * (AGES + 1)] * 2
 
 
+def test_migration_whose_label_is_assumed_is_not_printed_as_international(tmp_path):
+    net = pd.DataFrame({"year": 2000, "region": ["R0", "R1"], "count": [300, -250]})
+    keys = country(regions=2, years=1, max_age=AGES, moves=False, international=False)
+    result = solve(keys | {"registered": [{"event": "net_migration", "data": net}]})
+    found = block(printed(result, tmp_path)["Components"], "R1")[2000]
+    assert found.filter(like="migration").to_dict() == {"Net migration": pytest.approx(-250, abs=0.5)}
+
+
+def test_every_printed_page_has_its_years_and_a_long_series_several_across(tmp_path):
+    printed(solve(country(regions=1, years=30, max_age=AGES)), tmp_path)
+    with zipfile.ZipFile(tmp_path / "results.xlsx") as book:
+        names, sheet = (book.read(f"xl/{each}.xml").decode() for each in ("workbook", "worksheets/sheet2"))
+    assert re.search(r"Print_Titles[^>]*>'?R0'?!\$A:\$B,'?R0'?!\$1:\$4<", names)
+    assert 'fitToWidth="3"' in sheet
+
+
+def test_a_tables_sheet_has_every_digit_and_a_bold_header(result, tmp_path):
+    result.write(tmp_path, format="xlsx", report=False)
+    pd.testing.assert_frame_equal(concilia.read_result(tmp_path).rates, result.rates, check_exact=True)
+    with zipfile.ZipFile(tmp_path / "results.xlsx") as book:
+        assert len(set(book.namelist())) == len(book.namelist())
+        styles, sheet = (
+            ElementTree.fromstring(book.read(f"xl/{each}.xml")) for each in ("styles", "worksheets/sheet1")
+        )
+    style = styles.find("{*}cellXfs")[int(sheet.find(".//{*}c").get("s"))]
+    assert styles.find("{*}fonts")[int(style.get("fontId"))].find("{*}b") is not None
+    assert sheet.find("{*}autoFilter").get("ref") == f"A1:E{len(result.population) + 1}"
+
+
 def test_with_levels_the_places_are_those_of_the_highest(result, tmp_path):
     regions = pd.DataFrame(
         [
@@ -97,7 +129,7 @@ def test_with_levels_the_places_are_those_of_the_highest(result, tmp_path):
     sheets = printed(result, tmp_path, regions.assign(code=None))
     assert list(sheets) == ["population", "Total", "Coast", "South", "Components", "Notes"]
     totals = result.population.query("region != 'R2'").groupby("year")["count"].sum()
-    np.testing.assert_allclose(block(sheets["Coast"], "Coast: Both sexes").loc["Total"], totals, rtol=1e-12)
+    np.testing.assert_allclose(block(sheets["Coast"], "Both sexes").loc["Total"], totals, rtol=1e-12)
 
 
 def test_any_names_give_sheets_and_stay_whole_inside_them(result, tmp_path):
@@ -106,20 +138,20 @@ def test_any_names_give_sheets_and_stay_whole_inside_them(result, tmp_path):
     sheets = printed(result, tmp_path, rename=names)
     own = list(sheets)[2:6]
     assert own[:2] == ["Population 2", "history 2"]
-    assert [sheets[each][3][0] for each in own] == [f"{name}: Both sexes" for name in names.values()]
+    assert [sheets[each][0][0] for each in own] == list(names.values())
 
 
 def test_many_places_share_sheets(result, tmp_path, monkeypatch):
     monkeypatch.setattr(publishing, "_MOST_SHEETS", 3)
     sheets = printed(result, tmp_path)
     assert list(sheets)[2:-2] == ["R0 - R1", "R2 - R3"]
-    assert len(block(sheets["R2 - R3"], "R3: Males")) == AGES + 2
+    assert len(block(sheets["R2 - R3"], "R3", "Males")) == AGES + 2
 
 
 def test_one_region_of_one_sex_has_one_block(tmp_path):
     sheets = printed(solve(country(regions=1, years=1, sexes=1, max_age=AGES)), tmp_path)
     assert list(sheets) == ["population", "R0", "Components", "Notes"]
-    assert [row[0] for row in sheets["R0"] if ": " in row[0]] == ["R0: Females"]
+    assert [row[0] for row in sheets["R0"][4:]] == ["Females"] * (AGES + 2)
 
 
 @pytest.mark.parametrize("manifest", [True, False])
@@ -131,6 +163,6 @@ def test_the_workbook_opens_again_and_can_be_written_in_spanish(result, tmp_path
     pd.testing.assert_frame_equal(stored.population, result.population)
     stored.write(tmp_path / "second", format="xlsx", report=False, lang="es")
     sheets = sheets_of(tmp_path / "second")
-    assert sheets["Total"][1][0] == "Personas al 30 de junio de cada año"
+    assert sheets["Total"][1][0].endswith("Personas al 30 de junio de cada año")
     assert block(sheets["Componentes"], "R0").index[1] == "Nacimientos"
     assert set(result.run["spanish"].values()) <= {row[0] for row in sheets["Notas"]}

@@ -47,6 +47,12 @@ class Language:
 
         return format_date(date, "long", self._locale)
 
+    def day(self, date: datetime.date) -> str:
+        """A date without its year."""
+        from babel.dates import format_skeleton
+
+        return format_skeleton("MMMMd", date, locale=self._locale)
+
     def listed(self, items: Iterable[str]) -> str:
         from babel.lists import format_list
 

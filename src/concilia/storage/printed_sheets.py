@@ -1,7 +1,8 @@
-"""Sheets to be read or printed by people: titled blocks of figures or text, one below another."""
+"""Sheets to be read or printed by people: blocks of figures or text, one below another."""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -16,30 +17,33 @@ Row = Sequence[str | float]
 _NAME_UNITS = 31  # of UTF-16
 _NOT_IN_A_NAME = re.compile(r"[\[\]:*?/\\\x00-\x1f]")
 _MOST_PAGE_BREAKS = 1023
-_TEXT_WIDTH, _LINE_HEIGHT, _TALLEST_ROW = 110, 15, 409
+_TEXT_WIDTH, _LINE_HEIGHT, _TALLEST_ROW = 88, 15, 409
+#: A page has no more years than this, and lies on its side if they take more letters than this.
+_YEARS_ACROSS, _UPRIGHT_LETTERS = 12, 125
 
 
 @dataclass(frozen=True)
 class Block:
-    """Each row is a label and its figures; ``totals`` are the positions of those in bold.
+    """Rows that share their ``labels``. ``totals`` are the positions of those in bold."""
 
-    Without a ``header``, each row is one paragraph.
-    """
-
-    title: str
+    labels: Sequence[str]
     rows: Sequence[Row]
-    header: Row = ()
     totals: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """``name`` is changed as far as a workbook demands. With ``paged``, each block starts a page."""
+    """``name`` is changed as far as a workbook demands. With ``paged``, each block starts a page.
+
+    The ``heading`` and the ``header`` stay in view, and are on every page. So that a page says whose figures
+    it has wherever it begins, each row has its block's labels, then one of its own, and then its figures.
+    Without a header, a block is a title and its paragraphs.
+    """
 
     name: str
-    title: str
-    subtitle: str
+    heading: Sequence[str]
     blocks: Sequence[Block]
+    header: Row = ()
     paged: bool = False
 
 
@@ -49,9 +53,10 @@ def add_sheets(book: Any, sheets: Iterable[Sheet]) -> None:
         name: book.add_format(style)
         for name, style in {
             "title": {"bold": True, "font_size": 14},
-            "block": {"bold": True, "font_size": 12},
+            "block": {"bold": True, "font_size": 12, "text_wrap": True, "valign": "top"},
             "corner": {"bold": True, "top": 1, "bottom": 1},
             "header": {"bold": True, "top": 1, "bottom": 1, "align": "right"},
+            "repeated": {"font_color": "#666666"},
             "figure": {"num_format": "#,##0"},
             "total": {"num_format": "#,##0", "bold": True},
             "paragraph": {"text_wrap": True, "valign": "top"},
@@ -60,8 +65,16 @@ def add_sheets(book: Any, sheets: Iterable[Sheet]) -> None:
     taken = {"history", *(each.name.casefold() for each in book.worksheets())}  # Excel keeps the first
     for number, sheet in enumerate(sheets):
         page = book.add_worksheet(_free_name(sheet.name, taken))
-        _lay_out(page, sheet)
-        _fill(page, sheet, styles)
+        page.hide_gridlines(2)
+        page.set_margins(0.5, 0.5)
+        page.set_footer("&L&A&R&P / &N")
+        for line, text in enumerate(sheet.heading):
+            write_cell(page, line, 0, text, None if line else styles["title"])
+        if sheet.header:
+            _lay_out(page, sheet)
+            _fill_figures(page, sheet, styles)
+        else:
+            _fill_paragraphs(page, sheet, styles)
         if not number:
             page.activate()
             page.set_first_sheet()
@@ -80,45 +93,58 @@ def _free_name(wanted: str, taken: set[str]) -> str:
 
 
 def _lay_out(page: Any, sheet: Sheet) -> None:
-    page.hide_gridlines(2)
-    page.fit_to_pages(1, 0)
-    page.set_footer("&C&P / &N")
-    columns = max(len(block.header) for block in sheet.blocks)
-    if not columns:
-        page.set_column(0, 0, _TEXT_WIDTH)
-        return
-    labels = max(len(str(row[0])) for block in sheet.blocks for row in block.rows)
-    page.set_column(0, 0, max(labels + 2, 10))
-    page.set_column(1, columns - 1, 14)
-    page.freeze_panes(0, 1)
-    if columns > 8:
+    cells = [[*block.labels, block.rows[0][0]] for block in sheet.blocks]
+    labels, years = len(cells[0]), len(sheet.header) - len(cells[0])
+    widths = [max(len(str(row[at])) for row in (sheet.header, *cells)) for at in range(labels)]
+    widths[-1] = max(widths[-1], *(len(str(row[0])) for row in sheet.blocks[0].rows))
+    largest = max(
+        abs(float(each)) for block in sheet.blocks for at in block.totals for each in block.rows[at][1:]
+    )
+    figure_width = max(len(f"{-largest:,.0f}"), 7) + 1
+    for column, width in enumerate(widths):
+        page.set_column(column, column, width + 1)
+    page.set_column(labels, labels + years - 1, figure_width)
+    page.freeze_panes(len(sheet.heading) + 1, labels)
+    page.repeat_rows(0, len(sheet.heading))
+    page.repeat_columns(0, labels - 1)
+    across = math.ceil(years / _YEARS_ACROSS)
+    page.fit_to_pages(across, 0)
+    if sum(widths) + figure_width * math.ceil(years / across) > _UPRIGHT_LETTERS:
         page.set_landscape()
 
 
-def _fill(page: Any, sheet: Sheet, styles: dict[str, Any]) -> None:
-    if sum(len(block.rows) + 3 for block in sheet.blocks) + 2 > SHEET_ROWS:
+def _fill_figures(page: Any, sheet: Sheet, styles: dict[str, Any]) -> None:
+    line, starts = len(sheet.heading), []
+    if line + sum(len(block.rows) + 1 for block in sheet.blocks) > SHEET_ROWS:
         raise InputError(
             _(
                 'The sheet "{name}" would have more rows than a workbook allows. Use the format csv.',
                 name=page.name,
             )
         )
-    write_cell(page, 0, 0, sheet.title, styles["title"])
-    write_cell(page, 1, 0, sheet.subtitle, None)
-    line, starts = 2, []
+    for column, text in enumerate(sheet.header):
+        write_cell(page, line, column, text, styles["corner" if isinstance(text, str) else "header"])
     for block in sheet.blocks:
         starts.append(line := line + 1)
-        write_cell(page, line, 0, block.title, styles["block"])
-        line += 1
-        for column, heading in enumerate(block.header):
-            write_cell(page, line, column, heading, styles["header" if column else "corner"])
-        line += bool(block.header)
         for position, row in enumerate(block.rows):
-            style = styles["total" if position in block.totals else "figure" if block.header else "paragraph"]
-            if not block.header:  # not every program fits a row to its wrapped text
-                page.set_row(line, min(_LINE_HEIGHT * (1 + len(str(row[0])) // _TEXT_WIDTH), _TALLEST_ROW))
-            for column, value in enumerate(row):
-                write_cell(page, line, column, value, style)
+            total = position in block.totals
+            for column, label in enumerate(block.labels):
+                write_cell(page, line, column, label, styles["repeated" if position else "total"])
+            for column, value in enumerate(row, len(block.labels)):
+                write_cell(page, line, column, value, styles["total" if total else "figure"])
             line += 1
     if sheet.paged:
         page.set_h_pagebreaks(starts[1 : _MOST_PAGE_BREAKS + 1])
+
+
+def _fill_paragraphs(page: Any, sheet: Sheet, styles: dict[str, Any]) -> None:
+    page.set_column(0, 0, _TEXT_WIDTH)
+    page.fit_to_pages(1, 0)
+    line = len(sheet.heading)
+    for block in sheet.blocks:
+        for position, text in enumerate([*block.labels, *(str(row[0]) for row in block.rows)]):
+            line += 1
+            # Not every program fits a row to its wrapped text.
+            page.set_row(line, min(_LINE_HEIGHT * (1 + len(text) // _TEXT_WIDTH), _TALLEST_ROW))
+            write_cell(page, line, 0, text, styles["paragraph" if position else "block"])
+        line += 1

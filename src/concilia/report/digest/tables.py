@@ -120,6 +120,14 @@ class Digest:
         """Those of `other` and `closure` that the account has."""
         return [name for name in _SIGNED if name in self.events]
 
+    @property
+    def migration_nets(self) -> tuple[str, ...]:
+        """The nets that a place may be given. Where gross flows were assumed, so was their label."""
+        internal = self.total("moves_in") + self.total("moves_out") > 0
+        international = self.total("immigration") + self.total("emigration") > 0
+        apart = internal and international and not self.only_net
+        return ("net_internal", "net_international") if apart else ("net_migration",)
+
     def total(self, event: str) -> float:
         return float(self.events[event][:, -1].sum())
 
@@ -154,8 +162,13 @@ class Digest:
         return 0 if place == self.places.whole else int(self.places.level[place])
 
     def source(self, component: str) -> str:
-        """Whether a component's schedule was ``given``, taken from a ``register``, or ``assumed``."""
+        """Whether a component's schedule was ``given``, taken from a ``register``, or ``assumed``.
+
+        That of moves is ``partly assumed`` where only those between wider places are known.
+        """
         moves = component.startswith("moves")
+        if moves and self.assumes_local_moves:
+            return "partly assumed"
         if any(each["use"] == ("moves" if moves else component) for each in self.run["inputs"]):
             return "given"
         own = {"mortality": "deaths", "fertility": "births"}.get(component, component)

@@ -19,6 +19,10 @@ _UNADJUSTED = {
     "given": N_("Left as given: {components}."),
     "register": N_("Estimated from the registers themselves, so with no adjustment to report: {components}."),
     "assumed": N_("On an assumed schedule, whose factors are no finding about the data: {components}."),
+    "partly assumed": N_(
+        "Given only between wider places, so its factors are mixed with those of the moves assumed within "
+        "them, and are no finding about the data: {components}."
+    ),
 }
 
 
