@@ -36,10 +36,10 @@ def schedules(top=100):
 def solve(counted=None, **keys):
     keys = {"start": 2000, "years": 4, **schedules(keys.get("max_age", 100))} | keys
     keys.setdefault("census", [{"data": census() if counted is None else counted, "date": "2000-01-01"}])
-    draws = keys.pop("draws", 0)
+    options = {name: keys.pop(name) for name in ("draws", "whole") if name in keys}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", concilia.ConciliaWarning)
-        return concilia.Problem(**keys).solve(draws=draws)
+        return concilia.Problem(**keys).solve(**options)
 
 
 def counted_in(result, year):

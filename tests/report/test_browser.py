@@ -120,6 +120,28 @@ def test_a_place_is_found_by_name_or_code_with_the_keyboard_alone(levelled):
     page.fill("#query", "")
 
 
+def test_a_code_is_found_first_without_its_leading_zeros(browse):
+    result = synthetic_result()
+    regions = result._table("regions")
+    regions.loc[regions["region"] == "010000", "code"] = "200055"  # the largest, and it begins alike
+    page = browse(result.report()).page
+    search(page, "20005")
+    assert page.inner_text("#place .about") == "Code 020005 · Estado 1"
+
+
+def test_going_back_returns_to_the_row_that_was_left(levelled):
+    page = levelled.page
+    link = page.locator("#table-notable a").nth(1)
+    link.focus()
+    top = page.evaluate("scrollY")
+    page.keyboard.press("Enter")
+    page.wait_for_selector("#place h2:focus")
+    page.go_back()
+    page.wait_for_selector("#table-notable a:focus")
+    assert top > 1000 and page.evaluate("scrollY") == top
+    assert page.inner_text("a:focus") == link.inner_text()
+
+
 def test_a_states_view_has_the_sums_of_its_regions(levelled, union):
     page = levelled.page
     page.click("#table-regions >> text=Estado 1")
@@ -224,3 +246,5 @@ def test_nothing_overflows_a_phone_or_a_sheet_of_a4(opened, levelled, media, wid
         for address in ("#top", f"#place={place}"):
             go(page, address)
             assert page.evaluate("document.documentElement.scrollWidth") <= width
+    go(opened.page, "#top")
+    assert opened.page.locator("#table-inputs tbody tr").first.bounding_box()["height"] < 60

@@ -215,3 +215,17 @@ def test_a_joint_account_gives_its_interval_and_its_blind_spot(country, plain):
     band = result.plot_population().axes[0].collections[0].get_paths()[0].vertices
     assert 1000 * band[band[:, 0] == 2004, 1].max() == pytest.approx(whole["high"])
     assert "Margen de 90% en 2004" in result.report(lang="es")
+
+
+def test_whole_persons_leave_an_exact_census_exact_and_tell_a_registers_gap(country, plain):
+    counts = {2000: country.census(), 2004: country.counted_in(plain, 2004)}
+    result = country.solve(
+        method="joint",
+        census=[{"data": data, "date": f"{year}-01-01"} for year, data in counts.items()],
+        registered=[country.registered(plain, "deaths", ["region", "sex"])],
+        whole=True,
+    )
+    text, gap = said(result), result.fit["gap"].abs().max()
+    assert min(gap, result.coverage.eval("counted - estimated").abs().max()) > 0.5
+    assert text.count("its coverage is not measured") == 2
+    assert f"the largest gap, in persons, is {gap:.2f}." in text

@@ -12,6 +12,7 @@ import pytest
 from synthetic_result import synthetic_result
 
 import concilia
+from concilia.api.frames import COLUMNS
 
 
 def figures(page):
@@ -75,6 +76,10 @@ def test_a_heat_map_is_darkest_in_the_region_that_was_adjusted(odd_page):
     assert [each.text for each in names if top < float(each.get("y")[:-1]) < bottom] == ["$a^$"]
 
 
+def test_a_few_regions_have_no_middle_80_percent(odd_page):
+    assert "Middle 80% of the regions" not in pictures(odd_page)["factors"]
+
+
 def test_odd_names_stay_text(odd, odd_page):
     assert odd_page.count("<script>") == 1
     assert "<img src=x>" not in odd_page
@@ -115,6 +120,7 @@ def test_many_regions_give_the_largest_and_the_most_adjusted(country):
     assert len(listed) == 100
     assert {*names[:50], "R140"} <= {row[0] for row in listed}
     assert "R140" in pictures(page)["factor_map"]
+    assert "Middle 80% of the regions" in pictures(page)["factors"]
     people = [float(row[2].replace(",", "")) for row in (*listed, others, total)]
     assert people[-1] == round(country.counted_in(result, 2001)["count"].sum())
     assert sum(people[:-1]) == pytest.approx(people[-1], abs=51)
@@ -127,6 +133,33 @@ def test_the_planted_faults_are_the_places_that_deserve_a_look(union_page):
     assert "most at age 22" in why.pop("Cacate (San José)")
     assert "2.90 given against 2.40 estimated, 5.0 standard errors" in why.pop("Estado 1")
     assert not why
+
+
+@pytest.mark.parametrize(
+    ("times", "swing"), [([1, 2, 4, 8, 16], None), ([1, 4, 7, 10, 13], None), ([1, 1, 1.2, 1, 1], 20)]
+)
+def test_steady_growth_is_no_swing(country, times, swing):
+    first = country.census(sizes=[4e7, 4e7, 1000])
+    result = country.solve(first, census=[{"data": first, "date": f"{year}-01-01"} for year in (2000, 2004)])
+    tables = {name: result._table(name) for name in COLUMNS}
+    people = tables["population"]
+    people["count"] *= np.where(people["region"] == "Isle", np.take(times, people["year"] - 2000), 1)
+    text = prose(concilia.Result(result.run, tables).report())
+    assert re.findall(r"In 2002 its population is (\S+)% off", text) == ([f"+{swing}.0"] if swing else [])
+    assert ("steady path" in text) == bool(swing)
+
+
+def test_a_survey_by_age_is_one_series_along_the_ages(country):
+    ages = ["0-4", "5-19", "20+"]
+    people = pd.DataFrame({"year": 2002, "age": ages, "value": [7e4, 2e5, 6e5], "sd": 1e4})
+    chart = figures(country.solve(evidence={"indicator": "population", "data": people}).report())["evidence"]
+    (plot,) = chart.findall(".//*[@class='plot']")
+    middles = [1.01 * float(each.get("x")[:-1]) for each in plot.find("g")]
+    assert middles == pytest.approx([2.5, 12.5, 60.5], abs=0.01)
+
+
+def test_the_net_of_given_flows_is_called_international(union_page):
+    assert "Net international migration" in pictures(union_page)["components"]
 
 
 def test_the_main_page_speaks_of_the_highest_level(union, union_page):

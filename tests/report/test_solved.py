@@ -36,6 +36,13 @@ def test_assumed_moves_are_not_quoted(result):
     assert "Those within them are assumed" in text and "Moves between regions number" not in text
 
 
+def test_factors_on_moves_that_are_partly_assumed_are_no_finding(result):
+    text = " ".join(result.summary().split())
+    assert (result.factors.query("component == 'moves_in'")["factor"] - 1).abs().max() > 0.01
+    assert "no finding about the data: internal migration" in text
+    assert "Internal in-migration" not in text + result.report()
+
+
 @pytest.mark.parametrize("level, lang", [("region", "en"), ("district", "es"), ("state", "en")])
 def test_each_level_has_a_page_with_the_same_closure(result, level, lang):
     page = result.at_level(level).report(lang=lang)

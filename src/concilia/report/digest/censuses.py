@@ -149,7 +149,9 @@ def counts_of(digest: Digest) -> list[Count]:
     missed = (cells["counted"] - cells["estimated"]).abs().to_numpy() >= HALF_A_PERSON
     found = []
     for about, rows in zip(censuses, rows_of_each(frame, censuses, keys, np.diff(order) <= 0), strict=True):
-        taken = about["fitted"] and (digest.run["method"] != "joint" or not missed[rows].any())
+        # Whole persons may miss an exact figure that has a fraction.
+        exact = digest.run["method"] != "joint" or about.get("error") == 0 or not missed[rows].any()
+        taken = about["fitted"] and exact
         date, shared = datetime.date.fromisoformat(about["date"]), dates.count(about["date"]) > 1
         if rows.any():
             found.append(Count(date, about, cells[rows], digest.places, taken, shared))

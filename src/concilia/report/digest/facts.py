@@ -42,6 +42,11 @@ class Facts(Digest):
         return readings_of(self)
 
     @cached_property
+    def evidence_sources(self) -> list[tuple[str, bool]]:
+        """Each table of evidence, and whether it was fitted."""
+        return list(dict.fromkeys((each.table, each.fitted) for each in self.readings))
+
+    @cached_property
     def paths(self) -> Paths:
         return Paths(self)
 

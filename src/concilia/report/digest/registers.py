@@ -36,6 +36,10 @@ class Registered:
         return self.event.startswith("net_") or self.event == "other"
 
     @property
+    def largest_gap(self) -> float:
+        return float(self.rows["gap"].abs().max())
+
+    @property
     def completeness(self) -> Floats:
         return ratio(self.registered, self.modelled, np.nan)
 

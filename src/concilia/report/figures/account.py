@@ -57,11 +57,10 @@ def components(facts: Facts, lang: Language) -> Chart:
         return {event: EVENTS[event] for event in events}
 
     contents = {labels.NATURAL: named("births", "deaths")}
-    net = {"net_international": EVENTS["net_migration"]}
     if facts.only_net:
-        contents[_("Net migration (gross flows assumed)")] = net
+        contents[_("Net migration (gross flows assumed)")] = {"net_international": EVENTS["net_migration"]}
     elif facts.total("immigration") + facts.total("emigration"):
-        contents[_("International migration")] = named("immigration", "emigration") | net
+        contents[_("International migration")] = named("immigration", "emigration", "net_international")
     others = {"net_internal": moves_with(facts.outside)} if facts.outside else {}
     if others := others | named(*facts.signed_changes):
         contents[_("Other components")] = others

@@ -18,6 +18,8 @@ NO_ADJUSTMENTS = _(
 )
 #: A colour scale reaches this far into the values, so that a few wild cells do not bleach the others.
 _SCALE_QUANTILE = 0.99
+#: Among fewer, the ends of the middle 80% would be factors that no region has.
+_REGIONS_FOR_A_BAND = 10
 
 
 def factors(facts: Facts, lang: Language) -> Chart:
@@ -25,7 +27,7 @@ def factors(facts: Facts, lang: Language) -> Chart:
     x_axis = chart.year_axis(labels.YEAR, years, 4 if len(facts.adjustments) > 2 else 6)
     for each in facts.adjustments:
         marks: list[Mark] = []
-        if each.regional:
+        if each.regional and facts.places.regions >= _REGIONS_FOR_A_BAND:
             regional = each.factors[:, : facts.places.regions]
             known = np.isfinite(regional).any(axis=1)
             low, high = np.nanquantile(regional[known], [0.1, 0.9], axis=1)

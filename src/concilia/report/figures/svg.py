@@ -7,6 +7,7 @@ Positions are percentages of a panel, so that it fills any width while its text 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from html import escape
 
 import numpy as np
@@ -148,11 +149,13 @@ def _drawn(mark: Line | Band | Steps, x: Floats, y: Floats) -> str:
 
 
 def _swatch(mark: Line | Band | Steps) -> str:
+    """A line has one marker, as more would hide its dashes."""
+    parts: list[tuple[Line | Band | Steps, list[int], list[int]]]
     if isinstance(mark, Line):
-        x, y = ([0, 50, 100], [50] * 3) if mark.width else ([50], [50])
+        parts = [(replace(mark, marker=""), [0, 100], [50, 50]), (replace(mark, width=0), [50], [50])]
     else:
-        x, y = [0, 100, 100, 0, 0], [10, 10, 90, 90, 10]
-    return f"<svg>{_drawn(mark, np.array(x, float), np.array(y, float))}</svg>"
+        parts = [(mark, [0, 100, 100, 0, 0], [10, 10, 90, 90, 10])]
+    return f"<svg>{''.join(_drawn(own, np.array(x, float), np.array(y, float)) for own, x, y in parts)}</svg>"
 
 
 def _shades(colours: Sequence[str]) -> list[str]:

@@ -116,11 +116,16 @@ def _evidence(facts: Facts) -> Iterator[Sign]:
 
 
 def _swing(facts: Facts) -> Iterator[Sign]:
-    """Between two censuses, a place's share of the whole is held against a steady change of that share."""
-    share = ratio(facts.people, facts.people[:, -1:])
+    """Between two censuses, a place's share of the whole is held against a steady change of that share.
+
+    That is by equal steps, at a constant rate, or anything between the two.
+    """
+    share = np.maximum(ratio(facts.people, facts.people[:, -1:]), 0)
     for first, last in pairwise(sorted({facts.year_of(each) for each in facts.counts})):
         along = np.linspace(0, 1, last - first + 1)[:, None]
-        steady = (share[first] + along * (share[last] - share[first])) * facts.people[first : last + 1, -1:]
+        by_steps = share[first] + along * (share[last] - share[first])
+        by_rate = share[first] ** (1 - along) * share[last] ** along
+        steady = np.clip(share[first : last + 1], by_rate, by_steps) * facts.people[first : last + 1, -1:]
         gaps = facts.people[first : last + 1] - steady
         year: Ints = np.abs(gaps).round(6).argmax(axis=0)
         gap, base = (each[year, np.arange(len(year))] for each in (gaps, steady))

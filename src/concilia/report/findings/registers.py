@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
+from concilia.estimate.observed import HALF_A_PERSON
 from concilia.messages import _
 from concilia.report.digest.facts import Facts
 from concilia.report.digest.registers import Registered
@@ -13,12 +14,23 @@ from concilia.report.vocabulary import EVENTS, ROLES
 
 
 def paragraphs(facts: Facts, lang: Language) -> Iterator[Iterable[str]]:
-    if exact := dict.fromkeys(EVENTS[each.event] for each in facts.registers if each.role == "exact"):
-        events = lang.listed(exact)
-        yield [_("The account meets every exact total of {events}, to within half a person.", events=events)]
+    if exact := [each for each in facts.registers if each.role == "exact"]:
+        yield [_exact(lang, exact)]
     for each in facts.registers:
         if each.role != "exact":
             yield _register(facts, lang, each)
+
+
+def _exact(lang: Language, registers: Sequence[Registered]) -> str:
+    """Whole persons may miss a total that has a fraction."""
+    events = lang.listed(dict.fromkeys(EVENTS[each.event] for each in registers))
+    if (gap := max(each.largest_gap for each in registers)) <= HALF_A_PERSON:
+        return _("The account meets every exact total of {events}, to within half a person.", events=events)
+    return _(
+        "The account meets the exact totals of {events}; the largest gap, in persons, is {gap}.",
+        events=events,
+        gap=number(gap, 2),
+    )
 
 
 def _register(facts: Facts, lang: Language, register: Registered) -> Iterator[str]:
@@ -30,7 +42,7 @@ def _register(facts: Facts, lang: Language, register: Registered) -> Iterator[st
     if register.event == "net_internal":  # its total is near zero, however badly it fits
         yield _(
             "{event} ({table}, {role}): the largest gap between the register and the account is {gap}.",
-            gap=number(register.rows["gap"].abs().max()),
+            gap=number(register.largest_gap),
             **blanks,
         )
         return

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from concilia.messages import Message, _, pgettext
 from concilia.report.digest.facts import Facts
-from concilia.report.figures.evidence import Series
+from concilia.report.figures.evidence import series_of
 from concilia.report.figures.svg import markup_of
 from concilia.report.findings.notable import notable
 from concilia.report.findings.summary import WARNINGS, findings, subtitle, title
@@ -90,7 +90,7 @@ def notebook_summary(facts: Facts, lang: Language) -> str:
 
 
 def page(facts: Facts, lang: Language) -> str:
-    signs, series = notable(facts, lang), Series(facts, lang)
+    signs, series = notable(facts, lang), list(series_of(facts))
     return _filled(
         "page.html",
         facts,

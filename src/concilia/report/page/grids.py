@@ -138,7 +138,7 @@ def registers(facts: Facts, lang: Language) -> Grid:
             lang.heading(EVENTS[each.event]),
             ROLES[each.role],
             *map(number, (len(each.rows), each.registered[-1], each.modelled[-1])),
-            number(each.rows["gap"].abs().max(), 1),
+            number(each.largest_gap, 1),
         ]
         for each in facts.registers
     ]

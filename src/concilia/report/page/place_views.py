@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from concilia.report.digest.facts import Facts
 from concilia.report.digest.tables import decimal_year
 from concilia.report.figures import censuses, chart, closure, labels, pyramids, svg
 from concilia.report.figures.chart import Panel
-from concilia.report.figures.evidence import Series
+from concilia.report.figures.evidence import Series, panel
 from concilia.report.findings.censuses import dated
 from concilia.report.findings.notable import Notable
 from concilia.report.findings.summary import title
@@ -30,13 +30,13 @@ CHANGE = _("Change over the period")
 _STEPS = 255
 
 
-def packed_views(facts: Facts, lang: Language, notable: Notable, series: Series) -> str:
+def packed_views(facts: Facts, lang: Language, notable: Notable, series: Sequence[Series]) -> str:
     places = facts.places
     evidence: dict[int, list[Panel]] = {}
-    for subject in series.readings:
+    for each in series:
         # The whole's view has those of places that are on no list, and of its only region.
-        place = min(subject.place, places.whole) if places.regions > 1 else places.whole
-        evidence.setdefault(place, []).append(series.panel(subject))
+        place = min(each.subject.place, places.whole) if places.regions > 1 else places.whole
+        evidence.setdefault(place, []).append(panel(facts, lang, each))
     with_ages = [each for each in facts.counts if each.has("first") and each.has("sex")]
     content = {
         "words": _words(facts, lang),
@@ -60,7 +60,7 @@ def packed_views(facts: Facts, lang: Language, notable: Notable, series: Series)
         "interval": _intervals(facts),
         "components": [
             {"event": name, "label": lang.heading(EVENTS[name]), "values": facts.events[name].T}
-            for name in _components(facts)
+            for name in ("births", "deaths", *facts.migration_nets, *facts.signed_changes)
         ],
         "pyramids": _pyramids(facts, with_ages),
         "censuses": [_census(facts, lang, each, with_ages) for each in facts.counts],
@@ -69,16 +69,6 @@ def packed_views(facts: Facts, lang: Language, notable: Notable, series: Series)
         "reasons": notable.reasons,
     }
     return packed(content, lang)
-
-
-def _components(facts: Facts) -> list[str]:
-    """Where gross flows were assumed, so was their label as international."""
-    both = (
-        facts.total("moves_in") + facts.total("moves_out") > 0
-        and facts.total("immigration") + facts.total("emigration") > 0
-    )
-    nets = ("net_internal", "net_international") if both and not facts.only_net else ("net_migration",)
-    return ["births", "deaths", *nets, *facts.signed_changes]
 
 
 def _intervals(facts: Facts) -> dict[str, Floats] | None:

@@ -162,7 +162,7 @@ def _columns(
     ends = ((facts.start.year, first), (facts.end.year, last))
     for year, people in ends:
         yield population_in(year), map(number, people)
-    for year, people in ends[bool(facts.signed_changes) :]:  # those need the room
+    for year, people in ends[bool(facts.signed_changes or facts.run["draws"]) :]:  # those need the room
         shares = ratio(people, people[-1], np.nan)
         yield _("Share in {year} (%)", year=year), (number(100 * each, 2) for each in shares)
     yield grid.GROWTH, (signed(each, 2) for each in growth(first, last, facts.axes.years))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from concilia.messages import _, pgettext
 from concilia.report.digest.closure import Closure
 from concilia.report.digest.facts import Facts
-from concilia.report.figures import account, adjustments, censuses, closure, pyramids
+from concilia.report.figures import account, adjustments, censuses, closure, evidence, pyramids
 from concilia.report.figures.chart import MOST_REGIONS, Chart
 from concilia.report.figures.evidence import MOST_SERIES, Series
 from concilia.report.findings.notable import Notable
@@ -23,8 +23,8 @@ POPULATION_NOTE = _("Each census stands at its own date. The vertical axis may n
 SPREAD_NOTE = _("A census's groups are spread evenly over their ages, and an open group up to age 100.")
 FEW_PEOPLE = _("Groups with fewer than {count} people estimated are left out.", count=censuses.LEAST_DRAWN)
 EVIDENCE_NOTE = _(
-    "An upright stroke reaches two standard errors each way, and a level one spans the years that the "
-    "figure is for."
+    "An upright stroke reaches two standard errors each way, and a level one spans the years or ages "
+    "that the figure is for."
 )
 
 
@@ -44,7 +44,7 @@ class Section:
     parts: Sequence[Picture | Grid]
 
 
-def sections(facts: Facts, lang: Language, notable: Notable, series: Series) -> Iterator[Section]:
+def sections(facts: Facts, lang: Language, notable: Notable, series: Sequence[Series]) -> Iterator[Section]:
     yield _population(facts, lang)
     if facts.closure is not None:
         yield _closure(facts, lang, facts.closure)
@@ -139,14 +139,14 @@ def _censuses(facts: Facts, lang: Language) -> Section:
     return Section("censuses", _("Census coverage"), introduction, parts)
 
 
-def _evidence(facts: Facts, lang: Language, series: Series) -> Section:
+def _evidence(facts: Facts, lang: Language, series: Sequence[Series]) -> Section:
     notes = [EVIDENCE_NOTE]
-    if len(series.readings) > MOST_SERIES:
+    if len(series) > MOST_SERIES:
         notes.append(
             _(
                 "Of {count} series, {most} are drawn: those of the whole, and then those furthest from the "
                 "estimate. Each place's own view has all of its series.",
-                count=number(len(series.readings)),
+                count=number(len(series)),
                 most=MOST_SERIES,
             )
         )
@@ -156,7 +156,7 @@ def _evidence(facts: Facts, lang: Language, series: Series) -> Section:
         "independent check."
     )
     parts: list[Picture | Grid] = [
-        Picture("evidence", EVIDENCE_TITLE, series.chart(), notes),
+        Picture("evidence", EVIDENCE_TITLE, evidence.evidence(facts, lang, series), notes),
         grids.evidence(facts, lang),
     ]
     return Section("evidence", pgettext("topic", "Evidence"), introduction, parts)

@@ -80,8 +80,8 @@ function chartOf(panels, height, style) {
   const marks = [...labelled.values()].filter((mark) => mark.label);
   const legend = marks.sort((a, b) => (a.kind === "Band") - (b.kind === "Band")).map((mark) => {
     const box = [[0, 10], [100, 10], [100, 90], [0, 90], [0, 10]];
-    const line = mark.width === 0 ? [[50, 50]] : [[0, 50], [50, 50], [100, 50]];
-    return html("span", {}, svg("svg", {}, drawn(mark, ["Band", "Steps"].includes(mark.kind) ? box : line, style)), mark.label);
+    const line = () => [drawn({ ...mark, marker: "" }, [[0, 50], [100, 50]], style), drawn({ ...mark, width: 0 }, [[50, 50]], style)];
+    return html("span", {}, svg("svg", {}, ["Band", "Steps"].includes(mark.kind) ? drawn(mark, box, style) : line()), mark.label);
   });
   const columns = Math.ceil(panels.length / Math.ceil(panels.length / 3));
   const layout = { class: "panels", style: `--height:${height}em;--columns:${columns}` };

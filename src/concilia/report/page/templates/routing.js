@@ -16,11 +16,14 @@ function placeAt({ places: { levels, labels } }, address) {
 }
 
 const pageTitle = document.title;
+// Where the reader left the whole report, so that the Back button returns to the same row.
+let left = null;
 
-function route(data) {
+function route(data, from = "") {
   const [view, whole] = ["place", "whole"].map((id) => document.getElementById(id));
   const place = placeAt(data, location.hash);
   const returning = whole.hidden && place === null;
+  if (!whole.hidden && place !== null) left = { address: from, top: scrollY, focus: document.activeElement };
   [view.hidden, whole.hidden] = [place === null, place !== null];
   view.replaceChildren();
   document.title = place === null || place === data.places.labels.length ? pageTitle : `${data.places.shown[place]} · ${pageTitle}`;
@@ -28,6 +31,9 @@ function route(data) {
     filled(view, {}, new PlaceView(data, place).parts());
     view.querySelector("h2").focus({ preventScroll: true });
     (document.getElementById("search") ?? view).scrollIntoView();
+  } else if (returning && left.address === location.hash && whole.contains(left.focus)) {
+    left.focus.focus();
+    scrollTo(0, left.top);
   } else if (returning) {
     (document.getElementById(location.hash.slice(1)) ?? document.body).scrollIntoView();
   }
@@ -40,6 +46,6 @@ unpacked(document.getElementById("views").textContent).then((data) => {
   }
   startSearch(data);
   for (const part of document.querySelectorAll(".scripted")) part.hidden = false;
-  addEventListener("hashchange", () => route(data));
+  addEventListener("hashchange", (event) => route(data, new URL(event.oldURL).hash));
   route(data);
 });

@@ -1,6 +1,9 @@
 // The search box: a list of matches that follows the typing, for the arrow keys, Enter and Escape.
 const MOST_MATCHES = 10;
-const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().replace(/\s+/g, " ").trim();
+const folded = (text) =>
+  text.normalize("NFKD").replace(/\p{M}/gu, "").replace(/[‘’ʼ`]/g, "'").toLowerCase().replace(/\s+/g, " ").trim();
+// A spreadsheet drops a code's leading zeros.
+const unpadded = (text) => text.replace(/^0+(?=\d+$)/, "");
 
 function parentsOf({ parents, names }, place) {
   return parents[place] < parents.length ? [names[parents[place]], ...parentsOf({ parents, names }, parents[place])] : [];
@@ -16,7 +19,8 @@ function matcher(data) {
   return (query) => {
     const terms = query.split(/[ ,()]+/).filter(Boolean);
     const rank = ({ own, parents }) => {
-      if (own.includes(query)) return 3;
+      if (own.includes(query)) return 4;
+      if (own.some((text) => unpadded(text) === unpadded(query))) return 3;
       if (own.some((text) => text.startsWith(query))) return 2;
       const isOwn = (term) => own.some((text) => text.includes(term));
       return +(terms.some(isOwn) && terms.every((term) => isOwn(term) || parents.includes(term)));
