@@ -73,3 +73,19 @@ def test_a_forward_run_says_that_it_leaves_a_census_unused(base):
     keys, truth = base
     result = solve(keys | {"census": [census(truth, 2000), census(truth, 2002)]})
     assert any("unused" in each and '"joint"' in each for each in result.assumptions)
+
+
+@METHODS
+@pytest.mark.parametrize("misprint", [0.1, 3])
+def test_one_years_deaths_far_from_those_around_it(base, method, misprint):
+    table = register(base[1], "deaths", ["region"], error=0.1)
+    table["data"].loc[5, "count"] *= misprint
+    (warning,) = [each for each in solve(by(method, *base, registered=[table])).warnings if "jumps" in each]
+    assert "row 6 (2002, R1)" in warning
+    assert "in this table: 1." in warning
+
+
+def test_a_year_with_blanks_is_no_jump(base):
+    table = register(base[1], "deaths", ["region", "sex", "age"], width=10)
+    table["data"] = table["data"].query("year != 2002 or age == '0-9'")
+    assert not warned(solve(by("forward", *base, registered=[table])), "jumps")

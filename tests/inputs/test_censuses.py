@@ -184,3 +184,12 @@ def test_files_as_published_make_a_problem(shared):
     )
     assert result.coverage["counted"].sum() == approx(112_336_538)
     assert result.events.query("year == 2010")["deaths"].sum() == approx(592_018, abs=1)
+
+
+@pytest.mark.parametrize(("times", "warnings"), [(0.9, 0), (5, 1)])
+def test_a_place_where_most_are_of_unknown_age_is_named(times, warnings):
+    unknown = frame(
+        "count", times * PEOPLE[2].sum(axis=1, keepdims=True), region=["Sur"], sex=SEXES, age=["unknown"]
+    )
+    found = solve(problem(census=pd.concat([CENSUS, unknown]))).warnings
+    assert sum("(Sur)" in each and "a guess" in each for each in found) == warnings == len(found)

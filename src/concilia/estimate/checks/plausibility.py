@@ -10,7 +10,7 @@ from concilia.estimate.checks.conflicts import persons
 from concilia.estimate.event_sums import modelled
 from concilia.estimate.observed import TERMS_OF, Register
 from concilia.estimate.study import Study
-from concilia.messages import _
+from concilia.messages import _, joined
 from concilia.messages.terms import term
 from concilia.model.account import Account
 from concilia.model.axes import Floats, ratio, sums_by
@@ -21,6 +21,7 @@ _TOOTH, _MANY_TEETH, _OLDEST = 0.2, 6, 80  # a war or a college makes fewer
 _SWING = 0.03  # of the people, beyond the counts at both ends
 _OVERCOMPLETE = 1.25
 _ENOUGH_EVENTS = 100.0
+_JUMP, _YEARS_AROUND = 2.0, 2  # times the years on either side, or its inverse
 
 
 def warn_of_implausible(study: Study, account: Account) -> None:
@@ -30,6 +31,8 @@ def warn_of_implausible(study: Study, account: Account) -> None:
         each for each in study.registers if len(TERMS_OF[each.event]) == 1 and each.event != "other"
     ):
         _warn_of_overcompleteness(study, account, register)
+        if register.event in ("births", "deaths"):
+            _warn_of_jumps(study, register)
     _warn_of_impossible_indicators(study, account)
 
 
@@ -126,6 +129,40 @@ def _warn_of_overcompleteness(study: Study, account: Account, register: Register
             estimated=persons(estimated[place].round()),
             limit=_OVERCOMPLETE,
             count=int(over.sum()),
+        )
+    )
+
+
+def _warn_of_jumps(study: Study, register: Register) -> None:
+    """Every method takes such a year as real, whatever the table's error. It is more often a misprint."""
+    group, years, places = register.by_year_and_region()
+    totals, figures = np.full((2, places.max() + 2, np.ptp(years) + 1 + 2 * _YEARS_AROUND), np.nan)
+    cells = places + 1, years - years.min() + _YEARS_AROUND
+    totals[cells], figures[cells] = np.bincount(group, register.values), np.bincount(group)
+    steps = np.delete(np.arange(-_YEARS_AROUND, _YEARS_AROUND + 1), _YEARS_AROUND)[:, None]
+    beside = cells[0], cells[1] + steps
+    # A year with blanks is not comparable. It must pass all the others, so one misprint is one jump.
+    around = np.ma.array(totals[beside], mask=figures[beside] != figures[cells])
+    own, usual = totals[cells], np.clip(totals[cells], around.min(axis=0), around.max(axis=0)).filled(np.nan)
+    larger, smaller = np.maximum(own, usual), np.minimum(own, usual)
+    excess = larger - _JUMP * smaller - _BY_CHANCE * np.sqrt(larger + _JUMP**2 * smaller)
+    if not (far := (around.count(axis=0) > 1) & (excess > 0) & (larger >= _ENOUGH_EVENTS)).any():
+        return
+    worst = int(np.where(far, excess, 0).argmax())
+    figure = int(np.where(group == worst, register.values, -1).argmax())
+    place = [(register.places or study.axes.regions)[places[worst]]] if places[worst] >= 0 else []
+    study.notes.warn(
+        _(
+            "{name}, row {row} ({where}): that year has {registered} {event}, and the years around it about "
+            "{usual}. It is taken as real. Such jumps in this table: {count:,}. If it is a misprint or an "
+            "incomplete year, correct it or leave it blank.",
+            name=register.name,
+            row=register.rows[figure],
+            where=joined(", ", [years[worst], *place]),
+            registered=persons(own[worst].round()),
+            event=term(register.event),
+            usual=persons(usual[worst].round()),
+            count=int(far.sum()),
         )
     )
 

@@ -25,7 +25,7 @@ from concilia.estimate.joint.place.vector import (
     bands_for,
 )
 from concilia.estimate.joint.projection import Projected, expected_by_level
-from concilia.estimate.observed import TERMS_OF, Census, Figures
+from concilia.estimate.observed import TERMS_OF, Census, Figures, Register
 from concilia.estimate.place_flows import known_level
 from concilia.estimate.study import Study
 from concilia.model.axes import Flags, Floats, Ints, ratio
@@ -172,9 +172,35 @@ class Hierarchy:
                 for each in vector.streams
             }
             settings.append(
-                Setting(vector, study.freedom, informed, dates, level == self.top, *self._registered(level))
+                Setting(
+                    vector,
+                    study.freedom,
+                    informed,
+                    dates,
+                    self._other_dates,
+                    level == self.top,
+                    *self._registered(level),
+                )
             )
         return settings
+
+    @cached_property
+    def _other_dates(self) -> list[float]:
+        """Those on which evidence or a script has the people, and the ends of years whose migrants it names."""
+        dates = [each.position for each in self.sources if isinstance(each, Census)]
+        years = [
+            year
+            for each in self.lone
+            if isinstance(each, Register) and each.event not in (BIRTHS, DEATHS)
+            for year in each.years
+        ]
+        for year in range(self.years):
+            for each in terms.quantities if (terms := self.study.terms(year)) else ():
+                if each.kind == "population":
+                    dates.append(year + 1)
+                elif any(part.event not in (BIRTHS, DEATHS) for part in each.sums(moves=True).parts):
+                    years.append(year)
+        return [*dates, *years, *(year + 1 for year in years)]
 
     def _registered(self, level: int) -> tuple[frozenset[str], dict[str, Flags]]:
         """The events that a level has by year; and the years in which a register gave their schedule."""

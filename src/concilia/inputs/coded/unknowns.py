@@ -12,6 +12,8 @@ from concilia.inputs.places.matching import UNKNOWN_CODE
 from concilia.messages import _
 from concilia.messages.terms import term
 
+_MANY = 100.0
+
 
 def spread_unknown(coded: Coded, notes: Notes) -> Coded:
     """Each unknown count goes to the known cells that share its known labels, by their size."""
@@ -40,6 +42,7 @@ def spread_unknown(coded: Coded, notes: Notes) -> Coded:
         by = [key for key in coded.keys if key not in missing]
         added += _shares(coded, known, rows, [*by, *(["last"] if "age" in by else [])], missing, faults)
     faults.stop_if_any()
+    _warn_if_most_are_unknown(coded, known, added, notes)
     total = frame["value"].abs().sum()
     for key in keys:
         if amount := frame["value"][holding & unknown[key]].abs().sum():
@@ -53,6 +56,29 @@ def spread_unknown(coded: Coded, notes: Notes) -> Coded:
                 )
             )
     return coded.having(known.assign(value=known["value"] + added))
+
+
+def _warn_if_most_are_unknown(coded: Coded, known: pd.DataFrame, added: np.ndarray, notes: Notes) -> None:
+    """A small share of the whole table can be nearly all of one place."""
+    by = [key for key in ("year", "region") if key in coded.keys]
+    place = grouped(known, by).ngroup().to_numpy() if by else np.zeros(len(known), np.intp)
+    given, spread = (np.bincount(place, np.abs(each)) for each in (known["value"].fillna(0), added))
+    if not (most := (spread > given) & (spread >= _MANY)).any():
+        return
+    worst = int(np.where(most, spread, 0).argmax())
+    notes.warn(
+        _(
+            "{name}, near row {row} ({labels}): {spread:,.0f} of unknown age, sex or region were spread like "
+            "only {given:,.0f} who are known, so its ages and sexes are little more than a guess. Places or "
+            "years like it: {count:,}. Spread them yourself, if you have a better pattern.",
+            name=coded.name,
+            row=known["row"][place == worst].iloc[0],
+            labels=coded.describe(known.loc[place == worst, by].iloc[0]),
+            spread=spread[worst],
+            given=given[worst],
+            count=int(most.sum()),
+        )
+    )
 
 
 def _shares(

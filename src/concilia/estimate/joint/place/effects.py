@@ -111,10 +111,12 @@ class Coordinates:
     """Those of one level's places: ``pattern[entry, coordinate]``, and where each ``(stream, kind)`` lies.
 
     ``periods[year, period]`` is the part of each year that lies before, between or after the censuses.
+    ``spells`` are the same, cut wherever else the people are known.
     """
 
     vector: AccountVector
     periods: Floats
+    spells: Floats
     slices: dict[tuple[str, str], slice] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -191,7 +193,7 @@ class Coordinates:
         """At a spread of 1. Data tell of the stream in its first ``informed`` years.
 
         Only registers say in which year people migrated. Unless it is so ``timed``, migration is the same in
-        all years between two censuses, and the rest is unseen.
+        all years of a spell, and the rest is unseen.
         """
         name, axes, years = stream.name, self.vector.axes, self.vector.years
         over_years = root(_over_years(years, informed, LEVEL_YEARS))
@@ -211,10 +213,10 @@ class Coordinates:
             ]
         levels = [replace(yearly, name="migration_level")]
         if not timed:
-            of_periods = self.periods @ linalg.pinv(self.periods) @ yearly.factor
+            of_spells = self.spells @ linalg.pinv(self.spells) @ yearly.factor
             levels = [
-                replace(levels[0], factor=of_periods),
-                replace(levels[0], factor=yearly.factor - of_periods, seen=False),
+                replace(levels[0], factor=of_spells),
+                replace(levels[0], factor=yearly.factor - of_spells, seen=False),
             ]
         middles = np.arange(years) @ self.periods / self.periods.sum(axis=0)
         by_period = np.kron(root(fading(middles, LEVEL_YEARS)), np.kron(self.sexes, self.over_knots))

@@ -21,6 +21,7 @@ from concilia.model.routes import band_sums
 @dataclass(frozen=True, eq=False)
 class Setting:
     """Data tell of each stream in its first ``informed`` years. ``census_dates`` are positions, in order.
+    On ``other_dates``, too, something tells how many have migrated so far.
     An event is ``circular`` in the years in which its schedule was made from its own register, and
     ``timed`` if any register has it.
 
@@ -31,6 +32,7 @@ class Setting:
     freedom: Mapping[str, Freedom]
     informed: Mapping[str, int]
     census_dates: Sequence[float]
+    other_dates: Sequence[float]
     top: bool
     timed: frozenset[str]
     circular: Mapping[str, Flags]
@@ -50,27 +52,21 @@ class Setting:
     def bounded(self) -> bool:
         return any(self.freedom_of(event).bounded for each in self.varying for event in each.events)
 
-    @cached_property
-    def periods(self) -> Floats:
-        """``[year, period]``.
+    def _periods(self, dates: Sequence[float]) -> Floats:
+        """``[year, period]``: the part of each year that lies before, between or after these dates.
 
         A part of a year at either end of the account belongs to the period beside it.
         """
-        years = self.vector.years
-        inner = [date for date in self.census_dates if 1 <= date <= years - 1]
-        bounds = np.array(
-            [
-                0,
-                *(date for date, before in zip(inner, [0, *inner], strict=False) if date - before >= 1),
-                years,
-            ]
-        )
-        year = np.arange(years)[:, None]
-        return np.clip(np.minimum(year + 1, bounds[1:]) - np.maximum(year, bounds[:-1]), 0.0, 1.0)
+        years, bounds = self.vector.years, [0.0]
+        for date in sorted(dates):
+            bounds += [date] * (bounds[-1] + 1 <= date <= years - 1)
+        year, ends = np.arange(years)[:, None], np.array([*bounds, years])
+        return np.clip(np.minimum(year + 1, ends[1:]) - np.maximum(year, ends[:-1]), 0.0, 1.0)
 
     @cached_property
     def coordinates(self) -> Coordinates:
-        return Coordinates(self.vector, self.periods)
+        spells = self._periods([*self.census_dates, *self.other_dates])
+        return Coordinates(self.vector, self._periods(self.census_dates), spells)
 
     @cached_property
     def row_maker(self) -> RowMaker:
