@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, count
@@ -10,7 +11,8 @@ from pathlib import Path
 
 from concilia.api.problem import load
 from concilia.drafting.survey import Found
-from concilia.errors import ConciliaError, InputError
+from concilia.drafting.uses import MOST_CENSUSES
+from concilia.errors import ConciliaError, ConciliaWarning, InputError
 from concilia.messages import _, joined, ngettext, translated
 from concilia.tables.advice import toml_value
 from concilia.tables.labels.names import fold, nearest
@@ -32,7 +34,6 @@ _ORDER = (
 _USUAL_YEARS = 10
 _MOST_ALIASES = 10
 _MOST_LINES = 30
-_MOST_CENSUSES = 4  # a table with more years is a series of estimates
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ def _census_years(found: Found) -> list[int]:
     years = _years(found)
     for text in (found.name, found.table.title if found.table else ""):
         years = years or sorted({int(year[:4]) for year in YEAR_IN_TEXT.findall(text)})[:1]
-    return years if len(years) <= _MOST_CENSUSES else years[:1]
+    return years if len(years) <= MOST_CENSUSES else years[:1]
 
 
 def _date(year: int | None) -> list[Line]:
@@ -211,16 +212,18 @@ def write_draft(lines: Sequence[Line], folder: Path, lang: str) -> Path:
 def note_faults(path: Path, lang: str) -> bool:
     """Check a draft that was just written, and add to it whatever `concilia check` would say against it."""
     try:
-        load(path).check()
+        with warnings.catch_warnings(action="ignore", category=ConciliaWarning):
+            faults = list(load(path).check().warnings)
     except ConciliaError as error:
+        faults = [error._message()]
+    lines = [line for fault in faults for line in translated(fault, lang).splitlines()][:_MOST_LINES]
+    if lines:
         opening = _comment(Comment(_("as it stands, `concilia check` says:"), True), lang)
-        found = translated(error._message(), lang).splitlines()[:_MOST_LINES]
         with path.open("a", encoding="utf-8", errors="replace") as file:
             file.write(
-                "\n".join(["", opening, *(_comment(Comment(line), lang) or "#" for line in found), ""])
+                "\n".join(["", opening, *(_comment(Comment(line), lang) or "#" for line in lines), ""])
             )
-        return True
-    return False
+    return bool(lines)
 
 
 def _comment(comment: Comment, lang: str) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from concilia.messages import _
 from concilia.tables.labels.names import fold
@@ -19,11 +20,14 @@ _SUBJECTS = (
     "births",
     "deaths",
     "net",
+    "moves_in",
+    "moves_out",
     "immigration",
     "emigration",
     "migration",
     "census",
 )
+MOST_CENSUSES = 4  # a table with more years is a series of estimates
 _SCHEDULES = {"births": "fertility", "deaths": "mortality", "net_migration": "net_migration"}
 
 
@@ -59,7 +63,8 @@ def use_of(table: Table, names: Sequence[str]) -> tuple[Use | None, list[str]]:
         doubt = _("evidence needs a column `sd`, or the key `error`.")
         return Use("evidence", {"indicator": subject}), [] if "sd" in table.frame else [doubt]
     if {"origin", "destination"} <= keys:
-        return Use("moves"), []
+        doubt = _("moves were taken as those of one year. If they are of five, as in a census, add span = 5.")
+        return Use("moves"), [] if table.span else [doubt]
     if subject in ("fertility", "mortality") and not is_rate and "year" in keys:
         event = {"fertility": "births", "mortality": "deaths"}[subject]
         return Use("registered", {"event": event}), [
@@ -72,17 +77,28 @@ def use_of(table: Table, names: Sequence[str]) -> tuple[Use | None, list[str]]:
         subject = f"net_{kinds[0]}" if len(kinds) == 1 and not is_rate else "net_migration"
     if subject in ("fertility", "mortality"):
         return Use(subject), []
+    if subject in ("immigration", "emigration") and any(says("internal", name) for name in names):
+        subject = "moves_in" if subject == "immigration" else "moves_out"
     if subject not in (None, "census"):
-        if is_rate or "year" not in keys:
+        if (is_rate or "year" not in keys) and subject not in ("moves_in", "moves_out"):
             return Use(_SCHEDULES.get(str(subject), str(subject))), [] if is_rate else [
                 _("it has no years, so it was taken as a schedule.")
             ]
-        return Use("registered", {"event": subject}), []
-    if not is_rate and "age" in keys:
+        return Use("registered", {"event": subject}), _doubts_of_span(table)
+    is_series = "year" in keys and table.frame["year"].nunique() > MOST_CENSUSES
+    if not is_rate and "age" in keys and (subject or not is_series):
         return Use("census"), [] if subject else [
             _("it was taken as a census only because it has counts by age.")
         ]
     return None, [_("nothing says what it is for. To use it, give it a section such as [[registered]].")]
+
+
+def _doubts_of_span(table: Table) -> list[str]:
+    """A register of one year, or of years far apart, may hold the events of all the years between."""
+    years = sorted(set(table.frame["year"])) if "year" in table.keys else []
+    if table.span or any(later - year == 1 for year, later in pairwise(years)):
+        return []
+    return [_("each count was taken as that of one year. If it covers several, add `span`.")]
 
 
 def use_of_text(table: TextTable) -> Use | None:

@@ -71,4 +71,4 @@ def advice_in(message: object) -> list[Advice]:
     if isinstance(message, Advice):
         return [message]
     blanks = message.blanks.values() if isinstance(message, Message) else ()
-    return [advice for blank in blanks for advice in advice_in(blank)]
+    return sorted((advice for blank in blanks for advice in advice_in(blank)), key=str(message).find)

@@ -2,80 +2,32 @@
 
 from __future__ import annotations
 
+from itertools import combinations
+
 import numpy as np
 
 from concilia.messages import _
-from concilia.tables.cells import Cells, first_of_groups
+from concilia.tables.cells import Cells, first_of_groups, group_ids
 from concilia.tables.context import Context
-from concilia.tables.labels.ages import OLDEST, age_label, parse_age
+from concilia.tables.labels.ages import OLDEST, parse_age
 from concilia.tables.labels.names import listed
-from concilia.tables.labels.vocabulary import NINES, TOTAL, is_percentage, label_in_heading, says, sex_of
+from concilia.tables.labels.vocabulary import (
+    TOTAL,
+    VALUE_ROLES,
+    header_role,
+    is_percentage,
+    is_phrase,
+    is_urban_or_rural,
+    label_in_heading,
+    roles_in,
+    says,
+    sex_of,
+    words,
+)
 from concilia.tables.table import ACROSS, PLACES, UNKNOWN
 
-_MOST_GROUPS = 25
 
-
-def _is_sum_of_others(cells: Cells, key: str, label: str) -> bool:
-    labels, values = cells.labels[key], np.nan_to_num(cells.value)
-    groups, own = cells.groups(key), labels.equals(label)
-    totals = np.bincount(groups, values * own)
-    sums = np.bincount(groups, values * (~own & ~labels.equals(TOTAL)))
-    telling = (totals != 0) & (sums != 0)
-    return bool(telling.any() and np.isclose(totals, sums, rtol=0.01)[telling].mean() > 0.8)
-
-
-def settle_nines(cells: Cells, context: Context) -> Cells:
-    """Offices write 999 both for all ages and for an unknown one."""
-    if "age" not in cells.labels or NINES not in cells.labels["age"].texts:
-        return cells
-    if _is_sum_of_others(cells, "age", NINES):
-        meaning = TOTAL
-        context.assume(_("age 999 is the sum of the others, and was read as their total."))
-    else:
-        meaning = UNKNOWN
-        advice = context.advice(rename={"age": {"999": "Total"}})
-        context.warn(
-            _("age 999 was read as unknown. If it stands for all ages, give {advice}.", advice=advice)
-        )
-    return cells.relabelled(
-        "age", cells.labels["age"].renamed(lambda text: meaning if text == NINES else text)
-    )
-
-
-def check_age_codes(cells: Cells, header: str, context: Context) -> None:
-    """A few numbers in a row are the codes of groups if the header speaks of groups, or one sums the rest."""
-    texts = [text for text in cells.labels["age"].texts if text not in (TOTAL, UNKNOWN)]
-    if (
-        not 3 < len(texts) <= _MOST_GROUPS
-        or not all(map(str.isdecimal, texts))
-        or "age" in context.keys.rename
-    ):
-        return
-    codes = sorted(map(int, texts))
-    if codes[0] > 1 or codes[-1] - codes[0] != len(codes) - 1:
-        return
-    totals = [code for code in (codes[0], codes[-1]) if _is_sum_of_others(cells, "age", str(code))]
-    if not (says("grouped", header) or (totals and len(codes) > 9)):
-        return
-    groups = [code for code in codes if code not in totals]
-    meanings = {str(code): "Total" for code in totals}
-    meanings |= {
-        str(code): age_label(5 * at, None if code == groups[-1] else 5 * at + 4)
-        for at, code in enumerate(groups)
-    }
-    raise context.error(
-        _(
-            'the numbers {first} to {last} under "{header}" seem to be codes of age groups, not ages. Say '
-            "what each stands for with `rename`. If they are groups of five years, that is {advice}.",
-            first=codes[0],
-            last=codes[-1],
-            header=header,
-            advice=context.advice(rename={"age": meanings}),
-        )
-    )
-
-
-def check_labels(cells: Cells, year_header: str, context: Context) -> None:
+def check_places(cells: Cells, context: Context) -> None:
     for key in PLACES:
         if key in cells.labels and (
             sexes := [
@@ -93,12 +45,73 @@ def check_labels(cells: Cells, year_header: str, context: Context) -> None:
                 ),
                 row,
             )
-    years = [text for text in cells.labels["year"].texts if text != TOTAL] if "year" in cells.labels else []
-    if years and max(map(int, years)) < 100 and year_header != "year":
+
+
+def settle_classes(cells: Cells, header: str, context: Context) -> Cells:
+    """Labels that only their position made regions may name measures, or the urban and rural parts."""
+    if "region" not in cells.labels or header == "region" or "region" in context.keys.columns:
+        return cells
+    names = [text for text in cells.labels["region"].texts if text not in (TOTAL, UNKNOWN)]
+    measures = [text for text in names if _is_measure(text)]
+    if len(names) == 1 and measures and context.is_kept("region", names[0]):
+        return cells.without("region")
+    if len(measures) > 1 and 2 * len(measures) >= len(names):
+        raise context.error(
+            _(
+                "{labels} stand where regions would, and are not places. Read one of them, as in {advice}.",
+                labels=listed(measures),
+                advice=context.advice(where={"region": measures[0]}),
+            )
+        )
+    areas = [text for text in names if is_urban_or_rural(text) and len(words(text)) < 3]
+    if len(areas) > 1 and not all(context.is_kept("region", text) for text in areas):
         context.warn(
             _(
-                "the years {years} seem to be codes. If so, say what each stands for with `rename`.",
-                years=listed(years),
+                "{labels} were taken as regions. To read the places that they are parts of, give {advice}.",
+                labels=listed(areas),
+                advice=context.advice(without={"region": areas}),
+            )
+        )
+    return cells
+
+
+def _is_measure(text: str) -> bool:
+    return header_role(text) in VALUE_ROLES or is_phrase("category", text)
+
+
+def settle_cohorts(cells: Cells, header: str, caption: str, context: Context) -> Cells:
+    """A year of birth is the year of a table only if it counts births."""
+    if "year" not in cells.labels or not says("birth", header) or "year" in context.keys.columns:
+        return cells
+    years, ages = cells.labels["year"], cells.labels.get("age")
+    if (
+        ages
+        and len(years.texts) == len(ages.texts) == len(np.unique(group_ids([years, ages], len(cells)))) > 2
+    ):
+        context.assume(_('"{header}" only repeats the age, and was left out.', header=header))
+        return cells.without("year")
+    if not says("births", caption):
+        context.warn(
+            _(
+                '"{header}" was taken as the year of the figures, which is right only of births. If it is, '
+                "give {advice}.",
+                header=header,
+                advice=context.advice(columns={"year": header}),
+            )
+        )
+    return cells
+
+
+def check_age_unit(header: str, context: Context) -> None:
+    if (
+        says("shorter_than_years", header)
+        and "year" not in roles_in(header)
+        and "age" not in context.keys.rename
+    ):
+        raise context.error(
+            _(
+                'the ages under "{header}" are not in years. Say with `rename` which age in years each is.',
+                header=header,
             )
         )
 
@@ -107,15 +120,50 @@ def check_percentages(cells: Cells, measure: str, title: str, context: Context) 
     values = cells.value[~np.isnan(cells.value)]
     if not len(values) or np.abs(values).max() > 100.5 or context.keys.scale != 1:
         return
-    totals = cells.value[cells.is_total()]
-    sum_to_100 = (np.abs(totals - 100) < 0.2).any() and bool((values % 1 > 0).any())
-    if is_percentage(measure) or is_percentage(title) or sum_to_100:
+    if is_percentage(measure) or is_percentage(title) or ((values % 1 > 0).any() and _sum_to_100(cells)):
         header = next((each for name, each in context.keys.columns.items() if name == "count"), ACROSS)
         context.warn(
             _(
                 "its figures seem to be percentages, which are not counts. To read them as fractions, give "
                 "{advice}.",
                 advice=context.advice(columns={"rate": header}, scale=0.01),
+            )
+        )
+
+
+def _sum_to_100(cells: Cells) -> bool:
+    """A total is 100, or else the parts are, in most groups, over some of the keys."""
+    if (np.abs(cells.value[cells.is_total()] - 100) < 0.2).any():
+        return True
+    parts = cells.take(~cells.is_total() & ~np.isnan(cells.value))
+    keys = (over for count in range(len(parts.labels)) for over in combinations(parts.labels, count + 1))
+    sums = (np.bincount(first_of_groups(parts.groups(*over))[1], parts.value) for over in keys)
+    return len(parts) > 1 and any((np.abs(each - 100) < 0.75).mean() > 0.9 for each in sums)
+
+
+def check_lost_thousands(cells: Cells, context: Context) -> None:
+    """A spreadsheet that takes the point for decimals makes 1.234 of 1,234, and leaves 987 as it is."""
+    is_broken = cells.value % 1 > 0
+    if not is_broken.any() or context.keys.decimal:
+        return
+    broken, whole = cells.value[is_broken], cells.value[~is_broken & (cells.value > 0)]
+    digits = [np.allclose(broken, broken.round(places), rtol=1e-12, atol=0) for places in (2, 3)]
+    if (
+        digits != [False, True]
+        or not 1 < broken.min() <= broken.max() < 1000
+        or len(whole) < len(broken) / 20
+    ):
+        return
+    if np.median(whole) > np.median(broken):
+        context.warn(
+            _(
+                "its small figures have decimals and its large ones do not, as {figure} in row {row} beside "
+                "{whole:.0f}. A spreadsheet may have taken marks of thousands for decimals: if so, read the "
+                "office's own file. If they are decimals, give {advice}.",
+                figure=broken[0],
+                row=cells.row[is_broken][0],
+                whole=whole.max(),
+                advice=context.advice(decimal="."),
             )
         )
 

@@ -11,7 +11,7 @@ from concilia.errors import InputError, Notes
 from concilia.messages import _
 from concilia.tables.advice import Advice
 from concilia.tables.labels.names import fold
-from concilia.tables.table import QUANTITIES, ReadingKeys, located
+from concilia.tables.table import ACROSS, QUANTITIES, ReadingKeys, located
 
 MOST_FAULTS = 10
 
@@ -51,6 +51,8 @@ class Context:
                 given = dict(getattr(self.keys, name))
                 if name == "columns" and not set(value).isdisjoint(QUANTITIES):
                     given = {ours: header for ours, header in given.items() if ours not in QUANTITIES}
+                if name == "columns":  # a column has one role
+                    given = {ours: h for ours, h in given.items() if h == ACROSS or h not in value.values()}
                 if name == "without":
                     value = {key: [*as_list(given.get(key, [])), *each] for key, each in value.items()}
                 if name == "rename":

@@ -6,15 +6,23 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from concilia.errors import InputError, Notes
 from concilia.messages import _, joined
+from concilia.tables.cells import Cells, Labels
 from concilia.tables.context import Context
 from concilia.tables.labels.captions import labels_in_captions, may_be_places
 from concilia.tables.labels.names import listed
 from concilia.tables.labels.periods import parse_period
-from concilia.tables.table import KEYS, Table, Tally, located
+from concilia.tables.ledger import Fate, Ledger
+from concilia.tables.places.hierarchy import remove_wider_regions
+from concilia.tables.places.identity import Place
+from concilia.tables.places.levels import wider_label
+from concilia.tables.sources.grid import Grid
+from concilia.tables.subtotals import start_audit
+from concilia.tables.table import KEYS, PARENT, Table, Tally, located
 
 
 def are_disjoint(tables: Sequence[Table]) -> bool:
@@ -91,13 +99,50 @@ def join_parts(tables: list[Table], captions: list[str], context: Context) -> Ta
                 )
             whole = join(_without_totals(labelled, found, context), context.name)
             whole.notes.extend(context.notes)
-            return whole
+            return _without_wider_regions(whole, labelled, context)
     raise context.error(
         _(
             "its parts {names} have rows with the same labels, and nothing in their names or titles tells "
             "them apart. Read each as a table of its own, with `fill` for the label that it lacks.",
             names=listed(captions),
         )
+    )
+
+
+def _without_wider_regions(whole: Table, parts: list[Table], context: Context) -> Table:
+    """One part may hold the nation, and the others its regions."""
+    frame, places = whole.frame, whole.places.get("region")
+    if places is None or len({frozenset(part.places["region"].index) for part in parts}) == 1:
+        return whole
+    labels = {}
+    for key in whole.keys:
+        codes, texts = pd.factorize(frame[key])
+        labels[wider_label("region", 1) if key == PARENT else key] = Labels.of(codes, list(map(str, texts)))
+    values, positions = frame["value"].to_numpy() / context.keys.scale, np.arange(len(frame))
+    cells = Cells(labels, values, None, frame["row"].to_numpy(), positions)
+    column = Grid(np.zeros((len(frame), 1), np.int32), [""], np.full(1, np.nan))
+    ledger, context = Ledger(column, ~np.isnan(values)[:, None], 0), replace(context, notes=whole.notes)
+    audit = start_audit(cells, whole.quantity, context.keys.scale != 1, ledger)
+    known = {label: Place(label, code) for label, code in zip(places.index, places["code"], strict=True)}
+    kept = remove_wider_regions(cells, "region", known, audit, context)
+    if kept is cells:
+        return whole
+    audit.tell({}, context)
+    ledger.settle(kept.source, Fate.READ)
+    counted = ledger.close([], context)
+    stayed = places.index.isin(kept.labels["region"].texts)
+    return replace(
+        whole,
+        frame=frame.iloc[kept.source].reset_index(drop=True),
+        places={**whole.places, "region": places[stayed]},
+        wider_places={
+            **whole.wider_places,
+            "region": {
+                header: each[each.index.isin(places.index[stayed])]
+                for header, each in whole.wider_places["region"].items()
+            },
+        },
+        tally=whole.tally + replace(counted, read=-counted.totals - counted.others),
     )
 
 

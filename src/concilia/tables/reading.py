@@ -55,7 +55,10 @@ def read(
         captions.append(caption)
     table = tables[0] if len(tables) == 1 else join_parts(tables, captions, context)
     if "sex" not in table.keys:
-        check_sex(table.title, replace(context, notes=table.notes))
+        check_sex(
+            " ".join([table.title, *(captions if len(tables) == 1 else ())]),
+            replace(context, notes=table.notes),
+        )
     return table
 
 
@@ -121,7 +124,9 @@ def _parts(source: object, context: Context) -> Iterator[tuple[Grid, str, str, C
             for sheet, grid in sheets.items():
                 marks = [sheet] * (len(sheets) > 1) + [cells] * (len(ranges) > 1)
                 part = replace(own, name=joined("", [own.name, f" ({', '.join(marks)})"])) if marks else own
-                caption = " ".join([path.stem] * (len(files) > 1) + [sheet] * (len(sheets) > 1))
+                caption = " ".join(
+                    [path.stem] * (len(files) > 1) + [sheet] * (len(sheets) > 1 or len(files) == 1)
+                )
                 yield grid, checksum, caption, part
 
 

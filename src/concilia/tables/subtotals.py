@@ -33,6 +33,7 @@ class Audit:
     lost: int = 0
     worst: list[tuple[float, str, float]] = field(default_factory=list)
     first_lost: tuple[float, str, str] | None = None
+    incomplete: str | None = None  # a key whose parts are only some of those in its totals
 
     def tolerance(self, totals: np.ndarray, parts: np.ndarray | int) -> np.ndarray:
         return self.rounded * self.unit * (parts + 1) / 2 + 1e-9 * np.abs(totals)
@@ -56,6 +57,10 @@ class Audit:
             wrong = np.flatnonzero((counts > 0) & (np.abs(printed - sums) > self.tolerance(printed, counts)))
             self.wrong += len(wrong)
             self.ledger.settle(cells.source[totals[wrong]], Fate.WARNED_OF)
+            if (sums < 0.9 * printed).sum() > len(totals) / 2 and (cells.labels[key].equals(TOTAL))[
+                totals
+            ].all():
+                self.incomplete = self.incomplete or key
             largest = wrong[np.argsort(-printed[wrong], kind="stable")[:_SHOWN]]
             self.worst += [(printed[at], cells.describe(totals[at]), sums[at]) for at in largest]
         self.ledger.settle(cells.source[totals], Fate.TOTAL)
@@ -90,7 +95,11 @@ class Audit:
                 wrong=self.wrong,
                 count=self.checked,
             )
-            context.warn(joined(" ", [cause, *worst]))
+            advice = [_totals_of(self.incomplete, headers, context)] if self.incomplete else []
+            remedy = (
+                _("If parts are missing, read the totals with {advice}.", advice=each) for each in advice
+            )
+            context.warn(joined(" ", [cause, *worst, *remedy]))
         if self.first_lost:
             value, row, key = self.first_lost
             context.warn(

@@ -11,14 +11,16 @@ from concilia.errors import InputError
 from concilia.messages import _
 from concilia.tables import agreement
 from concilia.tables.cells import Cells, first_of_groups
+from concilia.tables.codes import question_bare_ages, settle_codes
 from concilia.tables.context import Context
 from concilia.tables.labels.captions import check_unit, quantity_in
 from concilia.tables.labels.names import plain
 from concilia.tables.labels.numbers import find_figures
 from concilia.tables.layout.blocks import join_blocks
-from concilia.tables.layout.body import read_body
+from concilia.tables.layout.body import read_body, remarks
 from concilia.tables.layout.header import find_layout
 from concilia.tables.layout.melting import melt
+from concilia.tables.layout.stray_rows import lower_headings, without_numbering
 from concilia.tables.ledger import Fate, Ledger
 from concilia.tables.places.groups import question_kinds, remove_country_groups
 from concilia.tables.places.hierarchy import remove_wider_regions
@@ -28,7 +30,7 @@ from concilia.tables.roles.columns import Roles, find_roles
 from concilia.tables.roles.values import plan_values
 from concilia.tables.sources.grid import Grid
 from concilia.tables.subtotals import Audit, remove_age_subtotals, remove_totals, start_audit
-from concilia.tables.table import KEYS, PARENT, PLACES, UNKNOWN, Table
+from concilia.tables.table import ACROSS, KEYS, PARENT, PLACES, UNKNOWN, Table
 
 
 def holds_table(grid: Grid, context: Context) -> bool:
@@ -42,25 +44,33 @@ def holds_table(grid: Grid, context: Context) -> bool:
 
 def understand(grid: Grid, context: Context) -> Table:
     figures = find_figures(grid)
+    grid = without_numbering(grid, figures, context)
     grid, figures, layout = join_blocks(grid, figures, find_layout(grid, figures, context), context)
+    grid = lower_headings(grid, figures, layout)
     ledger = Ledger(grid, figures.is_number(grid.codes), layout.start)
     roles = find_roles(grid, figures, layout, context)
     context = replace(context, has_no_places=not roles.places)
     plan = plan_values(roles, grid, layout, ledger, context)
-    melted = melt(
-        grid, figures, plan, read_body(grid, figures, layout, plan, ledger, context), ledger, context
-    )
+    body = read_body(grid, figures, layout, plan, ledger, context)
+    melted = melt(grid, figures, plan, body, ledger, context)
     headers = {name: column.header for name, column in plan.roles.labels.items()}
 
-    cells = agreement.settle_nines(melted.cells, context)
-    agreement.check_labels(cells, headers.get("year", ""), context)
+    cells = settle_codes(melted, headers, ledger, context)
+    agreement.check_places(cells, context)
+    cells = agreement.settle_classes(cells, headers.get("region", ""), context)
     if "age" in cells.labels:
-        agreement.check_age_codes(cells, headers.get("age", ""), context)
+        agreement.check_age_unit(headers.get("age", ""), context)
+        around = [layout.title, *(each.header for each in (*plan.roles.columns, *plan.values))]
+        question_bare_ages(melted.spellings["age"].written, headers.get("age", ACROSS), around, context)
     caption = plain(" ".join([layout.title, plan.measure, *melted.constants]))
+    cells = agreement.settle_cohorts(cells, headers.get("year", ""), caption, context)
     quantity = plan.quantity or (quantity_in(caption) if (cells.value % 1 > 0).any() else None)
+    in_thousands = check_unit(caption, remarks(grid, layout, plan, body), quantity, context)
+    in_thousands |= context.keys.scale != 1
     if quantity in (None, "count"):
         agreement.check_percentages(cells, plan.measure, caption, context)
-    in_thousands = check_unit(caption, context) or context.keys.scale != 1
+        if not in_thousands:
+            agreement.check_lost_thousands(cells, context)
     audit = start_audit(cells, quantity, in_thousands, ledger)
     if len(
         melted.abroad

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from concilia.messages import _
 from concilia.tables.context import Context
 from concilia.tables.labels.names import plain
-from concilia.tables.labels.periods import YEAR_IN_TEXT
+from concilia.tables.labels.periods import YEAR_IN_TEXT, is_calendar_year
 from concilia.tables.labels.vocabulary import (
     SEXES,
     any_of,
@@ -24,10 +24,11 @@ from concilia.tables.labels.vocabulary import (
 from concilia.tables.table import Quantity
 
 _PER = any_of("per")
+_TIMES = r"(?:\b(?:in|en|em|x) ?|[(×] ?)"
 _UNITS = (
     (rf"\b{_PER} (?:100[ ,.]?000|{any_of('hundred_thousand')})\b", 0.00001),
     (rf"\b{_PER} (?:1[ ,.]?000|{any_of('thousand')})\b(?![ ,.]\d)|‰", 0.001),
-    (rf"\b{any_of('thousands')}\b|['(]000s?\b", 1000),
+    (rf"\b{any_of('thousands')}\b|(?:['(]|^)000s?\b|{_TIMES}1[ ,.]?000\b(?![ ,.]?\d)", 1000),
     (rf"\b{any_of('millions')}\b", 1000000),
 )
 _NUMBERING = re.compile(rf"^{any_of('numbering')} ?[\d.]+[a-z]?\b\W*", re.IGNORECASE)
@@ -39,19 +40,26 @@ def quantity_in(caption: str) -> Quantity | None:
     return "probability" if "probability" in roles else "rate" if "rate" in roles else None
 
 
-def check_unit(caption: str, context: Context) -> bool:
-    """Whether the caption names a unit other than one; warn if ``scale`` does not."""
-    for pattern, scale in _UNITS if caption else ():
-        if found := re.search(pattern, caption):
-            if context.keys.scale == 1:
-                context.warn(
-                    _(
-                        'it says "{unit}", and its figures were not scaled. If so, give {advice}.',
-                        unit=found[0],
-                        advice=context.advice(scale=scale),
+def check_unit(caption: str, remarks: Sequence[str], quantity: str | None, context: Context) -> bool:
+    """Whether the caption, or a header or note, names a unit other than one; warn if ``scale`` does not.
+
+    Notes speak of other things too, so theirs counts only if it suits the quantity.
+    """
+    suited = [
+        (pattern, scale) for pattern, scale in _UNITS if (scale < 1) == (quantity in ("rate", "probability"))
+    ]
+    for text, units in ((caption, _UNITS), *((plain(each), suited) for each in remarks)):
+        for pattern, scale in units:
+            if found := re.search(pattern, text):
+                if context.keys.scale == 1:
+                    context.warn(
+                        _(
+                            'it says "{unit}", and its figures were not scaled. If so, give {advice}.',
+                            unit=found[0],
+                            advice=context.advice(scale=scale),
+                        )
                     )
-                )
-            return True
+                return True
     return False
 
 
@@ -89,6 +97,7 @@ def labels_in_captions(
     if "year" in free and all(len(each) == 1 for each in years):
         found["year"] = [min(each) for each in years]
         texts = [text.replace(year, " ") for text, year in zip(texts, found["year"], strict=True)]
+    texts = _with_sexes_spelled(texts) if "sex" in free else texts
     named = list(map(_sexes_in, texts))
     sexes = [
         min(each) if len(each) == 1 else "unknown" if says("unknown", text) else "total"
@@ -98,6 +107,17 @@ def labels_in_captions(
         found["sex"] = sexes
         texts = list(map(_without_sex, texts))
     return found, *_names(texts)
+
+
+def _with_sexes_spelled(texts: list[str]) -> list[str]:
+    """Names that differ by M and F, or by H and M."""
+    letters = [{word for word in plain(text).split() if len(word) == 1} for text in texts]
+    own = [each - set.intersection(*letters) for each in letters]
+    for spelled in ({"m": "male", "f": "female"}, {"h": "male", "m": "female"}):
+        if set().union(*own) - {"t"} == set(spelled):
+            spelled["t"] = "total"
+            return [" ".join(spelled.get(word.lower(), word) for word in text.split()) for text in texts]
+    return texts
 
 
 def _without_sex(text: str) -> str:
@@ -120,7 +140,8 @@ def _names(texts: list[str]) -> tuple[str, list[str]]:
         return "", []
     start = _shared(tokens)
     end = _shared([each[start:][::-1] for each in tokens])
-    names = iter(" ".join(each[start : len(each) - end]).strip(_MARKS) for each in tokens)
+    names = (" ".join(each[start : len(each) - end]).strip(_MARKS) for each in tokens)
+    names = (name + ")" * (name.count("(") - name.count(")")) for name in names)
     lead = [token.strip(_MARKS) for token in tokens[0][:start]]
     lead = [token for token in lead if roles_in(token)][-1:]
     return "".join(lead), ["Total" if is_whole else next(names) for is_whole in whole]
@@ -140,6 +161,7 @@ def may_be_places(names: Collection[str]) -> bool:
     """Not if a name is empty, or speaks of a measure or a class, as "Deaths" and "Urban" do."""
     return all(
         name
+        and not is_calendar_year(name)
         and roles_in(name) <= {"region"}
         and not (is_urban_or_rural(name) or "%" in name or says("continued", name) or says("category", name))
         for name in names

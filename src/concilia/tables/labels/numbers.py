@@ -131,7 +131,7 @@ def decimal_mark(
     raise context.error(
         _(
             '"{text}" may have decimals or thousands, and no other figure tells which. '
-            "Give {decimals} if they are decimals, or {thousands} if they are thousands.",
+            "Give {thousands} if they are thousands, or {decimals} if they are decimals.",
             text=texts[0],
             decimals=context.advice(decimal=mark),
             thousands=context.advice(decimal=other),

@@ -19,6 +19,7 @@ from concilia.tables.labels.vocabulary import (
     OPEN,
     TOTAL,
     any_of,
+    header_role,
     is_abroad,
     is_nation,
     is_open_class,
@@ -34,6 +35,8 @@ from concilia.tables.table import PLACES, UNKNOWN
 
 _CODE_AND_NAME = re.compile(r"(\d+)(?: ?[-.:] ?| )+([^\W\d].*)")
 _CALL = re.compile(r"^\.{2,}\s*|(?<=[\w+])(?:\s\w/|\s?\*{1,3}|\s?[¹²³⁴⁵⁶⁷⁸⁹]+/?|(?:\s?\(\d\))+)$")
+_LEGEND = re.compile(r"(\d) ?[-=:.]? ?([^\W\d]+(?: [^\W\d]+)*)")  # "Sex (1 = female, 2 = male)"
+_CODED = re.compile(r"[A-Z\d_]+: \S")  # as SDMX writes "A04: 0-4"
 _DATED = re.compile(rf"{any_of('date_link')} ", re.IGNORECASE)  # "9 de Julio" has no code
 
 
@@ -46,6 +49,8 @@ def code_and_name(text: str) -> tuple[str, str]:
 
 
 def read_labels(name: str, written: Labels, header: str, context: Context) -> Labels:
+    if name in ("sex", "age") and all(map(_CODED.match, written.texts)):
+        written = written.renamed(lambda text: text.partition(": ")[2])
     texts = [text for text in written.texts if text not in ("", TOTAL)]
     if name in PLACES:
         found = _places(texts, _named_like_totals(written), context)
@@ -88,14 +93,11 @@ def span_of(kept: list[str], written: list[str], context: Context) -> int | None
     if len(examples) > 1:
         usual = max(examples, key=[lengths[periods[text]] for text in kept if text in periods].count)
         odd = [text for text in kept if text in periods and lengths[periods[text]] != usual]
-        raise context.error(
-            _(
-                "its periods differ in length: {periods}. Keep those of one length, with `where` or with "
-                "{advice}.",
-                periods=listed(list(examples.values())),
-                advice=context.advice(without={"year": odd}),
-            )
-        )
+        raise _mixed_periods(list(examples.values()), odd, context)
+    ranges = [text for text in kept if text in periods and periods[text][0] < periods[text][1]]
+    single = {first for first, last in (periods[text] for text in kept if text in periods) if first == last}
+    if changes := [text for text in ranges if periods[text][0] in single]:
+        raise _mixed_periods([str(periods[changes[0]][0]), changes[0]], ranges, context)
     for length, text in examples.items():
         if periods[text][0] < periods[text][1]:
             context.assume(
@@ -110,6 +112,17 @@ def span_of(kept: list[str], written: list[str], context: Context) -> int | None
     return None
 
 
+def _mixed_periods(examples: list[str], odd: list[str], context: Context) -> Exception:
+    return context.error(
+        _(
+            "its periods differ in length: {periods}. Keep those of one length, with `where` or with "
+            "{advice}.",
+            periods=listed(examples),
+            advice=context.advice(without={"year": odd}),
+        )
+    )
+
+
 def _sexes(texts: list[str], header: str, context: Context) -> dict[str, str]:
     found = {
         text: sex
@@ -118,10 +131,21 @@ def _sexes(texts: list[str], header: str, context: Context) -> dict[str, str]:
     }
     letters = {fold(text) for text in texts}
     # M is "mujeres" beside H or V, and "male" or "masculino" beside F.
-    if letters & {"h", "v"} and "f" not in letters:
+    # In Dutch it is "man" beside V, so V counts only under a header that is known.
+    if ("h" in letters or ("v" in letters and (not header or header_role(header)))) and "f" not in letters:
         found |= dict.fromkeys("Mm", "female")
     elif letters & {"f", "w"} or (fold(header) in ("sex", "gender") and not letters & {"h", "v"}):
         found |= dict.fromkeys("Mm", "male")
+    legend = {
+        code: meaning
+        for code, word in _LEGEND.findall(header)
+        if (meaning := sex_of(word) or total_or_unknown(word))
+    }
+    if legend:
+        return found | legend
+    if letters == {"1", "2", "3"}:  # the figures have to show that 3 is both
+        context.assume(_("sex 1 is male and 2 is female."))
+        return {"1": "male", "2": "female", "3": NINES}
     if {"1", "2"} <= letters <= {"0", "1", "2", "9", ""} | set(map(fold, found)):
         context.assume(_("sex 1 is male and 2 is female, as in ISO 5218; 9 is unknown, and 0 both."))
         found |= {"0": TOTAL, "1": "male", "2": "female", "9": UNKNOWN}
@@ -139,11 +163,14 @@ def _ages(texts: list[str], context: Context) -> dict[str, str]:
         shown = ", ".join(f'"{text}" = {age_label(*age)}' for text, age in list(dates.items())[:4])
         context.assume(_("ages that a spreadsheet had turned into dates were restored: {ages}.", ages=shown))
     ages |= dates
+    for text, (first, _last) in ages.items():  # a lone dash opens the last age upwards, the first downwards
+        if text.endswith("-") and len(ages) > 1 and first == min(age[0] for age in ages.values()):
+            ages[text] = 0, first
     lasts = {last for _, last in ages.values()}
     for text, (first, last) in ages.items():  # after 80-84, "over 85" is meant to take in 85
         if last is None and str(first) not in text and first - 2 in lasts and first - 1 not in lasts:
             ages[text] = first - 1, None
-    ages = _from_lower_bounds(ages, context)
+    ages = _from_lower_bounds(_without_upper_bounds(ages, context), context)
     found = {text: age_label(*age) for text, age in ages.items()}
     for text in texts:
         if text not in found:
@@ -156,6 +183,23 @@ def _ages(texts: list[str], context: Context) -> dict[str, str]:
 def _total_ages(text: str) -> str:
     """The ages of "Total 0-14"."""
     return text.partition(" ")[2] if total_of(text) else ""
+
+
+def _without_upper_bounds(ages: dict[str, Age], context: Context) -> dict[str, Age]:
+    """In 0-5, 5-10, 10-15, each group ends before the age at which the next starts."""
+    groups = sorted(set(ages.values()), key=lambda age: age[0])
+    if len(groups) < 3 or any(first == last or last != after[0] for (first, last), after in pairwise(groups)):
+        return ages
+    found = {text: (first, last and last - 1) for text, (first, last) in ages.items()}
+    text = next(iter(found))
+    context.assume(
+        _(
+            'each age group ends where the next starts: "{text}" is {age}.',
+            text=text,
+            age=age_label(*found[text]),
+        )
+    )
+    return found
 
 
 def _from_lower_bounds(ages: dict[str, Age], context: Context) -> dict[str, Age]:

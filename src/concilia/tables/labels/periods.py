@@ -26,11 +26,11 @@ _PERIOD = re.compile(
     rf"(\d{{4}}|\d\d){_MARK}"
 )
 _YEAR_ENDING = re.compile(rf"\b{_ENDING}\d{{4}}")
-_DAY, _MONTH = r"\d\d?(?:st|nd|rd|th|o)?", r"(?:\d\d?|[a-z]{3,10}\.?)"
+_DAY, _MONTH = r"\d\d?(?:st|nd|rd|th|o)?", r"(?:\d\d?|[a-z]{3,10}\.?|[ivx]{1,2})"
 _BETWEEN = rf"(?:[-/.]|[,.]? | {any_of('date_link')} )"
 _DATE = re.compile(
     rf"(?:(\d{{4}})[-/.]\d\d?[-/.]\d\d?|(?:{_DAY}{_BETWEEN}{_MONTH}|{_MONTH}{_BETWEEN}{_DAY}){_BETWEEN}(\d{{4}}))"
-    r"(?:[ t]\d\d?:\d\d.*)?"
+    rf"(?:[ t]\d\d?:\d\d.*|{_MARK})"
 )
 
 

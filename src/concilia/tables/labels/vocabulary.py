@@ -63,6 +63,7 @@ _TOTAL_WORD = any_of("total_word")
 _TOTAL = re.compile(rf"{any_of('total_word', 'total')}|(?:{_TOTAL_WORD} )?{any_of('everyone')}")
 _CALLED_TOTAL = re.compile(rf"{_TOTAL_WORD} (.+)|(.+) {_TOTAL_WORD}")
 _NATION = re.compile(rf"(?:{_TOTAL_WORD} )?{any_of('nation')}")
+_LANGUAGE_BREAK = re.compile(r" [-/] ")  # "Male - Masculin"
 _NOTE = re.compile(rf"\W*{any_of('note')}(?: ?\d{{0,2}} ?[:.]|$)")
 _UNKNOWN = re.compile(rf"(?:(\w+) )??{any_of('unknown')}(?: (\w+))?")
 
@@ -163,13 +164,19 @@ def is_statistic(text: str) -> bool:
 @lru_cache(maxsize=16384)
 def _phrase(text: str) -> str:
     return (
-        text if text.isdecimal() else " ".join(words(re.sub(r"^\d+\s+|\s\w/$|[¹²³]$|\s?\(\d\)$", "", text)))
+        text
+        if text.isdecimal()
+        else " ".join(words(re.sub(r"^\d+(?:\s+|[-.](?=[^\W\d]))|\s\w/$|[¹²³]$|\s?\(\d\)$", "", text)))
     )
 
 
 @lru_cache(maxsize=16384)
 def is_total(text: str) -> bool:
-    return text == TOTAL or _TOTAL.fullmatch(_phrase(text)) is not None
+    return (
+        text == TOTAL
+        or _TOTAL.fullmatch(_phrase(text)) is not None
+        or all(_TOTAL.fullmatch(_phrase(part)) for part in _LANGUAGE_BREAK.split(text))
+    )
 
 
 @lru_cache(maxsize=16384)
@@ -213,9 +220,11 @@ def total_or_unknown(text: str) -> str | None:
     return UNKNOWN if is_unknown(text) or is_phrase("unknown_letters", text) else None
 
 
+@lru_cache(maxsize=16384)
 def sex_of(text: str) -> str | None:
     """The sex that a word names. M depends on its company, and is not among these."""
-    return SEXES.get(_phrase(text))
+    one, *others = (SEXES.get(_phrase(part)) for part in _LANGUAGE_BREAK.split(text))
+    return one if all(other == one for other in others) else SEXES.get(_phrase(text))
 
 
 def label_in_heading(text: str) -> str | None:

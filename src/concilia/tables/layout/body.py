@@ -12,11 +12,14 @@ from concilia.tables.cells import Labels
 from concilia.tables.context import Context
 from concilia.tables.labels.names import listed
 from concilia.tables.labels.numbers import Figures
+from concilia.tables.labels.periods import is_calendar_year
 from concilia.tables.labels.vocabulary import (
     VALUE_ROLES,
     header_role,
+    is_phrase,
     roles_in,
 )
+from concilia.tables.layout.adding import merges
 from concilia.tables.layout.blocks import second_table
 from concilia.tables.layout.data_rows import data_rows, is_labelled
 from concilia.tables.layout.header import Layout
@@ -30,6 +33,8 @@ from concilia.tables.roles.values import Plan
 from concilia.tables.sources.grid import Grid
 from concilia.tables.table import KEYS, Column
 
+_MOST_REMARKS = 500
+
 
 @dataclass(frozen=True)
 class Body:
@@ -39,6 +44,7 @@ class Body:
     labels: dict[str, Labels]
     others: dict[Column, Labels]
     worked_out: np.ndarray  # the rows of medians and percentages, which were left out
+    merged: dict[str, Labels]  # as they were before `rename` gave several of them one name
 
 
 def read_body(
@@ -56,7 +62,13 @@ def read_body(
     ledger.settle_columns([each for each in columns if _holds_labels(each, plan)], Fate.NO_FIGURE)
     found = {column: Labels.of(grid.codes[rows, column.index], grid.texts) for column in columns}
     _check_one_table(found, names, grid, rows, layout, context)
-    found = _renamed(_with_names_among_codes(found, plan), names, plan, context)
+    if names and "year" in plan.across:
+        _check_no_more_years(
+            grid, rows[found[min(names, key=lambda each: each.index)].equals("")], layout, values, context
+        )
+    found = _with_names_among_codes(found, plan)
+    merged = {names[column]: found[column] for column in names if merges(names[column], context)}
+    found, all_rows = _renamed(found, names, plan, context), rows
     has_value = grid.block(rows, values).max(axis=1) > 0
     worked_out = rows[:0]
     if names:
@@ -86,7 +98,19 @@ def read_body(
         keep |= is_labelled(labels, len(rows))
         labels = {name: each.take(keep) for name, each in labels.items()}
     others = {column: each.take(keep) for column, each in found.items() if column not in names}
-    return Body(rows[keep], labels, others, worked_out)
+    merged = {name: each.take(np.isin(all_rows, rows[keep])) for name, each in merged.items()}
+    return Body(rows[keep], labels, others, worked_out, merged)
+
+
+def remarks(grid: Grid, layout: Layout, plan: Plan, body: Body) -> list[str]:
+    """What may name a unit beside the title: the headers in use, and the texts of rows that are not data."""
+    spare = np.arange(len(grid.codes)) >= layout.start
+    spare[body.rows] = spare[body.worked_out] = False
+    codes = np.unique(grid.codes[spare])[:_MOST_REMARKS].tolist()
+    used = [*plan.roles.labels.values(), *plan.values]
+    beside = [f"{column.header} {each.texts[0]}" for column, each in body.others.items() if column.numeric]
+    headers = dict.fromkeys(cell for column in used for cell in column.cells)
+    return [*headers, *beside, *(grid.texts[code] for code in codes if not grid.texts[code].isdecimal())]
 
 
 def _holds_labels(column: Column, plan: Plan) -> bool:
@@ -152,6 +176,8 @@ def _with_centred_heads(
         here = np.zeros(len(rows), bool)
         here[alone[heads.equals(text)]] = True
         opens, kind = alone[0] == 0 and len(values) > 1, kind_of_label(text)
+        if is_phrase("persons", text) and "sex" in map(kind_of_label, heads.texts):
+            kind = "total"
         if figures.is_figure(codes[heads.equals(text)]).any() and not (opens and kind == "year"):
             continue
         is_name = len(heads.texts) > 1 and not roles_in(text) - {"region"}
@@ -209,3 +235,15 @@ def _check_one_table(
                 - layout.header[0]
             )
             raise second_table(grid, [layout.header[0], *(rows[again] - above).tolist()], context)
+
+
+def _check_no_more_years(
+    grid: Grid, unlabelled: np.ndarray, layout: Layout, values: list[int], context: Context
+) -> None:
+    """A row of years with no label heads the table's next part."""
+    block = grid.block(unlabelled, values)
+    is_year = Labels.of(block.ravel(), grid.texts).test(is_calendar_year).reshape(block.shape)
+    has_label = grid.codes[unlabelled, grid.added : min(values)].any(axis=1)
+    heads = unlabelled[~has_label & (is_year.sum(axis=1) > 1) & (is_year | (block == 0)).all(axis=1)]
+    if len(heads):
+        raise second_table(grid, [layout.header[0], *heads.tolist()], context)

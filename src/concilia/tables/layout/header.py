@@ -19,7 +19,7 @@ from concilia.tables.sources.grid import Grid
 from concilia.tables.table import KEYS
 
 _SEARCHED_ROWS = 120
-_MOST_HEADER_ROWS = 4
+_MOST_HEADER_ROWS = 6
 
 
 @dataclass(frozen=True)
@@ -135,6 +135,11 @@ def _first_figures(rows: list[_Row], given: set[str]) -> int:
     # A place may be called as a header is in some language; but then its figures follow a header of years.
     under = next((at for at in numeric if at and _is_under_years(rows[at], rows[at - 1], given)), None)
     names = [_count_names(row, given) for row in rows[: under or numeric[-1]]]
+    for at in numeric:  # long files may name each label's kind in every row
+        if at < len(names) and any(
+            _repeats(rows[at], rows[other]) for other in (at - 1, at + 1) if other in numeric
+        ):
+            names[at] = 0
     anchor = int(np.argmax(names)) if names else 0
     for at in numeric:
         above = rows[max(at - _MOST_HEADER_ROWS, 0) : at]
@@ -144,6 +149,13 @@ def _first_figures(rows: list[_Row], given: set[str]) -> int:
         if at > anchor and (headed or _names_any(rows[at - 1], given)) and not _is_axis(rows[at], above):
             return at
     return len(rows)
+
+
+def _repeats(row: _Row, other: _Row) -> bool:
+    """Whether two rows have numbers in the same columns, and the same words of a header."""
+    named = [column for column in row.words if is_header_name(row.cells[column])]
+    same = all(row.cells[column] == other.cells[column] for column in named)
+    return same and row.numbers == other.numbers and row.numbers[-1] > max(named, default=0) > 0
 
 
 def _is_under_years(row: _Row, above: _Row, given: set[str]) -> bool:
@@ -159,6 +171,8 @@ def _is_under_years(row: _Row, above: _Row, given: set[str]) -> bool:
 def _count_names(row: _Row, given: set[str]) -> int:
     """How many cells are headers and nothing more. A title cut at its commas starts with a phrase."""
     cells = [row.cells[column] for column in row.words]
+    if len(cells) == 2 and cells[0].endswith(":"):  # a caption, as "Sex:" before "Male"
+        return 0
     names = [cell for cell in cells if is_header_name(cell) or fold(cell) in given]
     if not any(header_role(cell) in KEYS or fold(cell) in given for cell in names):
         return 0
@@ -191,9 +205,10 @@ def _is_axis(row: _Row, above: list[_Row]) -> bool:
     if not _rises(texts) and not all(map(is_calendar_year, texts)):
         return False
     over = [header_role(above[-1].cells[column]) for column in row.numbers]
-    if all(over) and len(set(over)) == len(over):
-        return False
     unlabelled = any(above[-1].cells[: row.numbers[0]]) and not any(row.cells[: row.numbers[0]])
+    lone_year = unlabelled and len(texts) == 1 and not row.words and is_calendar_year(texts[0])
+    if all(over) and len(set(over)) == len(over) and not (lone_year and over[0] in KEYS):
+        return False
     return unlabelled or not _told_apart(above, row.numbers)
 
 

@@ -15,6 +15,7 @@ from concilia.tables.labels.numbers import Figures, decimal_mark, tell_marks
 from concilia.tables.labels.parsing import number_open_class, read_labels, span_of
 from concilia.tables.labels.periods import names_year_ending
 from concilia.tables.labels.vocabulary import OPEN, TOTAL, is_abroad
+from concilia.tables.layout.adding import add_classes, classes_to_add, merged_labels
 from concilia.tables.layout.body import Body
 from concilia.tables.layout.selection import Labelled, check_unplaced, select
 from concilia.tables.layout.unreadable import unreadable_figures, unreadable_labels
@@ -81,14 +82,31 @@ def melt(grid: Grid, figures: Figures, plan: Plan, body: Body, ledger: Ledger, c
     ledger.settle(sources[:, 1:].ravel(), Fate.READ)
     of_places = {each for level in plan.roles.levels.values() for each in level.columns}
     others = {column: each for column, each in labelled.others.items() if column not in of_places}
-    if others := others | _numeric_labels(grid, figures, plan, rows):
+    others |= _numeric_labels(grid, figures, plan, rows)
+    if others or body.merged:
         parts = ~cells.is_total()
         placed = [
             *map(written.__getitem__, labels),
             *(labelled.others[each] for each in of_places & set(labelled.others)),
         ]
-        others_of_parts = {column: each.take(parts) for column, each in others.items()}
-        check_unplaced([each.take(parts) for each in placed], others_of_parts, rows[parts], context)
+        are_counts = cells.sd is None and (
+            plan.quantity == "count" or (plan.quantity is None and not (cells.value % 1 > 0).any())
+        )
+        classes = classes_to_add(others, context) if are_counts else {}
+        for name in body.merged.keys() & labels.keys() if are_counts else ():
+            before = body.merged[name].take(np.searchsorted(grid.row_number(body.rows), rows))
+            classes[labelled.headers[name]] = merged_labels(before, written[name])
+        check_unplaced(
+            [each.take(parts) for each in (*placed, *classes.values())],
+            {column: each.take(parts) for column, each in others.items() if column not in classes},
+            rows[parts],
+            are_counts,
+            context,
+        )
+        if classes:
+            cells, kept = add_classes(cells, placed, classes, ledger, context)
+            labelled = labelled.take(kept)
+            written = labelled.written
     span = span_of(written["year"].texts, all_years, context) if "year" in labels else None
     dated = [
         *all_years,

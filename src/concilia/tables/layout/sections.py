@@ -16,6 +16,7 @@ from concilia.tables.labels.vocabulary import (
     is_header_name,
     is_nation,
     is_open_class,
+    is_phrase,
     is_total,
     is_unknown,
     label_in_heading,
@@ -107,6 +108,10 @@ def unstack(
         headed = not has_value[0] or is_nation(opening) or (name != "sex" and sex_of(opening))
         if name not in KEYS or len(column.texts) < 3 or not (repeats or headed):
             continue
+        if any(len(text) > 1 and is_phrase("persons", text) for text in column.texts) and "sex" in map(
+            kind_of_label, column.texts
+        ):
+            column = column.renamed(lambda text: "Total" if is_phrase("persons", text) else text)
         kinds = Labels.of(column.codes, [_stacked_kind(text, name) for text in column.texts])
         order = _nesting(kinds, name, taken, has_value)
         if order and (split := _split(column, kinds, order, has_value)):
@@ -133,7 +138,9 @@ def _nesting(kinds: Labels, name: str, taken: Collection[str], has_value: np.nda
     keys = sorted((kind for kind in counts if kind in KEYS), key=counts.__getitem__)
     if len(keys) < 2 or any(key in taken and key != name for key in keys) or kinds.at(0) == keys[-1]:
         return []
-    return keys if counts[keys[-1]] >= 2 * counts[keys[-2]] else []
+    if counts[keys[-1]] < 2 * counts[keys[-2]]:
+        return []
+    return sorted(keys, key=lambda key: key != kinds.at(0))
 
 
 def _split(

@@ -14,10 +14,23 @@ from concilia.tables.labels.ages import age_label, parse_age
 from concilia.tables.labels.captions import may_be_places
 from concilia.tables.labels.names import fold, listed, nearest
 from concilia.tables.labels.parsing import code_and_name
-from concilia.tables.labels.vocabulary import TOTAL, header_role, is_code_header, is_total, sex_of
+from concilia.tables.labels.vocabulary import (
+    TOTAL,
+    header_role,
+    is_code_header,
+    is_header_name,
+    is_percentage,
+    is_total,
+    is_urban_or_rural,
+    sex_of,
+    total_of,
+)
 from concilia.tables.roles.columns import find_column
+from concilia.tables.roles.place_columns import which_are_origins
 from concilia.tables.sources.grid import text_of
 from concilia.tables.table import PARENT, PLACES, Column
+
+_MOST_CLASSES = 30
 
 
 @dataclass(frozen=True)
@@ -135,7 +148,11 @@ def _spellings(value: str, name: str | None) -> set[str]:
 
 
 def check_unplaced(
-    placed: list[Labels], others: Mapping[Column, Labels], rows: np.ndarray, context: Context
+    placed: list[Labels],
+    others: Mapping[Column, Labels],
+    rows: np.ndarray,
+    are_counts: bool,
+    context: Context,
 ) -> None:
     """Refuse where only a column that has no place tells rows apart; otherwise say that it was left out."""
     varied = {column: labels for column, labels in others.items() if len(labels.texts) > 1}
@@ -156,7 +173,18 @@ def check_unplaced(
                 header=column.header,
                 labels=listed(labels.texts),
             )
-            raise context.error(joined(" ", [cause, _remedy(column, labels.texts, context)]))
+            _check_not_sides(column, varied, context)
+            raise context.error(joined(" ", [cause, *_remedies(column, labels.texts, are_counts, context)]))
+    for column, labels in varied.items():
+        if not column.numeric and len(labels.texts) <= _MOST_CLASSES and all(map(_is_count, labels.texts)):
+            context.warn(
+                _(
+                    'the rows are of several things, as "{header}" says: {labels}. To read one, give {advice}.',
+                    header=column.header,
+                    labels=listed(labels.texts),
+                    advice=context.advice(where={column.header: labels.texts[0]}),
+                )
+            )
     named = [each for each in varied if not each.numeric and any(each.cells)]
     if dropped := [each.header for each in named if header_role(each.header) != "remark"]:
         context.assume(
@@ -167,16 +195,33 @@ def check_unplaced(
         )
 
 
-def _remedy(column: Column, texts: list[str], context: Context) -> str:
+def _is_count(text: str) -> bool:
+    return header_role(text) == "count" and is_header_name(text)
+
+
+def _check_not_sides(column: Column, others: Mapping[Column, Labels], context: Context) -> None:
+    own = set(others[column].texts)
+    for other, labels in others.items() if context.has_no_places and not column.numeric else ():
+        if other != column and len(own.intersection(labels.texts)) > max(2, 0.6 * len(own)):
+            raise which_are_origins(*sorted((column, other), key=lambda each: each.index), context)
+
+
+def _remedies(column: Column, texts: list[str], are_counts: bool, context: Context) -> list[str]:
+    """The likeliest first."""
     total = next((text for text in texts if is_total(text)), None)
+    total = total or next((text for text in texts if total_of(text) and not is_percentage(text)), None)
     where = context.advice(where={column.header: total or texts[0]})
     if total:
-        keep = _("To read their total, give {advice}.", advice=where)
+        remedies = [_("To read their total, give {advice}.", advice=where)]
     else:
-        keep = _("To read one of them and leave out all the others, give {advice}.", advice=where)
+        remedies = [_("To read one of them and leave out all the others, give {advice}.", advice=where)]
+    if are_counts and not total and len(texts) <= _MOST_CLASSES:
+        every = context.advice(where={column.header: texts})
+        add = _("If each counts other people, add them up with {advice}.", advice=every)
+        remedies.insert(0 if any(map(is_urban_or_rural, texts)) else 1, add)
     if not context.has_no_places or not may_be_places([text for text in texts if text]):
-        return joined(" ", [keep, _("If it is a year, region, sex or age, say so in `columns`.")])
+        return [*remedies, _("If it is a year, region, sex or age, say so in `columns`.")]
     regions = _(
         "If they are regions, give {advice}.", advice=context.advice(columns={"region": column.header})
     )
-    return joined(" ", [regions, keep] if len(texts) > 3 else [keep, regions])  # a few are more often classes
+    return [regions, *remedies] if len(texts) > 3 else [*remedies, regions]  # a few are more often classes

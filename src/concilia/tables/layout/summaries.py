@@ -1,4 +1,4 @@
-"""Rows that repeat or sum up others: medians, ratios, percentages and "of which"."""
+"""Rows that are no parts of a total: medians, ratios, percentages and "of which"."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ from concilia.tables.table import Column
 
 def is_summary(text: str) -> bool:
     """ "Median age", "%" and "of which" are; a place may have one such word among others."""
-    if says("of_which", text):
-        return True
+    if says("of_which", text) or (text.endswith(" :") and kind_of_label(text) in (None, "unknown")):
+        return True  # REDATAM writes so, under a table, those whom it does not count
     if text.isdecimal() or not (is_statistic(text) or "rate" in roles_in(text)):
         return False
     return "%" in text or sum(map(is_keyword, words(text))) >= min(2, len(words(text)))
@@ -55,7 +55,7 @@ def tell_summaries(
         if untold and (cells := ledger.name_rows(rows)):
             context.warn(
                 _(
-                    "the rows of {labels} ({cells}) repeat or sum up other figures, and were left out. "
+                    "the rows of {labels} ({cells}) are no parts of the table's total, and were left out. "
                     "If that is right, give {advice}.",
                     labels=listed(untold),
                     cells=cells,

@@ -29,7 +29,11 @@ def unreadable_labels(
             for text, row in zip(
                 texts.texts, rows[bad][first_of_groups(texts.codes)[0]].tolist(), strict=True
             ):
-                if not text:
+                if not text and bad.mean() > 1 / 4 and len(np.unique(rows[bad])) > 2:
+                    fault = _(
+                        "{key} is empty, as in many rows. Write it in, or give it with `fill`.", key=name
+                    )
+                elif not text:
                     fault = _(
                         "{key} is empty. Give such rows a label with `fill`, or leave them out with "
                         "{advice}.",

@@ -179,7 +179,15 @@ def _nation(regions: Regions, order: list[int], codes: Mapping[int, str], doubte
         ):
             return {region: members}
         likely = regions.sums[region] >= 100 and (filled > 2 or region == order[0])
-        near = evidence or (filled > 2 and not regions.has_total and regions.is_near(region, members))
+        # A nation that opens the table may also count people of no region.
+        opens = (
+            region == order[0]
+            and filled > 3
+            and 1 <= regions.sums[region] / (regions.sums[members].sum() or np.inf) < 1.1
+        )
+        near = evidence or (
+            filled > 2 and not regions.has_total and (opens or regions.is_near(region, members))
+        )
         if evidence >= SUSPICION or (near and likely):
             doubted.append(region)
     return {}

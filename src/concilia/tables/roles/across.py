@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from concilia.tables.labels.ages import age_from_date, parse_age
 from concilia.tables.labels.names import plain
@@ -15,7 +16,9 @@ from concilia.tables.labels.vocabulary import (
     any_of,
     header_role,
     is_header_name,
+    is_keyword,
     is_open_class,
+    roles_in,
     sex_of,
     total_or_unknown,
 )
@@ -24,6 +27,7 @@ from concilia.tables.table import KEYS, PLACES, UNKNOWN, Column
 
 _TOTAL = re.compile(rf"\b{any_of('everyone', 'total_word')}\b")
 _CONTINUED = re.compile(rf"\s*(?:[-,]\s*|\(){any_of('continued')}\.?\)?$", re.IGNORECASE)
+_GLUED = re.compile(r"(?<=[A-Za-z])\d{2,4}(?=_|$)(?!_\d)")
 _SERIES = re.compile(r"\s*(?:;|\||!!)\s*")
 
 
@@ -59,11 +63,16 @@ def header_levels(columns: Sequence[Column]) -> list[list[str]]:
 def _parted(level: list[str]) -> list[list[str]]:
     """Headers of series, as "Residents ; Male ; North", are several levels in one."""
     parts = [_SERIES.split(cell.strip("; ")) for cell in level]
-    return [list(each) for each in zip(*parts, strict=True)] if len(set(map(len, parts))) == 1 else [level]
+    if min(map(len, parts)) == 1:
+        return [level]
+    return [list(each) for each in zip_longest(*parts, fillvalue="")]  # a total lacks the last parts
 
 
 def _centred(level: list[str], below: list[tuple[str, ...]]) -> list[str] | None:
     """Where the lower labels repeat in rounds, with one text anywhere over each, it heads its round."""
+    if lead := next((at for at, under in enumerate(below) if any(under)), 0):  # such as a lone "Total"
+        rest = _centred(level[lead:], below[lead:])
+        return rest and [*level[:lead], *rest]
     rounds: list[dict[tuple[str, ...], str]] = [{}]
     for cell, under in zip(level, below, strict=True):
         if under in rounds[-1]:
@@ -108,22 +117,35 @@ def read_headings(
 def _read_level(level: list[str], free: Collection[str]) -> dict[str, tuple[dict[str, str], str]]:
     distinct = [cell for cell in dict.fromkeys(level) if cell]
     letters = {word for cell in distinct for word in _spaced(cell).split() if word in ("m", "f", "h")}
+    if len(distinct) == 1 and distinct[0] == "000":  # '000, whose apostrophe the spreadsheet took
+        return {}
     has_ages = "age" in free and any(map(parse_age, distinct))
     if (
         len({year for cell in distinct for year in YEAR_IN_TEXT.findall(cell)}) == 1
     ):  # as "Residence in March 2015"
         free = [key for key in free if key != "year" or not any(map(_is_dated_place, distinct))]
-    found = {}
+    found, unglued = {}, _with_ages_unglued(distinct) if "age" in free else {}
     for cell in distinct:
         if has_ages and age_from_date(cell):
             found[cell] = {"age": cell}, ""
         else:
-            found[cell] = _read_cell(cell, free, letters if len(letters) > 1 else set())
+            found[cell] = _read_cell(unglued.get(cell, cell), free, letters if len(letters) > 1 else set())
     if len(level) == 1 and distinct:  # "Population 2010" or "0" alone is only the name of the value
         cell, (labels, rest) = found.popitem()
         is_name = "sex" not in labels and (rest or cell.isdecimal()) and not is_calendar_year(cell)
         return {cell: ({}, cell) if is_name else (labels, rest)}
     return found
+
+
+def _with_ages_unglued(cells: list[str]) -> dict[str, str]:
+    """Beside AGE1014 and AGE2529, AGE59 is ages 5 to 9 and AGE2024 is no year."""
+    runs = {run for cell in cells for run in _GLUED.findall(cell) if len(run) == 4}
+    if sum(int(run[2:]) - int(run[:2]) in (4, 9) and not is_calendar_year(run) for run in runs) < 2:
+        return {}
+    return {
+        cell: _GLUED.sub(lambda run: f" {run[0][: len(run[0]) // 2]}-{run[0][len(run[0]) // 2 :]} ", cell)
+        for cell in cells
+    }
 
 
 def _is_dated_place(cell: str) -> bool:
@@ -132,7 +154,7 @@ def _is_dated_place(cell: str) -> bool:
 
 def _spaced(cell: str) -> str:
     text = plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell[:200]))
-    return " ".join(re.sub(r"(?<=[a-z])(?=\d)|[_,:;()|]|\.(?!\d)|(?<!\d) - | - (?!\d)", " ", text).split())
+    return " ".join(re.sub(r"(?<=[a-z])(?=\d)|[_,:;()|']|\.(?!\d)|(?<!\d) - | - (?!\d)", " ", text).split())
 
 
 def _read_cell(cell: str, free: Collection[str], letters: set[str]) -> tuple[dict[str, str], str]:
@@ -149,8 +171,8 @@ def _read_cell(cell: str, free: Collection[str], letters: set[str]) -> tuple[dic
     if "year" in free and len(years := YEAR_IN_TEXT.findall(text)) == 1:
         labels["year"], text = re.sub(r"\D+", "-", years[0]), YEAR_IN_TEXT.sub(" ", text)
     sexes = [word for word in text.split() if (word in SEXES and len(word) > 1) or word in letters]
-    if "sex" in free and len(sexes) == 1:
-        labels["sex"], text = sexes[0], " ".join(word for word in text.split() if word != sexes[0])
+    if "sex" in free and len({SEXES.get(word) for word in sexes}) == 1:
+        labels["sex"], text = sexes[0], " ".join(word for word in text.split() if word not in sexes)
     text, totals = _TOTAL.subn(" ", text)
     if totals:
         labels[TOTAL] = cell
@@ -160,4 +182,7 @@ def _read_cell(cell: str, free: Collection[str], letters: set[str]) -> tuple[dic
         return {**labels, "age": text}, measure
     if labels and total_or_unknown(text) == UNKNOWN:
         return {**labels, UNKNOWN: cell}, measure
-    return (labels, " ".join(f"{measure} {text}".split())) if labels else ({}, cell)
+    rest = f"{measure} {text}".split()
+    while rest and is_keyword(rest[-1]) and not roles_in(rest[-1]):  # as "Number of" is left of its sex
+        rest.pop()
+    return (labels, " ".join(rest)) if labels else ({}, cell)

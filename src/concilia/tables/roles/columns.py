@@ -17,9 +17,11 @@ from concilia.tables.labels.vocabulary import (
     header_role,
     is_code_header,
     is_header_name,
+    is_phrase,
     is_total,
 )
 from concilia.tables.layout.header import Layout
+from concilia.tables.layout.sections import kind_of_label
 from concilia.tables.places.levels import Level, wider_label
 from concilia.tables.roles.across import has_facet
 from concilia.tables.roles.content import Contents, agreed_role, is_padded, kind_of_content
@@ -84,7 +86,8 @@ def find_roles(grid: Grid, figures: Figures, layout: Layout, context: Context) -
     _drop_repeats(candidates, named, contents, grid, layout, context)
     for name in (*context.extra_labels, "sd", "year", "sex", "age"):
         if name not in named and name in candidates:
-            named[name] = min(candidates[name], key=lambda column: _rank(column, name))
+            own = candidates[name]
+            named[name] = min(own, key=lambda column: _rank(column, name, contents)) if own[1:] else own[0]
     if "date" in candidates and "date" not in named:
         named.setdefault("year", candidates["date"][0])
     for column in candidates.get("unnamed", []):
@@ -149,6 +152,8 @@ def _role(column: Column, context: Context) -> str:
         return "figure" if column.numeric or fold(cells[0]) in VALUE_ROLES else "unnamed"
     if role is None and column.numeric:
         return "code" if is_code_header(cells[0]) else "figure"
+    if role == "remark" and column.numeric and is_phrase("unit", cells[0]) and cells[1:]:
+        return "figure"
     spanned = column.numeric and len(cells) > 1 and not is_header_name(cells[0])
     if spanned and header_role(cells[1]) in PLACES and column.index > column.added:
         return "figure"  # "State of Bahia" under "Destination"
@@ -198,5 +203,7 @@ def _drop_repeats(
                 del candidates[key]
 
 
-def _rank(column: Column, name: str) -> tuple[bool, bool, bool]:
-    return not column.answers_to(name), is_code_header(column.header), not is_header_name(column.header)
+def _rank(column: Column, name: str, contents: Contents) -> tuple[bool, ...]:
+    is_readable = name in map(kind_of_label, contents[column].texts[:20])
+    header = column.header
+    return not column.answers_to(name), not is_readable, is_code_header(header), not is_header_name(header)

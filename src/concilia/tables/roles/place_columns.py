@@ -95,22 +95,25 @@ def _part_sides(
             continue
         sides = [side_of(one.header), side_of(other.header)]
         if sides[0] == sides[1] or found["origin"] or found["destination"]:
-            options = [{"origin": a.header, "destination": b.header} for a, b in ((one, other), (other, one))]
-            raise context.error(
-                _(
-                    "{headers} cross the same regions, and nothing says which are the origins. "
-                    "Give {origins} or {destinations}.",
-                    headers=listed([one.header, other.header]),
-                    origins=context.advice(columns=options[0]),
-                    destinations=context.advice(columns=options[1]),
-                )
-            )
+            raise which_are_origins(one, other, context)
         pair = (one, other) if sides[0] == "origin" or sides[1] == "destination" else (other, one)
         for key, column in zip(("origin", "destination"), pair, strict=True):
             found[key], named[key] = [column], column
             own.remove(column)
             context.assume(_('by the header, "{header}" is `{key}`.', header=column.header, key=key))
         return
+
+
+def which_are_origins(one: Column, other: Column, context: Context) -> Exception:
+    return context.error(
+        _(
+            "{headers} cross the same regions, and nothing says which are the origins. "
+            "Give {origins} or {destinations}.",
+            headers=listed([one.header, other.header]),
+            origins=context.advice(columns={"origin": one.header, "destination": other.header}),
+            destinations=context.advice(columns={"origin": other.header, "destination": one.header}),
+        )
+    )
 
 
 def _lend_to_sides(found: dict[str, list[Column]], contents: Contents) -> None:

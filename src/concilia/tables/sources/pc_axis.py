@@ -14,9 +14,7 @@ from concilia.tables.sources.grid import Grid, check_size, grid_of_frame
 from concilia.tables.table import PLACES
 
 _KEYWORDS = ("STUB", "HEADING", "VALUES", "CODES", "CONTENTS", "UNITS", "KEYS")
-_OPENING = re.compile(
-    rb"(?:\xef\xbb\xbf)?\s*(?:CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGE|CREATION-DATE|DECIMALS|MATRIX) ?="
-)
+_OPENING = re.compile(rb'(?:\xef\xbb\xbf)?\s*[A-Z][A-Z-]+ ?= ?(?:"|\d+;)')
 
 
 def is_pc_axis(content: bytes) -> bool:
