@@ -102,3 +102,25 @@ def test_a_list_of_regions_is_drafted_as_it_is_read(cli, tmp_path, text, levels)
     result = concilia.load(tmp_path / "problem.toml").solve()
     assert result.run["levels"] == levels and result.regions["name"][:3].tolist() == ["A", "B", "A"]
     assert result.population.query("year == 2000 and region == '012'")["count"].sum() == pytest.approx(100)
+
+
+def test_moves_spans_and_the_checks_warnings_are_in_the_draft(cli, tmp_path):
+    def series(count):
+        return "year,region,age,count\n" + "".join(f"{year},A,0+,{count}\n" for year in range(2000, 2005))
+
+    files = {
+        "census_2000.csv": "region,age,count\nA,0+,900\nB,0+,90\n",
+        "moves_in.csv": series(0),
+        "moves_out.csv": series(0),
+        "other.csv": series(7),
+        "deaths.csv": "year,count\n2000,400\n",
+        "mx.csv": "age,mx\n0+,0.01\n",
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    result = cli("init", tmp_path)
+    text = (tmp_path / "problem.toml").read_text(encoding="utf-8")
+    keys = tomllib.loads(text)
+    assert [each["event"] for each in keys["registered"]] == ["deaths", "moves_in", "moves_out"]
+    assert len(keys["census"]) == 1 and "other.csv: left aside" in result.out
+    assert text.count("add `span`") == 1 and "implausible" in text and not result.err

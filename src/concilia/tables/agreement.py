@@ -15,6 +15,7 @@ from concilia.tables.labels.vocabulary import (
     TOTAL,
     VALUE_ROLES,
     header_role,
+    is_header_name,
     is_percentage,
     is_phrase,
     is_urban_or_rural,
@@ -53,8 +54,11 @@ def settle_classes(cells: Cells, header: str, context: Context) -> Cells:
         return cells
     names = [text for text in cells.labels["region"].texts if text not in (TOTAL, UNKNOWN)]
     measures = [text for text in names if _is_measure(text)]
-    if len(names) == 1 and measures and context.is_kept("region", names[0]):
-        return cells.without("region")
+    if len(names) == 1 == len(cells.labels["region"].texts) and (
+        (measures and context.is_kept("region", names[0]))
+        or (is_header_name(names[0]) and header_role(names[0]) in cells.without("region").labels)
+    ):
+        return cells.without("region")  # it only names what is counted, or the labels beside it
     if len(measures) > 1 and 2 * len(measures) >= len(names):
         raise context.error(
             _(
@@ -120,7 +124,11 @@ def check_percentages(cells: Cells, measure: str, title: str, context: Context) 
     values = cells.value[~np.isnan(cells.value)]
     if not len(values) or np.abs(values).max() > 100.5 or context.keys.scale != 1:
         return
-    if is_percentage(measure) or is_percentage(title) or ((values % 1 > 0).any() and _sum_to_100(cells)):
+    if (
+        is_percentage(measure)
+        or is_percentage(title)
+        or ((values % 1 > 0).any() and _sum_to_100(cells, measure))
+    ):
         header = next((each for name, each in context.keys.columns.items() if name == "count"), ACROSS)
         context.warn(
             _(
@@ -131,10 +139,12 @@ def check_percentages(cells: Cells, measure: str, title: str, context: Context) 
         )
 
 
-def _sum_to_100(cells: Cells) -> bool:
+def _sum_to_100(cells: Cells, measure: str) -> bool:
     """A total is 100, or else the parts are, in most groups, over some of the keys."""
     if (np.abs(cells.value[cells.is_total()] - 100) < 0.2).any():
         return True
+    if measure in VALUE_ROLES:  # a tidy table may hold shares on purpose
+        return False
     parts = cells.take(~cells.is_total() & ~np.isnan(cells.value))
     keys = (over for count in range(len(parts.labels)) for over in combinations(parts.labels, count + 1))
     sums = (np.bincount(first_of_groups(parts.groups(*over))[1], parts.value) for over in keys)

@@ -16,7 +16,7 @@ from concilia.tables.layout.melting import Melted
 from concilia.tables.ledger import Ledger
 from concilia.tables.places.evidence import PROOF_FOR_NATION, Regions
 from concilia.tables.subtotals import start_audit
-from concilia.tables.table import UNKNOWN
+from concilia.tables.table import ACROSS, UNKNOWN
 
 _FEWEST_GROUPS, _MOST_GROUPS = 13, 25
 
@@ -25,7 +25,7 @@ def settle_codes(melted: Melted, headers: dict[str, str], ledger: Ledger, contex
     """Total codes become totals. Others that the figures or the header belie are questioned."""
     cells = _settle_nines(melted.cells, context)
     if "age" in cells.labels:
-        _check_age_codes(cells, headers.get("age", ""), context)
+        _check_age_codes(cells, headers.get("age", ACROSS), context)
     for key in ("year", "sex", "age"):
         if key in cells.labels:
             cells = _settle_total(cells, key, melted.spellings[key].written, ledger, context)

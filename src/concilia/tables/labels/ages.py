@@ -18,7 +18,7 @@ _NUMBER = r"(\d{1,3})"
 _FROM = rf"(?:{any_of('age_from')} |y|x)? ?"
 _AND = any_of("age_and")
 _SINGLE = re.compile(rf"[yx]? ?{_NUMBER}(?:[.,]0+)?")
-_RANGE = re.compile(rf"\[?{_FROM}{_NUMBER} ?(?:-+|{any_of('age_to')}|/|\.\.| (?!0\d\d)) ?{_NUMBER}\]?")
+_RANGE = re.compile(rf"\[?{_FROM}{_NUMBER} ?(?:-+|~|{any_of('age_to')}|/|\.\.| (?!0\d\d)) ?{_NUMBER}\]?")
 _HALF_OPEN = re.compile(
     rf"\[ ?{_NUMBER} ?[,;-] ?{_NUMBER} ?[)\[]"
     rf"|{_FROM}{_NUMBER} ?(?:-|{any_of('age_to')}) ?{any_of('age_under')} {_NUMBER}"

@@ -24,11 +24,11 @@ from concilia.tables.labels.vocabulary import (
 from concilia.tables.table import Quantity
 
 _PER = any_of("per")
-_TIMES = r"(?:\b(?:in|en|em|x) ?|[(×] ?)"
+_TIMES_1000 = r"(?:\b(?:in|en|em|x) ?|[(×] ?)1[ ,.]?000\b(?![ ,.]?\d)"  # thousands, or per thousand
 _UNITS = (
     (rf"\b{_PER} (?:100[ ,.]?000|{any_of('hundred_thousand')})\b", 0.00001),
     (rf"\b{_PER} (?:1[ ,.]?000|{any_of('thousand')})\b(?![ ,.]\d)|‰", 0.001),
-    (rf"\b{any_of('thousands')}\b|(?:['(]|^)000s?\b|{_TIMES}1[ ,.]?000\b(?![ ,.]?\d)", 1000),
+    (rf"\b{any_of('thousands')}\b|(?:['(]|^)000s?\b", 1000),
     (rf"\b{any_of('millions')}\b", 1000000),
 )
 _NUMBERING = re.compile(rf"^{any_of('numbering')} ?[\d.]+[a-z]?\b\W*", re.IGNORECASE)
@@ -45,10 +45,10 @@ def check_unit(caption: str, remarks: Sequence[str], quantity: str | None, conte
 
     Notes speak of other things too, so theirs counts only if it suits the quantity.
     """
-    suited = [
-        (pattern, scale) for pattern, scale in _UNITS if (scale < 1) == (quantity in ("rate", "probability"))
-    ]
-    for text, units in ((caption, _UNITS), *((plain(each), suited) for each in remarks)):
+    is_rate = quantity in ("rate", "probability")
+    every = [*_UNITS, (_TIMES_1000, 0.001 if is_rate or quantity_in(caption) else 1000)]
+    suited = [(pattern, scale) for pattern, scale in every if (scale < 1) == is_rate]
+    for text, units in ((caption, every), *((plain(each), suited) for each in remarks)):
         for pattern, scale in units:
             if found := re.search(pattern, text):
                 if context.keys.scale == 1:

@@ -10,7 +10,7 @@ from functools import lru_cache
 from concilia.messages import Message, _, joined
 
 _PLAIN = str.maketrans(
-    {"ø": "o", "ł": "l", "đ": "d", "ı": "i", "’": "'", "´": "'", **dict.fromkeys("‐‑‒–—−～〜", "-")}
+    {"ø": "o", "ł": "l", "đ": "d", "ı": "i", "’": "'", "´": "'", **dict.fromkeys("‐‑‒–—−〜", "-")}
 )
 
 

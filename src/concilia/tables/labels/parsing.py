@@ -36,7 +36,7 @@ from concilia.tables.table import PLACES, UNKNOWN
 _CODE_AND_NAME = re.compile(r"(\d+)(?: ?[-.:] ?| )+([^\W\d].*)")
 _CALL = re.compile(r"^\.{2,}\s*|(?<=[\w+])(?:\s\w/|\s?\*{1,3}|\s?[¹²³⁴⁵⁶⁷⁸⁹]+/?|(?:\s?\(\d\))+)$")
 _LEGEND = re.compile(r"(\d) ?[-=:.]? ?([^\W\d]+(?: [^\W\d]+)*)")  # "Sex (1 = female, 2 = male)"
-_CODED = re.compile(r"[A-Z\d_]+: \S")  # as SDMX writes "A04: 0-4"
+_CODED = re.compile(r"^(?:[A-Z\d_]+: |\d\d[._] ?(?!\d+(?:$|_|\+)))")  # "A04: 0-4", and "01_0 a 4" for sorting
 _DATED = re.compile(rf"{any_of('date_link')} ", re.IGNORECASE)  # "9 de Julio" has no code
 
 
@@ -49,8 +49,12 @@ def code_and_name(text: str) -> tuple[str, str]:
 
 
 def read_labels(name: str, written: Labels, header: str, context: Context) -> Labels:
-    if name in ("sex", "age") and all(map(_CODED.match, written.texts)):
-        written = written.renamed(lambda text: text.partition(": ")[2])
+    if (
+        name in ("sex", "age")
+        and all(map(_CODED.match, written.texts))
+        and not all(map(parse_age, written.texts[:2]))
+    ):
+        written = written.renamed(lambda text: _CODED.sub("", text))
     texts = [text for text in written.texts if text not in ("", TOTAL)]
     if name in PLACES:
         found = _places(texts, _named_like_totals(written), context)

@@ -149,6 +149,7 @@ def _renamed(
         new = {bare(old): text for old, text in pairs.items()}
         seen = {bare(text) for column in columns for text in found[column].texts}
         seen |= {bare(cell) for column in plan.values for cell in column.cells}
+        seen |= {bare(old) for old, text in pairs.items() if text in plan.across.get(key, ())}
         if absent := [old for old in pairs if bare(old) not in seen]:
             context.warn(
                 _("`rename` names {key} {values}, which no row has.", key=key, values=listed(absent))

@@ -140,6 +140,8 @@ def _first_figures(rows: list[_Row], given: set[str]) -> int:
             _repeats(rows[at], rows[other]) for other in (at - 1, at + 1) if other in numeric
         ):
             names[at] = 0
+        if 0 < at < len(names) and _is_under_sexes(rows[at], rows[at - 1]):
+            return at
     anchor = int(np.argmax(names)) if names else 0
     for at in numeric:
         above = rows[max(at - _MOST_HEADER_ROWS, 0) : at]
@@ -156,6 +158,16 @@ def _repeats(row: _Row, other: _Row) -> bool:
     named = [column for column in row.words if is_header_name(row.cells[column])]
     same = all(row.cells[column] == other.cells[column] for column in named)
     return same and row.numbers == other.numbers and row.numbers[-1] > max(named, default=0) > 0
+
+
+def _is_under_sexes(row: _Row, above: _Row) -> bool:
+    """Whether its numbers, which are no years or ages, stand under a header of sexes."""
+    heads = [above.cells[column] for column in row.numbers if not _kind(row.cells[column])]
+    return (
+        not above.numbers
+        and len(set(map(sex_of, heads)) - {None}) > 1
+        and any(map(is_header_name, row.cells))
+    )
 
 
 def _is_under_years(row: _Row, above: _Row, given: set[str]) -> bool:

@@ -179,7 +179,8 @@ def check_unplaced(
         if not column.numeric and len(labels.texts) <= _MOST_CLASSES and all(map(_is_count, labels.texts)):
             context.warn(
                 _(
-                    'the rows are of several things, as "{header}" says: {labels}. To read one, give {advice}.',
+                    'the rows are of several things, as "{header}" says: {labels}. To read one, give '
+                    "{advice}.",
                     header=column.header,
                     labels=listed(labels.texts),
                     advice=context.advice(where={column.header: labels.texts[0]}),
@@ -203,7 +204,8 @@ def _check_not_sides(column: Column, others: Mapping[Column, Labels], context: C
     own = set(others[column].texts)
     for other, labels in others.items() if context.has_no_places and not column.numeric else ():
         if other != column and len(own.intersection(labels.texts)) > max(2, 0.6 * len(own)):
-            raise which_are_origins(*sorted((column, other), key=lambda each: each.index), context)
+            left, right = sorted((column, other), key=lambda each: each.index)
+            raise which_are_origins(left, right, context)
 
 
 def _remedies(column: Column, texts: list[str], are_counts: bool, context: Context) -> list[str]:

@@ -8,10 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from concilia.messages import _
+from concilia.tables.cells import Labels
 from concilia.tables.context import Context
 from concilia.tables.labels.numbers import Figures
 from concilia.tables.labels.periods import is_calendar_year
+from concilia.tables.labels.vocabulary import is_note, says
 from concilia.tables.layout.header import Layout
+from concilia.tables.layout.sections import kind_of_label
 from concilia.tables.sources.grid import Grid
 
 _SEARCHED_ROWS = 40
@@ -56,19 +59,19 @@ def _numbers_columns(grid: Grid, figures: Figures, above: int, row: int, below: 
 
 
 def lower_headings(grid: Grid, figures: Figures, layout: Layout) -> Grid:
-    """A heading on a row of its own, in a column of its own, is written beside the rows under it."""
+    """A heading on a row of its own, in a column that has no header, is written beside the rows under it."""
     body = grid.codes[layout.start :]
     if grid.header_rows or not len(body) or figures.is_figure(body[0, grid.added + 1 :]).any():
         return grid
     has_figure = figures.is_figure(body[:, grid.added + 1 :]).any(axis=1)
     left = grid.added + int(body[has_figure, grid.added :].any(axis=0).argmax())
-    columns = [at for at in range(grid.added, left) if body[: has_figure.argmax(), at].any()]
-    if not columns:
-        return grid
-    codes = grid.codes.copy()
-    for at in columns:
-        last = np.maximum.accumulate(np.where(body[:, at] > 0, np.arange(len(body)), 0))
-        codes[layout.start :, at] = np.where(has_figure, body[last, at], 0)
-        end = layout.start + np.flatnonzero(has_figure)[-1] + 1
-        codes[end:, at] = grid.codes[end:, at]  # the notes
+    codes, end = grid.codes.copy(), np.flatnonzero(has_figure).max(initial=-1) + 1
+    for at in range(grid.added, left):
+        heads = Labels.of(body[:end, at], grid.texts)
+        given = heads.test(lambda text: text and not is_note(text) and not says("continued", text))
+        names = heads.take(given).texts
+        opens = given[: has_figure.argmax()].any() and not grid.codes[layout.header, at].any()
+        if opens and (len(names) > 1 or kind_of_label(names[0]) in ("sex", "year")):
+            last = np.maximum.accumulate(np.where(given, np.arange(end), 0))
+            codes[layout.start : layout.start + end, at] = np.where(has_figure[:end], body[last, at], 0)
     return replace(grid, codes=codes)

@@ -18,7 +18,7 @@ from concilia.tables.table import UNKNOWN, Column
 _CONTINENT, _COMPASS = any_of("continent"), any_of("compass")
 _GROUP = re.compile(
     rf"{any_of('country_group')}"
-    rf"|(?:{_COMPASS} )*{_CONTINENT}(?: (?:{_COMPASS}|{_CONTINENT}))*(?: {any_of('excluding')} .+)?"
+    rf"|(?:{_COMPASS} )*{_CONTINENT}(?: (?:{_COMPASS}|{_CONTINENT}))*(?: {any_of('excluding')} .+| un)?"
 )
 _MOST_KINDS = 15
 

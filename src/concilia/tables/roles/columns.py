@@ -12,6 +12,7 @@ from concilia.messages import _
 from concilia.tables.context import Context
 from concilia.tables.labels.names import fold, listed, nearest
 from concilia.tables.labels.numbers import Figures
+from concilia.tables.labels.periods import is_calendar_year
 from concilia.tables.labels.vocabulary import (
     VALUE_ROLES,
     header_role,
@@ -19,6 +20,7 @@ from concilia.tables.labels.vocabulary import (
     is_header_name,
     is_phrase,
     is_total,
+    says,
 )
 from concilia.tables.layout.header import Layout
 from concilia.tables.layout.sections import kind_of_label
@@ -81,6 +83,12 @@ def find_roles(grid: Grid, figures: Figures, layout: Layout, context: Context) -
                 role = agreed_role(role, column, contents, candidates)
             elif role == "figure" and not any(map(column.answers_to, wanted)) and is_padded(column, contents):
                 role = "code"
+            elif (
+                role == "figure"
+                and not any(map(column.answers_to, wanted))
+                and _holds_years(column, contents)
+            ):
+                role = "year"
             role = "unnamed" if context.keys.columns.get(role) == ACROSS and role in KEYS else role
             candidates.setdefault(role, []).append(column)
     _drop_repeats(candidates, named, contents, grid, layout, context)
@@ -158,6 +166,13 @@ def _role(column: Column, context: Context) -> str:
     if spanned and header_role(cells[1]) in PLACES and column.index > column.added:
         return "figure"  # "State of Bahia" under "Destination"
     return role or "unnamed"
+
+
+def _holds_years(column: Column, contents: Contents) -> bool:
+    """ "Años" heads both ages and years."""
+    if header_role(column.header) or has_facet(column.header) or not says("age_unit", column.header):
+        return False
+    return all(map(is_calendar_year, contents[column].texts))
 
 
 def _drop_repeats(

@@ -15,7 +15,7 @@ from concilia.tables.labels.vocabulary import (
 )
 from concilia.tables.roles.across import Heading
 from concilia.tables.roles.columns import Roles, find_column
-from concilia.tables.table import ACROSS, QUANTITIES
+from concilia.tables.table import ACROSS, PLACES, QUANTITIES
 
 
 def _bare(text: str) -> str:
@@ -127,7 +127,8 @@ def _which_value(measures: list[list[Heading]], context: Context) -> InputError:
         for name in names
     ]
     blanks = {"names": listed(names, 30), "advice": offers[best].among(each.keys for each in offers)}
-    if context.has_no_places and may_be_places(_distinct_words(measures)):
+    is_open = context.has_no_places and ACROSS not in map(context.keys.columns.get, PLACES)
+    if is_open and may_be_places(_distinct_words(measures)):
         return context.error(
             _(
                 "several columns could hold the value: {names}. If they are regions, give {regions}. "

@@ -60,7 +60,7 @@ def plan_values(roles: Roles, grid: Grid, layout: Layout, ledger: Ledger, contex
             headings = _with_places_in_series(headings, levels, free, context)
         chosen = choose(headings, bool(asked), context)
     keys = [key for key in KEYS if any(key in heading.labels for heading in chosen)]
-    across = {key: [heading.labels.get(key, TOTAL) for heading in chosen] for key in keys}
+    across = {key: [_label(heading, key, context) for heading in chosen] for key in keys}
     sexes = {heading.labels["sex"] for heading in chosen if "sex" in heading.labels}
     if len(sexes) == 1 and "age" in keys and all(each.is_total for each in chosen if "sex" in each.labels):
         across["sex"] = [min(sexes)] * len(chosen)  # ages, and then "Total males"
@@ -82,6 +82,12 @@ def _renamed(levels: list[list[str]], roles: Roles, context: Context) -> list[li
         for old, text in pairs.items()
     }
     return [[new.get(fold(cell), cell) for cell in level] for level in levels] if new else levels
+
+
+def _label(heading: Heading, key: str, context: Context) -> str:
+    """Whole cells were renamed before they were read. A label that is part of one is renamed here."""
+    text = heading.labels.get(key, TOTAL)
+    return text if text in heading.cells else context.keys.rename.get(key, {}).get(text, text)
 
 
 def _wanted(headings: list[Heading], roles: Roles, ledger: Ledger, context: Context) -> list[Heading]:
