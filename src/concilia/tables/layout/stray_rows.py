@@ -63,7 +63,7 @@ def lower_headings(grid: Grid, figures: Figures, layout: Layout) -> Grid:
     body = grid.codes[layout.start :]
     if grid.header_rows or not len(body) or figures.is_figure(body[0, grid.added + 1 :]).any():
         return grid
-    has_figure = figures.is_figure(body[:, grid.added + 1 :]).any(axis=1)
+    has_figure = figures.is_figure(body[:, grid.added + 1 :]).sum(axis=1) > 0
     left = grid.added + int(body[has_figure, grid.added :].any(axis=0).argmax())
     codes, end = grid.codes.copy(), np.flatnonzero(has_figure).max(initial=-1) + 1
     for at in range(grid.added, left):
