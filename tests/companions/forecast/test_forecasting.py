@@ -211,6 +211,13 @@ def test_an_unusual_last_year_is_warned_of(factors, said):
     assert [said in each for each in unusual(rates)] == [True] * (said is not None)
 
 
+@pytest.mark.parametrize(("last_change", "warned"), [(-0.25, False), (0.0, False), (0.3, True), (-0.5, True)])
+def test_a_decline_that_stops_between_decades_is_no_unusual_year(last_change, warned):
+    rates = table(range(1950, 2011, 10), change=-0.025)
+    rates.loc[rates["year"] == 2010, "rate"] *= np.exp(last_change + 0.25)
+    assert bool(unusual(rates)) == warned
+
+
 @pytest.mark.parametrize(("lasting", "passing"), [(0.02, 0.0), (0.0, 0.05)])
 def test_an_ordinary_last_year_seldom_is(lasting, passing):
     random, years = np.random.default_rng(0), np.arange(2000.0, 2015)

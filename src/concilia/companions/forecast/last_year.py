@@ -1,6 +1,6 @@
 """Whether the last observed year is unusual. A forecast sets out from it, and carries it into every other.
 
-A register's own test (`estimate.yearly.unusual_years`) is of signed counts in five years. This one is of the
+A register's own test (`methods.unusual_years`) is of signed counts in five years. This one is of the
 logarithms of rates in ten, which a forecast's trend moves.
 """
 
@@ -20,6 +20,7 @@ def unusual_change(surface: Surface) -> float | None:
     """The last year's rates over the trend of those before it, less 1, where that is beyond their scatter.
 
     The trend is Theil and Sen's line and the scatter a median, so an epidemic's first year hides no second.
+    A trend that only slows or stops makes no year unusual.
     """
     logs, variance = overall_changes(surface)
     years, earlier = (each[:-1][-_MOST_EARLIER:] for each in (surface.years - surface.years[-1], logs))
@@ -31,9 +32,7 @@ def unusual_change(surface: Surface) -> float | None:
     gap = logs[-1] - np.median(carried)
     scatter = _MAD_TO_DEVIATION * np.median(np.abs(carried - np.median(carried)))
     scatter *= len(years) / (len(years) - 2)  # the line was drawn through these same years
-    change = float(np.expm1(gap))
-    return (
-        change
-        if abs(gap) > _DEVIATIONS * max(scatter, variance**0.5) and abs(change) > _LEAST_CHANGE
-        else None
-    )
+    stalled = slope * years[-1]  # the gap, had the trend stopped at the observation before
+    beyond = gap - np.clip(gap, min(stalled, 0.0), max(stalled, 0.0))
+    far = abs(beyond) > _DEVIATIONS * max(scatter, variance**0.5) and abs(np.expm1(beyond)) > _LEAST_CHANGE
+    return float(np.expm1(gap)) if far else None
