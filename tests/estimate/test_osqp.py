@@ -65,3 +65,9 @@ def test_a_contradiction_is_still_named():
 )
 def test_the_real_cases(shared, case):
     assert_same_by_osqp(concilia.load(shared / "cases" / f"{case}.toml"), 0.01)
+
+
+def test_a_year_with_nothing_to_solve_names_no_solver():
+    keys = country(regions=1, years=1, max_age=20, international=False)
+    result = solve(keys | {"method": "backward", "census": [census(solve(keys), 2001)]}, solver="osqp")
+    assert "direct" not in result.run["passes"][0]["solvers"]

@@ -162,3 +162,66 @@ def test_a_penalty_never_makes_a_contradiction(sd):
     result = solve(keys | {"registered": [register(plain, "deaths")]}, terms=terms)
     assert result.events["births"].sum() == pytest.approx(births, rel=1e-4)
     assert result.events.query("sex == 'male'")["deaths"].sum() == pytest.approx(deaths, abs=0.5)
+
+
+@METHODS
+@pytest.mark.parametrize("in_its_own_year", [False, True])
+def test_another_years_quantity_is_never_ignored(method, in_its_own_year):
+    seen = []
+
+    def terms(model):
+        seen.append(model.events("deaths", region="R0"))
+        if len(seen) > 1:
+            yield seen[1] == 1.2 * seen[0]
+        elif in_its_own_year:
+            yield seen[0] >= 0
+
+    if method == "joint" and in_its_own_year:
+        result = solve(problem(method), terms=terms)
+        assert deaths_in(result, "R0") == pytest.approx(1.2 * deaths_in(result, "R0", 2000), abs=0.5)
+    else:
+        with pytest.raises(concilia.InputError, match="a term belongs to one year"):
+            solve(problem(method), terms=terms)
+
+
+@METHODS
+def test_a_parameter_has_the_value_that_it_had_in_its_year(method):
+    wanted, usual = cp.Parameter(), deaths_in(solve(problem(method)), "R0")
+
+    def terms(model):
+        wanted.value = usual + 20 * (model.year - 2000)
+        yield model.events("deaths", region="R0") == wanted
+
+    result = solve(problem(method), terms=terms)
+    assert [deaths_in(result, "R0", year) for year in (2000, 2001)] == pytest.approx(
+        [usual, usual + 20], abs=0.5
+    )
+
+
+@pytest.mark.parametrize(
+    ("term", "fault"),
+    [
+        (lambda deaths: deaths >= np.nan, "has a NaN"),
+        (lambda deaths: (deaths - np.nan) ** 2, "has a NaN"),
+        (lambda deaths: deaths >= cp.Parameter(), "parameter without a value"),
+        (lambda deaths: deaths == 10 * cp.Variable(integer=True), "integer or boolean"),
+    ],
+)
+def test_a_term_that_cannot_be_solved_is_bad_input(term, fault):
+    with pytest.raises(concilia.InputError, match=f"2000: .*{fault}"):
+        solve(problem("forward"), terms=lambda model: [term(model.events("deaths"))])
+
+
+@pytest.mark.parametrize(
+    ("method", "changes", "quantity", "idle"),
+    [
+        ("forward", {}, lambda model: model.population(), False),
+        ("backward", {}, lambda model: model.population(), True),
+        ("forward", {"factors": {"mortality": {"fixed": True}}}, lambda model: model.events("deaths"), True),
+    ],
+)
+def test_a_penalty_that_can_move_nothing_is_warned_of(method, changes, quantity, idle):
+    keys = problem(method) | changes
+    result = solve(keys, terms=lambda model: [((quantity(model) - 1000) / 1000) ** 2])
+    assert np.allclose(result.population["count"], solve(keys).population["count"]) == idle
+    assert any("changes nothing" in each for each in result.warnings) == idle

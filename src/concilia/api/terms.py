@@ -7,12 +7,14 @@ from functools import cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from concilia.api.script_names import NamedPlaces, Names, chosen, known
 from concilia.errors import InputError
 from concilia.estimate.observed import TERMS_OF
 from concilia.estimate.study import Study
 from concilia.estimate.terms import Kind, Quantity, Terms
+from concilia.estimate.yearly.scripted import YEAR, other_years_term
 from concilia.messages import _
 from concilia.messages.terms import term
 from concilia.model.axes import Flags
@@ -151,9 +153,9 @@ class YearModel:
             )
         key = (kind, name, destinations is None, units.tobytes(), columns.tobytes())
         if key not in self._quantities:
-            self._quantities[key] = Quantity(
-                kind, name, units, columns, destinations is not None, cp.Variable()
-            )
+            variable = cp.Variable()
+            setattr(variable, YEAR, self.year)
+            self._quantities[key] = Quantity(kind, name, units, columns, destinations is not None, variable)
         return self._quantities[key].variable
 
 
@@ -167,38 +169,67 @@ def terms_by_year(
     import cvxpy as cp
 
     places = NamedPlaces(study, listed_levels=listed_levels)
+    in_terms: set[int] = set()  # the variables of every year's quantities so far
 
     @cache
     def terms(index: int) -> Terms | None:
         model = YearModel(study, index, backward, places)
         given = callback(model)
-        items = [given] if isinstance(given, cp.Expression | cp.Constraint) else list(given or ())
-        for item in items:
-            if not isinstance(item, cp.Expression | cp.Constraint):
-                raise InputError(
-                    _(
-                        "{year}: the calibration script gave {item}. Give cvxpy constraints or penalties.",
-                        year=model.year,
-                        item=repr(item),
-                    )
-                )
-            if not (
-                item.is_dcp() if isinstance(item, cp.Constraint) else item.is_scalar() and item.is_convex()
-            ):
-                raise InputError(
-                    _(
-                        "{year}: a term of the calibration script is not convex, or a penalty is not one "
-                        "number. Write a ratio a / b <= c as a <= c * b, and sum a vector of penalties.",
-                        year=model.year,
-                    )
-                )
-        used = {variable.id for item in items for variable in item.variables()}
+        listed = [given] if isinstance(given, cp.Expression | cp.Constraint) else given or ()
+        items = [_checked(item, model.year) for item in listed]
+        used = {variable.id: variable for item in items for variable in item.variables()}
         quantities = [each for each in model._quantities.values() if each.variable.id in used]
+        in_terms.update(each.variable.id for each in quantities)
+        for number, variable in used.items():
+            # Only the joint method can tie years together, by quantities that are in their own years' terms.
+            if hasattr(variable, YEAR) and not (quantities and number in in_terms):
+                raise other_years_term(model.year, getattr(variable, YEAR))
         constraints = [item for item in items if isinstance(item, cp.Constraint)]
         penalties = [item for item in items if isinstance(item, cp.Expression)]
         return Terms(quantities, constraints, penalties) if quantities else None
 
     return terms
+
+
+def _checked(item: Any, year: int) -> Any:
+    """A term, with the values that its parameters have now: the script may set others before it is solved."""
+    import cvxpy as cp
+
+    if not isinstance(item, cp.Expression | cp.Constraint):
+        raise InputError(
+            _(
+                "{year}: the calibration script gave {item}. Give cvxpy constraints or penalties.",
+                year=year,
+                item=repr(item),
+            )
+        )
+    values = [each.value for each in (*item.parameters(), *item.constants())]
+    if any(each is None or np.isnan(each.data if sparse.issparse(each) else each).any() for each in values):
+        raise InputError(
+            _(
+                "{year}: a term of the calibration script has a NaN, or a parameter without a value. Give "
+                "the number, or leave that term out.",
+                year=year,
+            )
+        )
+    if any(each.attributes["integer"] or each.attributes["boolean"] for each in item.variables()):
+        raise InputError(
+            _(
+                "{year}: a term of the calibration script has an integer or boolean variable, which is not "
+                "convex. Solve a variant for each of its values; for whole persons, use `whole`.",
+                year=year,
+            )
+        )
+    if not (item.is_dcp() if isinstance(item, cp.Constraint) else item.is_scalar() and item.is_convex()):
+        raise InputError(
+            _(
+                "{year}: a term of the calibration script is not convex, or a penalty is not one "
+                "number. Write a ratio a / b <= c as a <= c * b, and sum a vector of penalties.",
+                year=year,
+            )
+        )
+    constants = {id(each): cp.Constant(each.value) for each in item.parameters()}
+    return item.tree_copy(constants) if constants else item
 
 
 def _ages(given: Ages, max_age: int) -> Flags:

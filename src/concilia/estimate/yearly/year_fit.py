@@ -16,7 +16,6 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
 
 from concilia.errors import ContradictionError, SolverError
 from concilia.estimate.checks.conflicts import Rows, contradiction, explain, in_conflict
@@ -35,6 +34,7 @@ from concilia.estimate.yearly.convergence import (
     needs_floors,
 )
 from concilia.estimate.yearly.factor_classes import MOVES, FactorPartition
+from concilia.estimate.yearly.scripted import attached_terms, refuse_other_years, warn_of_idle_penalties
 from concilia.estimate.yearly.variables import (
     Variables,
     bound_lines,
@@ -98,7 +98,8 @@ def fit_year(
 ) -> YearFit:
     """The factors of the year ``index`` that meet these registers, where ``kept`` ones serve elsewhere."""
     totals = totals_of(registers, index, moves=rates.routes is not None)
-    terms = study.terms(index)
+    if (terms := study.terms(index)) is not None:
+        refuse_other_years(terms, study.axes.first_year + index)
     if not totals and terms is None and side.direction > 0:
         step = side.step(floors.FlooredRates(rates), kept)
         if step.end.min() >= 0:
@@ -117,7 +118,8 @@ class _Fitting:
     kept: Factors
     totals: list[Totals]
     terms: Terms | None
-    solvers: list[str] = field(default_factory=list)
+    solvers: list[str | None] = field(default_factory=list)  # by pass; None if it had no unknowns
+    attached: Attached | None = None
 
     def __post_init__(self) -> None:
         self.axes = self.study.axes
@@ -252,12 +254,21 @@ class _Fitting:
             noise,
             np.arange(count) >= len(self.target),
         )
+        if self.terms is not None:
+            year, form, direction = (
+                self.side.year(step),
+                (matrix[count:], offset[count:]),
+                self.side.direction,
+            )
+            attached = attached_terms(
+                self.study, self.terms, year, partition, self.expected, form, present, direction
+            )
+            self.attached = replace(attached, penalized=not closing)
         try:
-            attached = self._attached(step, matrix[count:], offset[count:], present, closing)
-            solution = solve_least_change(problem, attached, self.study.solver)
+            solution = solve_least_change(problem, self.attached, self.study.solver)
         except Infeasible:
             raise impossible_terms(self.calendar) from None
-        self.solvers.append(solution.solver)
+        self.solvers.append(solution.solver if len(present) else None)
         self.factors = partition.factors(_limit_move_factors(partition, solution, present))
         return solution
 
@@ -273,29 +284,6 @@ class _Fitting:
     def _measured(self, step: Step) -> Floats:
         return np.concatenate([np.zeros(0), *(each.measure(step) for each in self.totals)])
 
-    def _attached(
-        self, step: Step, matrix: sparse.csr_array, offset: Floats, present: Floats, closing: bool
-    ) -> Attached | None:
-        if self.terms is None:
-            return None
-        rows, values = matrix.tolil(), np.zeros(len(self.quantities))
-        for n, quantity in enumerate(self.quantities):
-            if quantity.kind == "factor":
-                row, constant = self.partition.mean_factor(
-                    quantity.name, quantity.selection, self.expected[quantity.name]
-                )
-                rows[[n]], offset[n], values[n] = row, -row @ present, row @ present + constant
-            elif quantity.kind == "indicator":
-                values[n], slope = quantity.as_indicator(
-                    self.side.year(step), self.axes, self.study.schedules.sex_shares
-                )
-                rows[[n]], offset[n] = slope * rows[[n]], slope * offset[n]
-            else:
-                values[n] = quantity.measure(self.side.year(step))
-            if quantity.kind == "population" and self.side.direction < 0:
-                rows[[n]], offset[n] = 0.0, 0.0  # going back, the year's end is given
-        return replace(self.terms.attached(values, sparse.csr_array(rows), offset), penalized=not closing)
-
     def _largest_gap(self, step: Step, solution: Solution) -> float:
         """Of the exact totals, beyond what floating point allows."""
         target = self.target + solution.relaxation[: len(self.target)]
@@ -304,7 +292,10 @@ class _Fitting:
 
     def _result(self, step: Step) -> YearFit:
         gap = np.abs(self._measured(step) - self.target)[self.noise == 0].max(initial=0)
-        passes = Passes(self.calendar, len(self.solvers), tuple(dict.fromkeys(self.solvers)), float(gap))
+        solvers = tuple(dict.fromkeys(filter(None, self.solvers)))
+        passes = Passes(self.calendar, len(self.solvers), solvers, float(gap))
+        if self.terms is not None and self.attached is not None:
+            warn_of_idle_penalties(self.terms, self.attached, self.study.notes)
         if self.floored.everywhere:
             floors.warn_of_floors(self.study)
         lasting = lasting_factors(self.partition, self.expected, self.factors)
