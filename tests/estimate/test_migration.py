@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from support import array, assert_contract, frame, register, solve
+from support import SEXES, array, assert_contract, frame, register, solve
 from tidy_inputs import AGES, FIVES, LEAVING, PEOPLE, REGIONS, cells, in_years, problem, said, sums
 
 import concilia
@@ -77,6 +77,14 @@ def test_a_net_given_as_counts_stays_those_counts(count, method):
         chain = result.matrices(2010)
         following = chain.population.to_numpy() @ chain.L_T + chain.arrivals
         assert following.to_numpy() == approx(people(result)[11].transpose(1, 0, 2).ravel(), abs=1e-3)
+
+
+@pytest.mark.parametrize("part", ["sex", "region", "year"])
+def test_a_net_in_several_tables_is_the_net_in_one(part):
+    table = frame("count", [[900, -200], [-50, 400], [0, 700]], year=[2000, 2001], region=REGIONS, sex=SEXES)
+    parts = [{"event": "net_migration", "data": rows} for _label, rows in table.groupby(part)]
+    whole = solve(problem(years=4, **registered("net_migration", table)))
+    assert people(solve(problem(years=4, registered=parts))) == approx(people(whole), abs=1e-3)
 
 
 def test_a_net_loss_that_outnumbers_the_people_is_said():

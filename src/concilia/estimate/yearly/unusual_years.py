@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from concilia.estimate.checks.conflicts import ranges
 from concilia.estimate.event_sums import Sums, Totals, totals_of
-from concilia.estimate.observed import TERMS_OF
+from concilia.estimate.observed import TERMS_OF, Register
 from concilia.estimate.study import Study
 from concilia.estimate.yearly.variables import simplified
 from concilia.estimate.yearly.year_fit import YearFit
 from concilia.messages import _
+from concilia.methods.unusual_years import excess_of_last
 from concilia.model.axes import Flags, Floats, sums_by
 from concilia.model.rates import COMPONENT_OF, Factor, Factors
 from concilia.model.routes import common_bands
 from concilia.model.schedules import POOLED_YEARS
-
-_MANY_SD = 4.0
-_LEAST_CHANGE = {"births": 0.1, "deaths": 0.1}  # of the usual level; a half for migration
 
 
 def kept_after(study: Study, fits: Sequence[YearFit], direction: int) -> Factors:
@@ -28,27 +26,55 @@ def kept_after(study: Study, fits: Sequence[YearFit], direction: int) -> Factors
     index = _index(study, last)
     if not 0 <= index + direction < study.axes.years:
         return kept
-    going_on = {
-        COMPONENT_OF.get(event)
-        for register in study.registers
-        if index + direction in register.years
-        for event in TERMS_OF[register.event]
-    }
-    ending = [each for each in study.registers if index + direction not in each.years]
+    ending = [
+        each
+        for each in study.registers
+        if (_covered(study, each, [index]) & ~_covered(study, each, [index + direction])).any()
+    ]
     for totals in totals_of(ending, index, moves=last.year.routes is not None):
         recent = [fit for fit in fits[-POOLED_YEARS:] if _index(study, fit) in totals.register.years]
-        components = [name for name in totals.components if name not in going_on]
-        if components and len(recent) > 1 and (regions := _unusual_regions(study, totals, recent)).any():
-            kept = simplified(kept | {name: _pooled(study, name, recent, regions) for name in components})
+        covered = _covered(study, totals.register, [index])
+        ended = {name: covered & ~_going_on(study, name, index, direction) for name in totals.components}
+        ended = {name: regions for name, regions in ended.items() if regions.any()}
+        if ended and len(recent) > 1:
+            unusual = _unusual_regions(study, totals, recent, np.any(list(ended.values()), axis=0))
+            pooled = {
+                name: _pooled(study, name, recent, unusual & regions) for name, regions in ended.items()
+            }
+            kept = simplified(kept | pooled) if unusual.any() else kept
     return kept
+
+
+def _covered(study: Study, register: Register, years: Iterable[int]) -> Flags:
+    """The regions that have a figure in any of these years. Moves by pair concern them all."""
+    covered = np.zeros(len(study.axes.regions), bool)
+    for selection in filter(None, map(register.years.get, years)):
+        units = (selection.index >= 0).any(axis=1)
+        covered |= units.any() if selection.by_pair else units
+    return covered
+
+
+def _going_on(study: Study, component: str, index: int, direction: int) -> Flags:
+    """The regions where some register gives a component's level in the next year."""
+    going_on = np.zeros(len(study.axes.regions), bool)
+    for register in study.registers:
+        if component in map(COMPONENT_OF.get, TERMS_OF[register.event]):
+            # A schedule that comes from a register is interpolated across that register's gaps.
+            interpolated = component in study.unscheduled and register.event != "net_internal"
+            later = [year for year in register.years if direction * (year - index) > 0]
+            going_on |= _covered(study, register, later if interpolated else [index + direction])
+    return going_on
 
 
 def _index(study: Study, fit: YearFit) -> int:
     return (fit.passes.year or 0) - study.axes.first_year
 
 
-def _unusual_regions(study: Study, totals: Totals, recent: Sequence[YearFit]) -> Flags:
-    """Where the last of these years is unusual, with a warning. If the whole is, all regions are."""
+def _unusual_regions(study: Study, totals: Totals, recent: Sequence[YearFit], ended: Flags) -> Flags:
+    """Where the last of these years is unusual, with a warning: among the regions whose figures ``ended``.
+
+    If all have, and the whole is unusual, all regions are.
+    """
     register, count = totals.register, len(study.axes.regions)
     regions = register.places or study.axes.regions
 
@@ -57,7 +83,14 @@ def _unusual_regions(study: Study, totals: Totals, recent: Sequence[YearFit]) ->
 
     values = np.array([by_place(totals.measure(fit.year)) for fit in recent])
     gross = sum(np.abs(Sums(totals.size, [part]).measure(recent[-1].year)) for part in totals.parts)
-    excess = _excess(values, by_place(np.asarray(gross)), _LEAST_CHANGE.get(register.event, 0.5))
+    selection = register.years[_index(study, recent[-1])]
+    tested = np.ones(len(register.values) + 1)  # by figure; the last stands for none
+    if not selection.by_pair:
+        tested[:] = 0.0
+        tested[np.broadcast_to(selection.index, (count, selection.index.shape[1]))[ended]] = 1.0
+    places = by_place(tested[totals.figures]) > 0
+    places[-1] = tested[totals.figures].all() and (places[:-1].sum() != 1 or len(regions) == 1)
+    excess = excess_of_last(values, by_place(np.asarray(gross)), register.event) * places
     if excess.max() > 1:
         place = len(regions) if excess[-1] > 1 else int(excess.argmax())
         years = [fit.passes.year or 0 for fit in recent]
@@ -74,22 +107,9 @@ def _unusual_regions(study: Study, totals: Totals, recent: Sequence[YearFit]) ->
                 years=ranges(years),
             )
         )
-    selection, unusual = register.years[_index(study, recent[-1])], np.append(excess[:-1] > 1, False)
-    own = np.append(unusual[register.region], False)[selection.index].any(axis=1)
-    return np.broadcast_to((own.any() if selection.by_pair else own) | (excess[-1] > 1), count)
-
-
-def _excess(values: Floats, gross: Floats, least_change: float) -> Floats:
-    """Over 1 where the last of ``values[year, place]`` is far from the others' level and from their trend.
-
-    Far is beyond their own spread, beyond the chance in ``gross`` events, and more than the least change.
-    """
-    before, last = values[:-1], values[-1]
-    usual, intervals = np.median(before, axis=0), max(len(before) - 1, 1)
-    trend = before[-1] + (before[-1] - before[0]) / intervals
-    variance = np.maximum(before.var(axis=0) * len(before) / intervals, np.maximum(gross, np.abs(usual)) + 1)
-    limit = np.maximum(_MANY_SD * np.sqrt(variance), least_change * np.abs(usual))
-    return np.minimum(np.abs(last - usual), np.abs(last - trend)) / limit
+    unusual = np.append(excess[:-1] > 1, False)
+    units = np.append(unusual[register.region], False)[selection.index].any(axis=1)
+    return np.broadcast_to((units.any() if selection.by_pair else units) | (excess[-1] > 1), count)
 
 
 def _pooled(study: Study, component: str, recent: Sequence[YearFit], regions: Flags) -> Factor:

@@ -15,6 +15,7 @@ from concilia.inputs.faults import Faults
 from concilia.inputs.move_map import ACROSS_THE_BORDER, MoveMap
 from concilia.inputs.schedules import fertility, migration, mortality, moves, nets
 from concilia.inputs.schedules.by_year import Denominators, pooled_beyond
+from concilia.inputs.schedules.held_years import warn_of_unusual_held_years
 from concilia.inputs.schedules.sources import GROSS, Sources
 from concilia.messages import _, joined
 from concilia.messages.terms import term
@@ -51,6 +52,7 @@ class ScheduleBuilder:
             else:
                 self._note_no_moves()
         faults.stop_if_any()
+        warn_of_unusual_held_years(self.sources, self.census, self.notes)
         central = frozenset(name for name in flows if self._is_central(name))
         schedules = Schedules(axes, dying or self.mortality(), bearing, shares, flows, central, destinations)
         return self._with_registered_net(self._with_scheduled_net(schedules))
@@ -189,21 +191,27 @@ class ScheduleBuilder:
         return nets.with_net(schedules, net, GROSS, self.census, self.notes)
 
     def _with_registered_net(self, schedules: Schedules) -> Schedules:
-        """What the schedules leave of a registered net goes to the gross flows that are not known."""
-        sources, moving = self.sources, schedules.destinations is not None
-        flows, best = sources.without_gross, nets.best_net(sources.registers, moves=moving)
-        if not flows or best is None:
-            return schedules
-        (event, coded), scheduled, planned = best, "net_migration" in sources.tables, None
-        if scheduled or len(flows) == 1 or (moving and event == "net_migration"):
-            own_moves = sources.has_registered_moves
-            planned = partial(nets.planned_year, schedules, self.own_years, own_moves=own_moves)
-            if own_moves or sources.keys.method != "joint":  # where schedules are only a first guess
-                self.estimated.update(flows)
-        migration.note_registered_net(coded, flows, self.notes, scheduled=scheduled)
-        rest = nets.unexplained(event, coded, planned)
-        extended = partial(nets.only_in, rest) if scheduled else pooled_beyond
-        return nets.with_net(schedules, rest, flows, self.own_years, Notes(), extended)
+        """What the schedules leave of a registered net goes to the gross flows that are not known.
+
+        A lesser net adds what they then leave of it, in the years for which it is the nearest.
+        """
+        sources, axes, moving = self.sources, self.census.axes, schedules.destinations is not None
+        flows, scheduled = sources.without_gross, "net_migration" in sources.tables
+        taken = nets.nets_to_take(sources.registers, moves=moving) if flows else []
+        for number, (event, coded, years) in enumerate(taken):
+            planned = None
+            if number or scheduled or len(flows) == 1 or (moving and event == "net_migration"):
+                own_moves = sources.has_registered_moves
+                planned = partial(nets.planned_year, schedules, self.own_years, own_moves=own_moves)
+                if own_moves or sources.keys.method != "joint":  # where schedules are only a first guess
+                    self.estimated.update(flows)
+            migration.note_registered_net(coded, flows, self.notes, scheduled=scheduled)
+            if number and not scheduled:
+                years = nets.nearest_years(axes, years, np.concatenate([each[2] for each in taken[:number]]))
+            extended = partial(nets.only_in, axes, years) if number or scheduled else pooled_beyond
+            rest = nets.unexplained(event, coded, planned)
+            schedules = nets.with_net(schedules, rest, flows, self.own_years, Notes(), extended)
+        return schedules
 
     def _gross(self, name: str) -> dict[str, Series]:
         table = self.sources.tables.get(name)

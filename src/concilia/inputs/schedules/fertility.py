@@ -51,8 +51,8 @@ def note_mothers(axes: Axes, notes: Notes) -> None:
 def no_births(axes: Axes, notes: Notes) -> Series:
     notes.warn(
         _(
-            "The census counts no women, there is no [fertility] and no births are registered, so nobody is "
-            "born. If some are, register the births."
+            "The census has no count of women, there is no [fertility] and no births are registered, so "
+            "nobody is born. If some are, register the births."
         )
     )
     return constant(np.zeros((1, *axes.columns)))

@@ -18,11 +18,12 @@ from concilia.inputs.faults import refuse_rows
 from concilia.inputs.schedules.by_year import at_detail, filled, on_cells, shape_of
 from concilia.messages import _
 from concilia.methods.graduation import split_rates
-from concilia.model.axes import Floats, by_age_at_end, by_age_at_event, ratio
+from concilia.model.axes import Floats, Ints, by_age_at_end, by_age_at_event, ratio
+from concilia.model.schedules import POOLED_YEARS
 
 
 def from_other_years(coded: Coded) -> Coded:
-    """A register whose blank and absent cells are interpolated between the years that have them."""
+    """A register whose blank and absent cells are filled from the years that have them."""
     frame = coded.frame[coded.frame.groupby("year")["value"].transform("count") > 0]
     labels = [key for key in (*coded.keys, "last") if key in frame and key != "year"]
     cell = grouped(frame, labels).ngroup().to_numpy()
@@ -31,11 +32,23 @@ def from_other_years(coded: Coded) -> Coded:
     values[cell, year] = frame["value"]
     if not np.isnan(values).any():
         return coded.having(frame)
-    values = interpolated(values, years, np.ones(len(years), bool))
+    values = _across_years(values, years)
     if coded.by_pair or groups_differ(frame, [key for key in coded.series_keys if key != "year"]):
         return coded.having(frame.assign(value=values[cell, year]))
     every = frame.iloc[np.repeat(np.unique(cell, return_index=True)[1], len(years))]
     return coded.having(every.assign(year=np.tile(years, len(values)), value=values.ravel()))
+
+
+def _across_years(values: Floats, years: Ints) -> Floats:
+    """Each cell interpolated between its own years; and beyond them, as a whole table, its nearest five."""
+    filled_in = interpolated(values, years, np.ones(len(years), bool))
+    for order in (slice(None), slice(None, None, -1)):
+        known = ~np.isnan(values[:, order])
+        rank = np.cumsum(known, axis=1)
+        nearest = known & (rank <= POOLED_YEARS)
+        mean = ratio(np.sum(values[:, order], axis=1, where=nearest), nearest.sum(axis=1) * 1.0, np.nan)
+        filled_in[:, order] = np.where(rank == 0, mean[:, None], filled_in[:, order])
+    return filled_in
 
 
 def group_rates(

@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from concilia.errors import Notes
 from concilia.estimate.event_sums import totals_of
 from concilia.estimate.outside import open_schedules, with_people_outside
 from concilia.inputs.coded.table import Coded
 from concilia.inputs.registers import build_register
-from concilia.inputs.schedules.by_year import Denominators, by_year
+from concilia.inputs.schedules.by_year import Denominators, by_year, pooled_beyond
 from concilia.inputs.schedules.from_counts import from_other_years
 from concilia.inputs.schedules.migration import (
     arrivals,
@@ -24,8 +25,9 @@ from concilia.inputs.schedules.migration import (
     regions_arrivals,
     regions_departures,
 )
+from concilia.messages import joined
 from concilia.model.account import Year
-from concilia.model.axes import Ints, ratio
+from concilia.model.axes import Axes, Ints, ratio
 from concilia.model.routes import common_bands
 from concilia.model.schedules import Quotas, Schedules, Series
 from concilia.model.step import step_cohorts
@@ -33,8 +35,11 @@ from concilia.model.step import step_cohorts
 _SIGNS = {"immigration": 1, "emigration": -1}
 
 
-def best_net(registers: Iterable[tuple[str, Coded]], *, moves: bool) -> tuple[str, Coded] | None:
-    """The register to take a net from: without moves in it, then with regions, ages and the most figures."""
+def nets_to_take(registers: Iterable[tuple[str, Coded]], *, moves: bool) -> list[tuple[str, Coded, Ints]]:
+    """The registers to take a net from, and the years of each: those that no better one has.
+
+    A better one is without moves in it, then with regions, ages and more figures.
+    """
 
     def merit(register: tuple[str, Coded]) -> tuple[bool, bool, int, bool, int]:
         event, coded = register
@@ -47,8 +52,45 @@ def best_net(registers: Iterable[tuple[str, Coded]], *, moves: bool) -> tuple[st
             int(coded.frame["value"].count()),
         )
 
-    nets = [each for each in registers if each[0] in ("net_international", "net_migration")]
-    return max(nets, key=merit, default=None)
+    nets = _parts_joined([each for each in registers if each[0] in ("net_international", "net_migration")])
+    taken, covered = [], np.zeros(0, int)
+    for event, coded in sorted(nets, key=merit, reverse=True):
+        own = np.unique(coded.frame["year"][coded.frame["value"].notna()])[:, None] + np.arange(coded.span)
+        if len(years := np.setdiff1d(own, covered)):
+            taken.append((event, coded, years))
+            covered = np.union1d(covered, years)
+    return taken
+
+
+def _parts_joined(registers: list[tuple[str, Coded]]) -> list[tuple[str, Coded]]:
+    """Tables of one kind with no series in common, such as one for each sex or region, as one table."""
+
+    def kind(event: str, coded: Coded) -> tuple[object, ...]:
+        return event, coded.keys, coded.level, coded.span, coded.at_end, coded.axes.regions
+
+    tables: list[tuple[str, Coded]] = []
+    for event, coded in registers:
+        for number, (other_event, other) in enumerate(tables):
+            if kind(event, coded) == kind(other_event, other) and not _share_a_series(coded, other):
+                name = joined(", ", [other.name, coded.name])
+                frame = pd.concat([other.frame, coded.frame], ignore_index=True)
+                tables[number] = event, replace(other, name=name, frame=frame)
+                break
+        else:
+            tables.append((event, coded))
+    return tables
+
+
+def _share_a_series(first: Coded, second: Coded) -> bool:
+    keys = [key for key in first.keys if key != "age"]
+    return not first.frame[keys].drop_duplicates().merge(second.frame[keys].drop_duplicates()).empty
+
+
+def nearest_years(axes: Axes, own: Ints, others: Ints) -> Ints:
+    """The account's years that are nearer to one of these than to any of the ``others``."""
+    years = axes.first_year + np.arange(axes.years)
+    to_own, to_others = (np.abs(years[:, None] - each).min(axis=1) for each in (own, others))
+    return years[to_own < to_others]
 
 
 def unexplained(event: str, coded: Coded, planned: Callable[[int], Year] | None) -> Coded:
@@ -117,11 +159,11 @@ def with_net(
     return schedules
 
 
-def only_in(coded: Coded, series: Series) -> Series:
-    """Zero in the account's years that the table does not cover."""
-    own = np.unique(coded.frame["year"])[:, None] + np.arange(coded.span)
-    years, nothing = coded.axes.first_year + np.arange(coded.axes.years), 0 * series.values[0]
-    return Series(years, tuple(series.at(int(year)) if year in own else nothing for year in years))
+def only_in(axes: Axes, years: Ints, series: Series) -> Series:
+    """Zero in the account's other years."""
+    account, nothing = axes.first_year + np.arange(axes.years), 0 * series.values[0]
+    pooled = pooled_beyond(series)
+    return Series(account, tuple(pooled.at(int(year)) if year in years else nothing for year in account))
 
 
 def _sum(first: Series | None, second: Series) -> Series:
