@@ -81,16 +81,16 @@ def _whole_answer(
     """The last columns are the ``slacks``. Where HiGHS finds nothing, nothing changes."""
 
     def solve(used: Flags, whole: bool) -> Floats:
-        own, answer = limit[used], np.zeros(len(limit))
-        found = milp(
-            cost[used] * np.sign(own),
+        limits, answer = limit[used], np.zeros(len(limit))
+        search = milp(
+            cost[used] * np.sign(limits),
             constraints=LinearConstraint(matrix[:, used], least, most),
-            bounds=Bounds(np.minimum(own, 0), np.maximum(own, 0)),
+            bounds=Bounds(np.minimum(limits, 0), np.maximum(limits, 0)),
             integrality=int(whole),
             options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.3},
         )
-        if found.x is not None:
-            answer[used] = found.x
+        if search.x is not None:
+            answer[used] = search.x
         return answer
 
     answer = solve(limit != 0, whole=False)

@@ -49,15 +49,15 @@ def solve_least_change(
     """
     if attached is not None:
         return _solve_with_terms(problem, attached, solver)
-    if found := _optimum(problem, solver, _FEW_ROUNDS if len(problem.sd) <= _LARGE else _ROUNDS):
-        return Solution(*found, np.zeros(len(problem.target)), problem)
+    if optimum := _optimum(problem, solver, _FEW_ROUNDS if len(problem.sd) <= _LARGE else _ROUNDS):
+        return Solution(*optimum, np.zeros(len(problem.target)), problem)
     relaxation = least_relaxation(problem)[0]
     relaxed = replace(problem, target=problem.target + relaxation)
     if np.abs(relaxation).max(initial=0) < 0.5:
         with suppress(SolverError):
             return Solution(*solve_in_cvxpy(relaxed, None, solver), relaxation, problem)
-        if found := _optimum(relaxed, "auto", _ROUNDS):
-            return Solution(*found, relaxation, problem)
+        if optimum := _optimum(relaxed, "auto", _ROUNDS):
+            return Solution(*optimum, relaxation, problem)
     return Solution(*_with_softened_rows(relaxed, solver), relaxation, problem)
 
 
@@ -81,8 +81,8 @@ def _with_softened_rows(problem: LeastChange, solver: str) -> tuple[Floats, str]
         softened = replace(
             problem, noise=np.where(problem.hard, softness * problem.row_norms + 1e-9, problem.noise)
         )
-        if found := _optimum(softened, attempt, 2 * _ROUNDS):
-            return found
+        if optimum := _optimum(softened, attempt, 2 * _ROUNDS):
+            return optimum
     raise SolverError(
         _("No solver reached an accurate answer. Check that the schedules are of the right size.")
     )

@@ -64,8 +64,8 @@ class Curve:
     def at(self, arguments: Floats) -> tuple[Floats, Floats] | None:
         """The values, and their slopes ``[value, argument]``. None outside the atom's domain."""
         ends = np.cumsum([each.size for each in self.variables])
-        for variable, own in zip(self.variables, np.split(arguments, ends[:-1]), strict=True):
-            variable.value = own.reshape(variable.shape, order="F")
+        for variable, value in zip(self.variables, np.split(arguments, ends[:-1]), strict=True):
+            variable.value = value.reshape(variable.shape, order="F")
         with np.errstate(all="ignore"):
             values, gradients = np.ravel(self.atom.value, order="F"), self.atom.grad
         if any(gradients[each] is None for each in self.variables):
@@ -184,17 +184,17 @@ class NormalForm:
         return unknown
 
     def _curve(self, atom: Any, arguments: Sequence[Any], *, inside: bool = False) -> Any:
-        own = [cp.Variable(each.shape) if each.variables() else each for each in arguments]
-        variables = [new for new, old in zip(own, arguments, strict=True) if old.variables()]
+        stand_ins = [cp.Variable(each.shape) if each.variables() else each for each in arguments]
+        variables = [new for new, old in zip(stand_ins, arguments, strict=True) if old.variables()]
         rows = stacked([self._affine(each) for each in arguments if each.variables()], len(self.x))
-        curve = Curve(atom.copy(own), variables, rows, slice(len(self.x), len(self.x) + atom.size))
-        if (found := curve.at(rows.at(self.x))) is None and not inside:
+        curve = Curve(atom.copy(stand_ins), variables, rows, slice(len(self.x), len(self.x) + atom.size))
+        if (start := curve.at(rows.at(self.x))) is None and not inside:
             # The present values are outside its domain, so its arguments start elsewhere.
             starts = [self._unknown(each.shape, 1.0) if each.variables() else each for each in arguments]
             self._equalities += [self._affine(new - old) for new, old in zip(starts, arguments, strict=True)]
             return self._curve(atom, starts, inside=True)
         self.curves.append(curve)
-        unknown = self._unknown(atom.shape, 0.0 if found is None else found[0])
+        unknown = self._unknown(atom.shape, 0.0 if start is None else start[0])
         for limit in atom.copy(list(arguments))._domain():
             if limit.variables():
                 self._inequalities.append(self._affine(limit.expr))

@@ -42,10 +42,10 @@ class _Point:
 def _point(form: NormalForm, x: Floats) -> _Point | None:
     x, slopes = x.copy(), []
     for curve in form.curves:
-        if (found := curve.at(curve.arguments.at(x))) is None:
+        if (evaluated := curve.at(curve.arguments.at(x))) is None:
             return None
-        x[curve.columns] = found[0]
-        slopes.append(found[1])
+        x[curve.columns] = evaluated[0]
+        slopes.append(evaluated[1])
     return _Point(x, slopes)
 
 
@@ -92,9 +92,11 @@ def _root_of_curvature(form: NormalForm, point: _Point, weights: Floats, scale: 
     """R, for which R' R is the Hessian of the Lagrangian."""
     blocks = [sparse.csr_array((0, len(scale)))]
     for curve, slopes in zip(form.curves, point.slopes, strict=True):
-        if (own := weights[curve.columns]).any():
+        if (curve_weights := weights[curve.columns]).any():
             arguments = curve.arguments
-            hessian = curve.curvature(arguments.at(point.x), slopes, own, _norms(arguments.matrix, scale))
+            hessian = curve.curvature(
+                arguments.at(point.x), slopes, curve_weights, _norms(arguments.matrix, scale)
+            )
             unit = np.sqrt(np.abs(hessian.diagonal())) + 1e-300
             sizes, directions = np.linalg.eigh(hessian / unit / unit[:, None])
             root = (directions * np.sqrt(np.maximum(sizes, 0.0))).T[sizes > 1e-5] * unit
