@@ -1,6 +1,7 @@
 """``--lang``, and the language where it is not given."""
 
 import ctypes
+import os
 import re
 import sys
 from types import SimpleNamespace
@@ -64,6 +65,22 @@ def test_errors_notes_and_progress_are_in_the_language(cli, root, tmp_path, monk
     assert ENGLISH.findall(run.err + run.out) == []
     assert "Supuesto" not in (tmp_path / "run.json").read_text("utf-8")
     assert ENGLISH.search(cli("check", "absent.toml").err)  # the language did not outlast its command
+
+
+@pytest.mark.parametrize(
+    ("text", "spanish"),
+    [
+        ("years = 1,5\n", "(línea 1, columna 10)"),
+        ("start =\nyears = 1", "valor no válido (línea 1, columna 8)"),
+        ('title = "a', "texto sin cerrar (al final del archivo)"),
+        ("[mortality]\n[mortality]\n", "('mortality',) aparece dos veces"),
+        (None, "(es una carpeta)" if os.name == "posix" else "(permiso denegado)"),
+    ],
+)
+def test_what_the_system_and_the_libraries_say_is_in_the_language(cli, tmp_path, text, spanish):
+    path = tmp_path / "p.toml"
+    path.mkdir() if text is None else path.write_text(text)
+    assert spanish in cli("check", path, "--lang", "es").err
 
 
 def test_a_companions_notes_are_said_in_the_language_and_stored_in_english(cli, root, tmp_path):

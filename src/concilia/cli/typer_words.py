@@ -14,9 +14,8 @@ from typer._click.formatting import HelpFormatter
 from typer.core import TyperCommand, TyperGroup
 
 from concilia.cli.language import spoken
-from concilia.messages import N_, _, joined
+from concilia.messages import N_, _, joined, recognized
 
-# The first that fits is taken. A blank named `sentence` holds another of them.
 _TEMPLATES = (
     N_("Arguments"),
     N_("Options"),
@@ -46,16 +45,8 @@ _TEMPLATES = (
 _BRACKETS = re.compile(r"(.*)\[([^][]+)\]", re.DOTALL)
 
 
-def recognized(text: str) -> str:
-    """One of Typer's sentences as a message; any other text as it is."""
-    for template in _TEMPLATES:
-        pattern = re.sub(r"\\\{(\w+)\\\}", r"(?P<\1>.+?)", re.escape(template))
-        if found := re.fullmatch(pattern, text, re.DOTALL):
-            blanks = found.groupdict()
-            if "sentence" in blanks:
-                blanks["sentence"] = recognized(blanks["sentence"])
-            return _(template, **blanks)
-    return text
+def _as_message(text: str) -> str:
+    return recognized(text, _TEMPLATES)
 
 
 def usage_error(error: typer.TyperException) -> str:
@@ -63,7 +54,7 @@ def usage_error(error: typer.TyperException) -> str:
     context = getattr(error, "ctx", None)
     if context is not None and error.message == context.get_help():  # `concilia` alone
         return error.message
-    fault = _("Error: {fault}", fault=recognized(error.format_message()))
+    fault = _("Error: {fault}", fault=_as_message(error.format_message()))
     if context is None:
         return fault
     hint = _("Try '{command} --help' for help.", command=context.command_path)
@@ -75,7 +66,7 @@ class _Formatter(HelpFormatter):
         super().write_usage(prog, args, spoken(_("Usage:")) + " ")
 
     def write_heading(self, heading: str) -> None:
-        super().write_heading(spoken(recognized(heading)))
+        super().write_heading(spoken(_as_message(heading)))
 
     def write_dl(self, rows: Sequence[tuple[str, str]], col_max: int = 30, col_spacing: int = 2) -> None:
         super().write_dl([(term, spoken(_described(text))) for term, text in rows], col_max, col_spacing)
@@ -84,8 +75,8 @@ class _Formatter(HelpFormatter):
 def _described(text: str) -> str:
     """An option's help, to which Typer has added ``[default: 0; x>=0]`` or ``[required]``."""
     if found := _BRACKETS.fullmatch(text):
-        return joined("", [found[1], "[", joined("; ", map(recognized, found[2].split("; "))), "]"])
-    return recognized(text)
+        return joined("", [found[1], "[", joined("; ", map(_as_message, found[2].split("; "))), "]"])
+    return _as_message(text)
 
 
 class _Context(typer.Context):

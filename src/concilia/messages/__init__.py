@@ -3,18 +3,21 @@
     raise InputError(_("{name}: it has no year. Add a `year` column.", name=table.name))
 
 A `Message` is its English text, so Python's callers see plain strings. It also remembers its template and
-blanks, and is translated only where it is shown. A blank may itself be a message; any other is users' text,
-and is never translated. An f-string or ``+`` on a message gives mere English: use `joined`.
+blanks, and is translated only where it is shown. A blank may itself be a message, or quote `library_words`;
+any other is users' text, and is never translated. An f-string or ``+`` on a message gives mere English: use
+`joined`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from concilia.messages.catalogue import template_in
+from concilia.messages import library_words
+from concilia.messages.catalogue import N_, template_in
 
-__all__ = ["N_", "Message", "_", "joined", "ngettext", "pgettext", "translated"]
+__all__ = ["N_", "Message", "_", "joined", "ngettext", "pgettext", "recognized", "translated"]
 
 
 class Message(str):
@@ -51,9 +54,19 @@ def pgettext(context: str, template: str, /, **blanks: object) -> Message:
     return Message(template, blanks, context=context)
 
 
-def N_(template: str) -> str:
-    """Mark a template for the catalogue, where its blanks are filled later, by ``_``."""
-    return template
+def recognized(text: str, templates: Sequence[str]) -> str:
+    """A library's sentence as a message, by the first template that fits; any other text as it is.
+
+    A blank named ``sentence`` holds another of them.
+    """
+    for template in templates:
+        pattern = re.sub(r"\\\{(\w+)\\\}", r"(?P<\1>.+?)", re.escape(template))
+        if match := re.fullmatch(pattern, text, re.DOTALL):
+            blanks = match.groupdict()
+            if "sentence" in blanks:
+                blanks["sentence"] = recognized(blanks["sentence"], templates)
+            return Message(template, blanks)
+    return text
 
 
 def joined(separator: str, parts: Iterable[object]) -> Message:
@@ -71,8 +84,10 @@ def translated(text: str, lang: str) -> str:
     template = template_in(lang, text.template, text.context, count)
     if template is None:
         template = text.template if text.plural is None or count == 1 else text.plural
-    blanks = {
-        name: translated(value, lang) if isinstance(value, Message) else value
-        for name, value in text.blanks.items()
-    }
-    return template.format(**blanks)
+    return template.format(**{name: _blank_in(lang, name, value) for name, value in text.blanks.items()})
+
+
+def _blank_in(lang: str, name: str, value: object) -> object:
+    if name in library_words.BLANKS and isinstance(value, str | Exception) and not isinstance(value, Message):
+        value = recognized(str(value), library_words.TEMPLATES)
+    return translated(value, lang) if isinstance(value, Message) else value

@@ -22,6 +22,11 @@ Forms = dict[tuple[str | None, str], tuple[str, ...]]
 FOLDER = Path(__file__).parent
 
 
+def N_(template: str) -> str:
+    """Mark a template for the catalogue, where its blanks are filled later, by ``_``."""
+    return template
+
+
 def languages() -> tuple[str, ...]:
     return ("en", *sorted(path.stem for path in FOLDER.glob("*.po")))
 
