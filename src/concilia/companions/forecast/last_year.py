@@ -1,6 +1,6 @@
 """Whether the last observed year is unusual. A forecast sets out from it, and carries it into every other.
 
-A register's own test (`methods.unusual_years`) is of signed counts in five years. This one is of the
+A register's own test (`methods.outliers`) is of signed counts in five years. This one is of the
 logarithms of rates in ten, which a forecast's trend moves.
 """
 

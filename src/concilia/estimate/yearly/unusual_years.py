@@ -13,7 +13,7 @@ from concilia.estimate.study import Study
 from concilia.estimate.yearly.variables import simplified
 from concilia.estimate.yearly.year_fit import YearFit
 from concilia.messages import _
-from concilia.methods.unusual_years import excess_of_last
+from concilia.methods.outliers import excess_of_last
 from concilia.model.axes import Flags, Floats, sums_by
 from concilia.model.rates import COMPONENT_OF, Factor, Factors
 from concilia.model.routes import common_bands

@@ -11,7 +11,7 @@ from concilia.inputs.coded.table import Coded
 from concilia.inputs.schedules.by_year import Denominators, at_detail
 from concilia.inputs.schedules.sources import Sources
 from concilia.messages import _
-from concilia.methods.unusual_years import excess_of_last
+from concilia.methods.outliers import excess_of_last
 from concilia.model.axes import Floats, Ints
 from concilia.model.schedules import POOLED_YEARS
 
