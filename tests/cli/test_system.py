@@ -91,3 +91,16 @@ def test_every_companion_method_is_held_to_one_thread():
     companions = [each for each in functions if ".companions." in getattr(each, "__module__", "")]
     assert len(companions) >= 11
     assert {each.__code__ for each in companions} == {on_one_thread(threads).__code__}
+
+
+def test_a_command_writes_the_same_files_with_any_number_of_threads(root, tmp_path):
+    """In processes of their own, since what one run computes while reading, the next may keep."""
+
+    def files(count):
+        out, problem = tmp_path / count, root / "problems/mexico_2000_2010.toml"
+        command = [sys.executable, "-m", "concilia", "solve", problem, "--out", out, "--no-report"]
+        variables = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), count)
+        subprocess.run(command, env=os.environ | variables, check=True, capture_output=True)
+        return {path.name: hash(path.read_bytes()) for path in out.glob("*.csv")}
+
+    assert files("1") == files("2")

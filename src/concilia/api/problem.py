@@ -60,6 +60,7 @@ class Problem:
     def __init__(self, **keys: Any) -> None:
         self._open(keys, Path.cwd(), _("the problem"))
 
+    @on_one_thread
     def _open(self, keys: Mapping[str, Any], folder: Path, name: str) -> Problem:
         self._given, self._folder, self._name = dict(keys), folder, name
         self._keys = parse_keys(keys, name)
