@@ -48,11 +48,29 @@ def test_a_soft_register_keeps_its_unusual_year(keys, schedule, event, shock, by
     assert not any("refute" in each for each in result.warnings)
 
 
-def test_a_register_that_jumps_in_every_year_is_noisy_and_not_unusual(keys):
+def test_a_register_that_jumps_in_every_year_is_noisy_and_not_unusual():
+    keys = country(regions=4, years=10, max_age=80, size=2e6, moves=False)
     truth = solve(keys)
     table = register(truth, "deaths", ["region"], error=0.01)
-    table["data"]["count"] *= np.random.default_rng(0).lognormal(0, 0.2, 2 * YEARS)
-    assert any("refute" in each for each in joint(keys, both_ends(truth), table).warnings)
+    table["data"]["count"] *= np.random.default_rng(0).lognormal(0, 0.1, 40)
+    result = joint(keys, [census(truth, year, width=5) for year in (2000, 2010)], table)
+    (warning,) = [each for each in result.warnings if "refute" in each]
+    assert 0.05 <= float(warning.split("about ")[1].split()[0]) < 0.2
+
+
+def test_a_projection_does_not_repeat_an_epidemic(keys):
+    truth = with_shock(keys, "mortality", [1, 1, 1, 1.5, 1, 1])
+    table = register(truth, "deaths", ["region"])
+    result = joint(keys, keys["census"], table | {"data": table["data"].query("year <= 2003")})
+    assert yearly(result, "deaths")[4:] == pytest.approx(1.125 * yearly(truth, "deaths")[4:], rel=0.03)
+    assert any("2003 is unusual" in each for each in result.warnings)
+
+
+def test_a_penalty_stops_at_no_deaths_and_is_no_contradiction():
+    keys = country(regions=2, years=2, max_age=80)
+    censuses = [*keys["census"], census(solve(keys), 2002, error=0.02)]
+    result = joint(keys, censuses, terms=lambda model: [100 * model.events("deaths")])
+    assert result.events["deaths"].sum() == pytest.approx(0, abs=1)
 
 
 def test_the_ages_of_a_census_do_not_overrule_the_years_of_a_soft_net(keys):

@@ -104,3 +104,10 @@ def test_a_table_of_the_wrong_sex_is_refused():
     )
     blank = pd.concat([MALES.iloc[:1].assign(count=None), MALES.iloc[1:]])
     assert f"{REGIONS[0]}, male, age 0 is blank" in faults(problem(census=blank))[0]
+
+
+def test_without_infants_there_is_no_life_expectancy():
+    men = cells("count", PEOPLE).query("sex == 'male'")
+    result = solve(problem(years=3, census=men, fertility=None))
+    life = result.indicators.query("indicator == 'life_expectancy' and region.isna()")["value"]
+    assert life.notna().tolist() == [True, False, False]

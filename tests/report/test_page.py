@@ -233,8 +233,12 @@ def test_one_sex_whole_persons_and_the_solver_are_told(sex, told):
     result.run |= {"whole": {"largest_change": 0.97}, "solver": "osqp"}
     text = prose(result.report())
     assert not re.search(r"\b(nan|inf|[Ff]emales|rounded one by one)\b", text.replace("100 females", ""))
-    for part in (f", {told}.", "in rounding them was 0.97", "OSQP"):
+    for part in (f", {told}.", "in rounding them was 0.97"):
         assert part in text
+    assert "OSQP" not in text  # the joint method has no yearly problems
+    result = synthetic_result(sexes=[sex])
+    result.run |= {"solver": "osqp", "method": "forward"}
+    assert "OSQP" in prose(result.report())
 
 
 def shapes(country):

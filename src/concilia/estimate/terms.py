@@ -13,7 +13,7 @@ from concilia.errors import Conflict, ContradictionError
 from concilia.estimate.event_sums import Sums, cohort_sums, parts_of
 from concilia.estimate.observed import Selection
 from concilia.messages import _
-from concilia.model.account import Year
+from concilia.model.account import ADJUSTMENTS, Year
 from concilia.model.axes import Axes, Flags, Floats, ratio
 from concilia.model.indicator_slopes import event_of, slopes_in
 from concilia.model.rates import EVENT_OF
@@ -48,6 +48,10 @@ class Quantity:
         index = np.full((len(self.units), band.max() + 1), -1)
         index[self.units, 0] = 0
         return Selection(index, band, self.by_pair)
+
+    @property
+    def is_signed(self) -> bool:
+        return self.name.startswith("net_") or self.name in ADJUSTMENTS
 
     @property
     def sexes(self) -> Flags:

@@ -119,10 +119,16 @@ class Loader:
     def _file_name(self, keys: TableKeys) -> str:
         """With the sheet, or the rows kept, where a file serves more than once."""
         name = " + ".join(_short_name(path, {path, *self._uses}) for path in keys.paths)
-        chosen = [] if keys.sheet is None else [f"sheet {' + '.join(map(str, as_list(keys.sheet)))}"]
+        chosen: list[str] = (
+            []
+            if keys.sheet is None
+            else [_("sheet {sheet}", sheet=" + ".join(map(str, as_list(keys.sheet))))]
+        )
         chosen += [] if keys.range is None else as_list(keys.range)
         chosen += [f"{key} = {value}" for key, value in keys.where.items()]
-        return f"{name} ({', '.join(chosen)})" if chosen and self._uses[keys.paths[0]] > 1 else name
+        if not chosen or self._uses[keys.paths[0]] == 1:
+            return name
+        return joined("", [name, " (", joined(", ", chosen), ")"])
 
 
 def _short_name(path: Path, paths: set[Path]) -> str:

@@ -148,11 +148,12 @@ def of_life_tables(axes: Axes, counts: Mapping[str, Floats], sex_shares: Floats)
         )
         female = np.append(female, 0.5)
     table = build_life_table(refit_oldest(death_rates(deaths, exposure), axes.ages)[0], axes.ages, female)
-    # A life table needs someone in every decade of life.
+    # A life table needs infants, and someone in every decade of life.
     decades = np.add.reduceat(exposure, np.arange(0, min(axes.max_age, 70), 10), axis=-1)
     life = table.expectancy[..., 0]
     by_chance = ~(life < LONGEST_LIFE) & (deaths.sum(axis=-1) < _FEW_EVENTS)
-    life = np.where((decades > 0.5).all(axis=-1) & np.isfinite(life) & ~by_chance, life, np.nan)
+    peopled = (decades > 0.5).all(axis=-1) & (exposure[..., 0] > _NOBODY)
+    life = np.where(peopled & np.isfinite(life) & ~by_chance, life, np.nan)
     by_name: dict[str, Floats] = {"life_expectancy": life[:, -1]}
     for name, age in (("infant_mortality", 1), ("under_five_mortality", 5)):
         if age <= axes.max_age:

@@ -103,7 +103,6 @@ def _fits_of(descent: Descent, source: Figures) -> Iterator[Fit]:
 
 def _warn_of_refuted_error(descent: Descent, number: int, source: Figures, account: Account) -> bool:
     """Each level has its say: places share the whole country's errors, and have their own too."""
-    names = [f"{name} {number}" for name in (SYSTEMATIC, NOISE)]
     soft = source.sd > 0
     estimated = measured(source, account)
     gaps, sd = np.abs(estimated - source.values)[soft], source.sd
@@ -112,13 +111,16 @@ def _warn_of_refuted_error(descent: Descent, number: int, source: Figures, accou
     multiple = float(ratio(np.sqrt(np.pi / 2) * gaps.sum(), sd.sum()))  # a normal's mean distance
     if source.error and multiple < _MANY_ERRORS:  # the gaps may all be one draw, of the table's level
         multiple = 0.0
+    # The part of the stated variance that each learned part stands for.
+    noise = 1.0 if not source.error else 0.25 if isinstance(source, Census) else 0.5
+    shares = {f"{NOISE} {number}": noise, f"{SYSTEMATIC} {number}": 0.25, f"{HEAPING} {number}": 0.25}
     for fits in descent.fits.values():
-        parts = [[fit.shared.of(name) for name in names if name in fit.shared.parts] for fit in fits]
-        heaping = [(fit.shared.of(f"{HEAPING} {number}") - 1) / 4 for fit in fits]
-        if means := [
-            (sum(own) + 2) / (len(own) + 2) + more for own, more in zip(parts, heaping, strict=True) if own
+        if variances := [
+            1 + sum(share * (fit.shared.of(name) - 1) for name, share in shares.items())
+            for fit in fits
+            if shares.keys() & fit.shared.parts.keys()
         ]:
-            multiple = max(multiple, float(np.sqrt(np.median(means))))
+            multiple = max(multiple, float(np.sqrt(np.median(variances))))
     if multiple < _REFUTED or not source.sd.any():
         return False
     if source.error:

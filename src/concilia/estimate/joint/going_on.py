@@ -2,37 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from concilia.estimate.event_sums import totals_of
 from concilia.estimate.forward import estimate_of, fit_forward
 from concilia.estimate.joint.accounts import LevelEvents
 from concilia.estimate.joint.descent import Descent
 from concilia.estimate.joint.hierarchy import MOVES
 from concilia.estimate.outside import with_outside, with_people_outside, without_outside
-from concilia.estimate.study import Estimate
+from concilia.estimate.study import Estimate, Study
+from concilia.estimate.yearly.unusual_years import unusual_regions
 from concilia.estimate.yearly.year_fit import YearFit
 from concilia.messages import pgettext
-from concilia.model.account import Year
-from concilia.model.axes import Floats, by_cohort, ratio
+from concilia.model.account import Account, Year
+from concilia.model.axes import Flags, Floats, by_cohort, ratio
 from concilia.model.geography import sums_of_rows
 from concilia.model.rates import COMPONENT_OF, Factor, Factors
 from concilia.model.routes import band_sums
+from concilia.model.schedules import POOLED_YEARS
 
-_PATTERN_YEARS, _MIGRATION_YEARS = 10, 5
-_PRIOR_EVENTS = {
-    "births": 100.0,
-    "deaths": 100.0,
-}  # as many as count for as much as the schedule; 1 for migration
+_PATTERN_YEARS = 10
+# As many as count for as much as the schedule; 1 for migration.
+_PRIOR_EVENTS = {"births": 100.0, "deaths": 100.0}
 _SCALING_ROUNDS = 20
 
 
-def projection_after(descent: Descent, regions: LevelEvents, population: Floats) -> Estimate:
-    """From the ``population`` at the end of the last fitted year."""
+def projection_after(descent: Descent, regions: LevelEvents, fitted: Account) -> Estimate:
+    """From the end of the ``fitted`` years."""
     hierarchy, study = descent.hierarchy, descent.hierarchy.study
-    opened, count = with_outside(study), len(population)
-    kept = _kept_factors(descent, regions)
+    opened, population, count = with_outside(study), fitted.population[-1], len(study.axes.regions)
+    kept = _kept_factors(descent, regions, _unusual_last_year(study, fitted))
     pooled = _pooled_moves(descent, regions) if hierarchy.moves_level else None
     population = population if opened is study else with_people_outside(population)
     fits: list[YearFit] = []
@@ -46,27 +48,40 @@ def projection_after(descent: Descent, regions: LevelEvents, population: Floats)
     return without_outside(study, estimate_of(opened, fits))
 
 
-def _lasting(events: LevelEvents, event: str) -> Floats:
-    """``[place, band]``: the last years' events over those expected. One year of migration is too uneven."""
+def _unusual_last_year(study: Study, fitted: Account) -> dict[str, Flags]:
+    """By event: the regions whose last year is no guide to the next, with a warning."""
+    last, everywhere = len(fitted.years) - 1, np.ones(len(study.axes.regions), bool)
+    yearly = [each for each in study.registers if each.span == 1 and not each.event.startswith("moves")]
+    unusual: dict[str, Flags] = {}
+    for totals in totals_of(yearly, last, moves=True):
+        event, years = totals.register.event, range(max(last + 1 - POOLED_YEARS, 0), last + 1)
+        if len(recent := {each: fitted.years[each] for each in years if each in totals.register.years}) > 1:
+            unusual[event] = unusual.get(event, False) | unusual_regions(study, totals, recent, everywhere)
+    return unusual
+
+
+def _lasting(events: LevelEvents, event: str, pooled: Flags | bool = True) -> Floats:
+    """``[place, band]``: events over those expected, at the last year's level or at a ``pooled`` one."""
     estimated, expected = (
         events.estimated[event][:, -_PATTERN_YEARS:],
         events.expected[event][:, -_PATTERN_YEARS:],
     )
-    recent = slice(-1 if event in _PRIOR_EVENTS else -_MIGRATION_YEARS, None)
     weight, sums = _PRIOR_EVENTS.get(event, 1.0), expected.sum(axis=1)
     mean = ratio(estimated.sum(axis=(1, 2)), sums.sum(axis=1), 1.0)[:, None]
     pattern = (estimated.sum(axis=1) + weight * mean) / (sums + weight)
+    years_back = np.arange(estimated.shape[1])[::-1]
+    recent = years_back < np.where(pooled, POOLED_YEARS, 1)[..., None]
     wanted, given = (
-        estimated[:, recent].sum(axis=(1, 2)),
-        (pattern[:, None] * expected[:, recent]).sum(axis=(1, 2)),
+        (each.sum(axis=2) * recent).sum(axis=1) for each in (estimated, pattern[:, None] * expected)
     )
     return pattern * ratio(wanted, given, 1.0)[:, None]
 
 
-def _kept_factors(descent: Descent, regions: LevelEvents) -> Factors:
+def _kept_factors(descent: Descent, regions: LevelEvents, unusual: Mapping[str, Flags]) -> Factors:
+    """One year of migration is always too uneven to go on from."""
     hierarchy, study = descent.hierarchy, descent.hierarchy.study
     by_band = {
-        event: _lasting(regions, event)
+        event: _lasting(regions, event, event not in _PRIOR_EVENTS or unusual.get(event, False))
         for event in regions.estimated
         if event in COMPONENT_OF and event not in MOVES
     }

@@ -186,7 +186,7 @@ class Hierarchy:
 
     @cached_property
     def _other_dates(self) -> list[float]:
-        """Those on which evidence or a script has the people, and the ends of years whose migrants it names."""
+        """When evidence or a script has the people, and the ends of the years whose migrants it names."""
         dates = [each.position for each in self.sources if isinstance(each, Census)]
         years = [
             year

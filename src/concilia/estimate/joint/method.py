@@ -48,7 +48,7 @@ def joint(study: Study) -> Estimate:
     if years == study.axes.years:
         note_projection(study, [])
         return estimate
-    return _with_projection(study, estimate, projection_after(descent, regions, account.population[-1]))
+    return _with_projection(study, estimate, projection_after(descent, regions, account))
 
 
 def _estimate(descent: Descent, regions: LevelEvents, account: Account, gap: float) -> Estimate:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from concilia.estimate.yearly.variables import simplified
 from concilia.estimate.yearly.year_fit import YearFit
 from concilia.messages import _
 from concilia.methods.outliers import excess_of_last
+from concilia.model.account import Year
 from concilia.model.axes import Flags, Floats, sums_by
 from concilia.model.rates import COMPONENT_OF, Factor, Factors
 from concilia.model.routes import common_bands
@@ -37,7 +38,8 @@ def kept_after(study: Study, fits: Sequence[YearFit], direction: int) -> Factors
         ended = {name: covered & ~_going_on(study, name, index, direction) for name in totals.components}
         ended = {name: regions for name, regions in ended.items() if regions.any()}
         if ended and len(recent) > 1:
-            unusual = _unusual_regions(study, totals, recent, np.any(list(ended.values()), axis=0))
+            years = {_index(study, fit): fit.year for fit in recent}
+            unusual = unusual_regions(study, totals, years, np.any(list(ended.values()), axis=0))
             pooled = {
                 name: _pooled(study, name, recent, unusual & regions) for name, regions in ended.items()
             }
@@ -70,20 +72,20 @@ def _index(study: Study, fit: YearFit) -> int:
     return (fit.passes.year or 0) - study.axes.first_year
 
 
-def _unusual_regions(study: Study, totals: Totals, recent: Sequence[YearFit], ended: Flags) -> Flags:
+def unusual_regions(study: Study, totals: Totals, recent: Mapping[int, Year], ended: Flags) -> Flags:
     """Where the last of these years is unusual, with a warning: among the regions whose figures ``ended``.
 
     If all have, and the whole is unusual, all regions are.
     """
-    register, count = totals.register, len(study.axes.regions)
+    register, count, last = totals.register, len(study.axes.regions), list(recent)[-1]
     regions = register.places or study.axes.regions
 
     def by_place(values: Floats) -> Floats:
         return np.append(sums_by(register.region[totals.figures], values, len(regions)), values.sum())
 
-    values = np.array([by_place(totals.measure(fit.year)) for fit in recent])
-    gross = sum(np.abs(Sums(totals.size, [part]).measure(recent[-1].year)) for part in totals.parts)
-    selection = register.years[_index(study, recent[-1])]
+    values = np.array([by_place(totals.measure(year)) for year in recent.values()])
+    gross = sum(np.abs(Sums(totals.size, [part]).measure(recent[last])) for part in totals.parts)
+    selection = register.years[last]
     tested = np.ones(len(register.values) + 1)  # by figure; the last stands for none
     if not selection.by_pair:
         tested[:] = 0.0
@@ -93,7 +95,7 @@ def _unusual_regions(study: Study, totals: Totals, recent: Sequence[YearFit], en
     excess = excess_of_last(values, by_place(np.asarray(gross)), register.event) * places
     if excess.max() > 1:
         place = len(regions) if excess[-1] > 1 else int(excess.argmax())
-        years = [fit.passes.year or 0 for fit in recent]
+        years = [study.axes.first_year + index for index in recent]
         study.notes.warn(
             _(
                 "{name}: {year} is unusual, with {value:,.0f} in {place}, where the years next to it have "

@@ -121,7 +121,7 @@ def _method(facts: Facts) -> Iterator[str]:
             draws=number(run["draws"]),
             seed=run["seed"],
         )
-    if run.get("solver") == "osqp":
+    if run.get("solver") == "osqp" and run["method"] != "joint":
         yield _("Each year's convex problem was solved with OSQP.")
 
 

@@ -124,8 +124,17 @@ def _solve(
     scaled, misfit = root[named:] / sd[:, None], (given - values[named:]) / sd
     if terms is None:
         return np.linalg.solve(np.diag(one) + scaled.T @ scaled, scaled.T @ misfit)
+    # No count goes below zero, however hard a penalty pushes.
+    counts = np.flatnonzero([each.kind != "indicator" and not each.is_signed for each in terms.quantities])
     problem = LeastChange(
-        0 * one, one, -np.inf * one, np.inf * one, sparse.csr_array(scaled), misfit, 1 + 0 * sd, sd < 0
+        0 * one,
+        one,
+        -np.inf * one,
+        np.inf * one,
+        sparse.csr_array(np.vstack([scaled, root[counts]])),
+        np.append(misfit, -values[counts]),
+        np.append(1 + 0 * sd, 0.0 * counts),
+        np.append(sd < 0, counts >= 0),
     )
     try:
         return solve_least_change(

@@ -172,7 +172,7 @@ def _stream_parts(setting: Setting, stream: Stream, rows: Sequence[Rows], *, sin
     if stream.is_migration and any(
         len(set(each.cover.year)) > setting.vector.years / 2 for each in registers
     ):
-        # Its register tells its pattern in most years. A schedule that was made from it has no error to learn.
+        # Its register tells its pattern in most years. A schedule made from it has no error to learn.
         learned = not setting.is_circular(stream).any()
         return [
             replace(each, name=each.name if learned else None, seen=True)

@@ -18,20 +18,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from concilia.estimate.joint.place.closure import lifelines, parts_of_years
 from concilia.estimate.joint.place.effects import CELL_SPREAD, Part
 from concilia.estimate.joint.place.rows import Rows, stacked
 from concilia.estimate.joint.place.setting import Setting
 from concilia.estimate.joint.place.vector import BIRTHS, Stream
-from concilia.model.axes import Flags, Floats, ratio
+from concilia.model.axes import Flags, Floats, ratio, sums_by
 from concilia.model.geography import sums_of_rows
 
 #: The names of parts.
 MORTALITY_FIGURES, MIGRATION_FIGURES = "mortality_figures", "migration_figures"
 
-_NEIGHBOURING_YEARS = 5
+_YEARS_AROUND = 2  # on either side
 _UNUSUAL = 3.0  # standard deviations
 _MEDIAN_DISTANCE = 0.6745  # of a normal from its mean
 
@@ -46,7 +46,7 @@ class Yearly:
     scale: Floats
 
     def parts(self, usual: Sequence[Part], centre: Floats, *, single_ages: bool) -> list[Part]:
-        """The stream's ``usual`` parts, and those that the figures call for. ``centre`` is what was expected."""
+        """The stream's ``usual`` parts, and those that the figures call for. ``centre`` was expected."""
         if not self.figures:
             return list(usual)
         levels = [each for each in usual if each.is_level and each.seen]
@@ -74,9 +74,10 @@ class Yearly:
                 np.abs(rows.values),
                 rows.table.sd[rows.figures] * rows.share,
             )
-            gap, size, events, sd = (np.bincount(year, each[chosen]) for each in by_figure)
+            gap, size, events, sd = (sums_by(year, each[chosen]) for each in by_figure)
             level = ratio(gap, size)
-            departure = np.abs(level - ndimage.median_filter(level, _NEIGHBOURING_YEARS, mode="mirror"))
+            around = sliding_window_view(np.pad(level, _YEARS_AROUND, "reflect"), 2 * _YEARS_AROUND + 1)
+            departure = np.abs(level - np.median(np.delete(around, _YEARS_AROUND, axis=1), axis=1))
             # An error is in proportion to its figure, and would otherwise excuse any large one.
             noise = ratio(np.minimum(sd, np.median(sd)) / np.sqrt(2) + np.sqrt(events), size)
             usual = np.maximum(noise, np.median(departure) / _MEDIAN_DISTANCE)

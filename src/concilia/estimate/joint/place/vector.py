@@ -209,7 +209,7 @@ class AccountVector:
         """``[..., year, sex, cohort]``."""
         return (self.to_starts @ x.T).T.reshape(*x.shape[:-1], *self.shapes[ENDS])
 
-    def on_bands(self, cohorts: Floats) -> Floats:
+    def on_bands(self, cohorts: np.ndarray) -> np.ndarray:
         """``[..., year, band]``: the value of each band's cohort."""
         return cohorts.reshape(*cohorts.shape[:-2], -1)[..., self.bands.cohort]
 
