@@ -41,7 +41,7 @@ def open_census(census: Census) -> Census:
     }
     added |= {"age": census.age[figures], "region": np.full(len(figures), -1)}
     fields: dict[str, Any] = {
-        name: np.concatenate([getattr(census, name), own]) for name, own in added.items()
+        name: np.concatenate([getattr(census, name), more]) for name, more in added.items()
     }
     return replace(
         census,
@@ -131,10 +131,10 @@ def without_outside(study: Study, estimate: Estimate) -> Estimate:
     ]
     rates, factors = reproduced(years, [inside_rates(each, regions) for each in estimate.rates])
 
-    def inside(own: Factors) -> Factors:
+    def inside(of_year: Factors) -> Factors:
         return {
             name: each if each.by_pair else Factor(each.values[:regions], each.band)
-            for name, each in own.items()
+            for name, each in of_year.items()
         }
 
     return replace(

@@ -91,12 +91,18 @@ def place_pairs(study: Study, flows: Flows | None, level: int, origin: Ints, des
     """Each is counted under a pair of regions that joins the same places of the known level."""
     geography, known = study.geography, known_level(study)
     regions = pairs_of(1, origin[:0], origin[:0]) if flows is None else flows.pairs
-    node, own = geography.nodes(known), geography.nodes(known, level)
+    node, known_place = geography.nodes(known), geography.nodes(known, level)
     pairs = pairs_of(int(node.max()) + 1, node[regions.origin], node[regions.destination])
     example = np.empty(len(pairs) + 1, np.intp)
     example[pairs.find(node[regions.origin], node[regions.destination])] = np.arange(len(regions))
     example[-1] = -1
-    return PlacePairs(level, origin, destination, regions, example[pairs.find(own[origin], own[destination])])
+    return PlacePairs(
+        level,
+        origin,
+        destination,
+        regions,
+        example[pairs.find(known_place[origin], known_place[destination])],
+    )
 
 
 def known_level(study: Study) -> int:
@@ -168,13 +174,15 @@ def _assumed(
             np.vstack([leaving, between[-1].sum(axis=0)]),
             np.vstack([arriving, between[:, -1].sum(axis=0)]),
         )
-    own = np.arange(parents)
-    between[own, own] = np.maximum(sums_of_rows(parent, leaving, parents) - between.sum(axis=1), 0.0)
+    diagonal = np.arange(parents)
+    between[diagonal, diagonal] = np.maximum(
+        sums_of_rows(parent, leaving, parents) - between.sum(axis=1), 0.0
+    )
     push, pull = leaving + 0.0, arriving + 0.0
     for _round in range(_MOST_ROUNDS):
         pushes, pulls = (sums_of_rows(parent, each, parents) for each in (push, pull))
         weights = pushes[:, None] * pulls
-        weights[own, own] -= sums_of_rows(parent, push * pull, parents)  # nobody moves to their own place
+        weights[diagonal, diagonal] -= sums_of_rows(parent, push * pull, parents)  # a move changes place
         link = ratio(between, np.where(weights > 1e-9 * pushes[:, None] * pulls, weights, 0.0))
         reached = np.einsum("ab...,a...->b...", link, pushes)[parent] - link[parent, parent] * push
         gap, pull = np.abs(pull * reached - arriving).max(), np.minimum(ratio(arriving, reached), 1e60)

@@ -77,13 +77,13 @@ def _warn_of_swings(study: Study, account: Account) -> None:
     """Where migration is registered year by year, a swing is what happened."""
     dates = sorted({int(np.clip(round(each.position), 0, study.axes.years)) for each in study.censuses})
     people = _with_whole(account.population.sum(axis=(2, 3)).T)
-    told = {
+    registered_years = {
         year
         for each in study.registers
         if each.event not in ("births", "deaths") and each.span == 1 and not each.sd.any()
         for year in each.years
     }
-    for first, last in (pair for pair in pairwise(dates) if not told.issuperset(range(*pair))):
+    for first, last in (pair for pair in pairwise(dates) if not registered_years.issuperset(range(*pair))):
         path, ends = people[:, first : last + 1], people[:, [first, last]]
         beyond = np.maximum(path - ends.max(axis=1, keepdims=True), ends.min(axis=1, keepdims=True) - path)
         excess = beyond - _SWING * path - _BY_CHANCE * np.sqrt(path + 1)
@@ -143,8 +143,11 @@ def _warn_of_jumps(study: Study, register: Register) -> None:
     beside = cells[0], cells[1] + steps
     # A year with blanks is not comparable. It must pass all the others, so one misprint is one jump.
     around = np.ma.array(totals[beside], mask=figures[beside] != figures[cells])
-    own, usual = totals[cells], np.clip(totals[cells], around.min(axis=0), around.max(axis=0)).filled(np.nan)
-    larger, smaller = np.maximum(own, usual), np.minimum(own, usual)
+    total, usual = (
+        totals[cells],
+        np.clip(totals[cells], around.min(axis=0), around.max(axis=0)).filled(np.nan),
+    )
+    larger, smaller = np.maximum(total, usual), np.minimum(total, usual)
     excess = larger - _JUMP * smaller - _BY_CHANCE * np.sqrt(larger + _JUMP**2 * smaller)
     if not (far := (around.count(axis=0) > 1) & (excess > 0) & (larger >= _ENOUGH_EVENTS)).any():
         return
@@ -159,7 +162,7 @@ def _warn_of_jumps(study: Study, register: Register) -> None:
             name=register.name,
             row=register.rows[figure],
             where=joined(", ", [years[worst], *place]),
-            registered=persons(own[worst].round()),
+            registered=persons(total[worst].round()),
             event=term(register.event),
             usual=persons(usual[worst].round()),
             count=int(far.sum()),
@@ -177,12 +180,12 @@ def _warn_of_impossible_indicators(study: Study, account: Account) -> None:
             regions[name] = regions[name] + counts[name]
             whole[name].append(counts[name].sum(axis=0))
     counts = {name: np.concatenate([whole[name], regions[name]]) for name in names}
-    found = of_life_tables(axes, counts, study.schedules.sex_shares)
+    by_indicator = of_life_tables(axes, counts, study.schedules.sex_shares)
     for indicator, event, low, high in (
         ("life_expectancy", "deaths", SHORTEST_LIFE, LONGEST_LIFE),
         ("total_fertility", "births", 0.0, HIGHEST_FERTILITY),
     ):
-        values = found.get(indicator, np.full(len(counts[event]), np.nan))
+        values = by_indicator.get(indicator, np.full(len(counts[event]), np.nan))
         if not (
             wrong := ((values < low) | (values > high)) & (counts[event].sum(axis=(1, 2)) >= _ENOUGH_EVENTS)
         ).any():

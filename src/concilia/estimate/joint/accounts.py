@@ -80,8 +80,8 @@ def _possible_moves(
     def excess(part: Floats | float) -> Floats:
         """If it has this part of the parent's moves."""
         coming, going = (
-            np.maximum(own + more - part * theirs[parent], 0.0)
-            for own, theirs in ((arriving, came), (leaving, went))
+            np.maximum(gross + more - part * crossing[parent], 0.0)
+            for gross, crossing in ((arriving, came), (leaving, went))
         )
         return np.clip(coming + going - within, 0.0, np.minimum(coming, going))
 

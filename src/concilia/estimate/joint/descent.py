@@ -41,7 +41,7 @@ class Descent:
         """By level and place."""
         spreads = {}
         for level, fits in self.fits.items():
-            by_family = [fit.spreads(place) for fit in fits for place in range(len(fit.own))]
+            by_family = [fit.spreads(place) for fit in fits for place in range(len(fit.multiples))]
             spreads[level] = [
                 by_family[place] for place in np.argsort(np.concatenate(self.hierarchy.children(level)))
             ]

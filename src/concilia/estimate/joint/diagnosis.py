@@ -185,9 +185,9 @@ def _warn_of_odd_cohorts(study: Study, account: Account) -> None:
         size = np.maximum(people, people - change)
         rate, beside = ratio(change, people - change + 1), (np.s_[..., :-2], np.s_[..., 2:])
         near = [rate[each] * (people - change + 1)[..., 1:-1] for each in beside]
-        usual = np.clip(own := change[..., 1:-1], np.minimum(*near), np.maximum(*near))
+        usual = np.clip(inner := change[..., 1:-1], np.minimum(*near), np.maximum(*near))
         size = np.maximum(*(size[each] for each in beside))
-        excess = np.abs(own - usual) - np.maximum(_ODD_SHARE * size, _ODD_SD * np.sqrt(size + 10))
+        excess = np.abs(inner - usual) - np.maximum(_ODD_SHARE * size, _ODD_SD * np.sqrt(size + 10))
         if not excess.size or excess.max() <= 0:
             continue
         region, sex, age = np.unravel_index(excess.argmax(), excess.shape)
@@ -201,7 +201,7 @@ def _warn_of_odd_cohorts(study: Study, account: Account) -> None:
                 where=joined(", ", [study.geography.levels[0].named(int(region)), term(axes.sexes[sex])]),
                 age=age + 1,
                 year=axes.first_year + last,
-                change=persons(float(own[region, sex, age].round())),
+                change=persons(float(inner[region, sex, age].round())),
                 usual=persons(float(usual[region, sex, age].round())),
             )
         )

@@ -80,7 +80,8 @@ def _gaps(study: Study, censuses: Sequence[Census]) -> Iterator[_Gap]:
     """From the regions up."""
     geography, to, years = study.geography, study.schedules.destinations, study.axes.years
     bands = bands_for(
-        study.axes, [(each.event, own.band) for each in study.registers for own in each.years.values()]
+        study.axes,
+        [(each.event, selection.band) for each in study.registers for selection in each.years.values()],
     )
     summing = Summing(geography, bands, years, to.pairs if to else None, np.ones(len(study.axes.regions)))
     sources: list[Figures] = [*censuses, *study.registers]
@@ -130,11 +131,11 @@ def _totals(table: LevelTable, column: np.ndarray) -> tuple[Floats, Floats]:
     uncovered = (
         0.0 if table.event == "other" else np.nan
     )  # where no other change is registered, there is none
-    own = [
+    per_cell = [
         np.append(np.where(table.sharers == 1, ratio(each, cells), np.nan), uncovered)
         for each in (table.values, table.sd)
     ]
-    return own[0][index].sum(axis=-1), own[1][index].sum(axis=-1)
+    return per_cell[0][index].sum(axis=-1), per_cell[1][index].sum(axis=-1)
 
 
 def _change(summing: Summing, source: Register, table: LevelTable, needed: set[str]) -> _Change:

@@ -132,8 +132,8 @@ def _pooled_moves(descent: Descent, regions: LevelEvents) -> tuple[Floats, Float
     people = vector.starts(descent.x[0])[:, recent].sum(axis=1)
     place, moves = geography.containing(level), {}
     for event in MOVES:
-        own = regions.estimated[event][:, recent].sum(axis=1)
-        moves[event] = band_sums(own, vector.bands.cohort).reshape(shape)
+        by_band = regions.estimated[event][:, recent].sum(axis=1)
+        moves[event] = band_sums(by_band, vector.bands.cohort).reshape(shape)
         if descent.routed:  # the projection has those across a border already
             crossing = band_sums(descent.routed.moves[event][:, recent].sum(axis=1), vector.bands.cohort)
             moves[event] -= crossing.reshape(-1, *shape[1:])[place] * ratio(

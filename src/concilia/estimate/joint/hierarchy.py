@@ -98,7 +98,9 @@ class Hierarchy:
         wanted = [
             ("moves", each.rates.routes.band) for each in self.projection if each.rates.routes is not None
         ]
-        wanted += [(each.event, own.band) for each in study.registers for own in each.years.values()]
+        wanted += [
+            (each.event, selection.band) for each in study.registers for selection in each.years.values()
+        ]
         wanted += [(event, band) for event, band, _alone in self._named]
         if study.needs_life_tables(self.years):
             wanted.append((DEATHS, np.broadcast_to(axes.age_at_event, axes.columns)))
@@ -246,7 +248,7 @@ class Hierarchy:
             if each.event == event or (each.event == "moves" and event in MOVES)
         ]
         asked = study.freedom[COMPONENT_OF[event]].bounded or (event, True) in {
-            (name, own) for name, _band, own in self._named
+            (name, by_itself) for name, _band, by_itself in self._named
         }
         if event in INTERNATIONAL:
             return bool(alone) or asked
@@ -281,7 +283,7 @@ class Hierarchy:
     def family(self, level: int, number: int, parent_x: Floats | None) -> Family:
         """The places of a level under the parent of this ``number``, whose account is given."""
         places = self.children(level)[number]
-        tables = [own for each in self.tables[level] if len((own := each.of_places(places)).values)]
+        tables = [part for each in self.tables[level] if len((part := each.of_places(places)).values)]
         parent = None if parent_x is None else self._parent(level + 1, number, parent_x)
         if parent is not None:
             above = [each.of_places(np.array([number])) for each in self.tables[level + 1]]

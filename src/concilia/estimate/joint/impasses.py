@@ -21,16 +21,16 @@ def contradiction_of(descent: Descent) -> ContradictionError | None:
     """At the lowest level that has one, where the figures are most likely the files' own rows."""
     for level, impasses in sorted(descent.impasses.items()):
         hierarchy = descent.hierarchy
-        found = [
+        explained = [
             conflict
             for each in impasses
             for conflict in conflicts.explain(
                 hierarchy.study, each.problem, each.relaxation, _rows(hierarchy, level, each)
             )
         ]
-        if found:
+        if explained:
             return conflicts.contradiction(
-                [_with_closure_hint(hierarchy, _from_the_start(hierarchy, each)) for each in found]
+                [_with_closure_hint(hierarchy, _from_the_start(hierarchy, each)) for each in explained]
             )
     return None
 
@@ -84,7 +84,7 @@ def _rows(hierarchy: Hierarchy, level: int, impasse: Impasse) -> conflicts.Rows:
         )
     figures = [_as_source(hierarchy, each) for each in impasse.figures]
     if not any(map(study.terms, range(hierarchy.years))):
-        others = len(impasse.relaxation) - len(limits) - sum(len(own) for _source, own in figures)
+        others = len(impasse.relaxation) - len(limits) - sum(len(numbers) for _source, numbers in figures)
         limits += [
             (first, _("Moves between regions cancel in every cohort, and a closure is even over the years."))
         ] * others
@@ -94,9 +94,9 @@ def _rows(hierarchy: Hierarchy, level: int, impasse: Impasse) -> conflicts.Rows:
 def _as_source(hierarchy: Hierarchy, chosen: Chosen) -> tuple[Figures, Ints]:
     """A sum of the source's figures stands in the place of one of them, with no row."""
     table, figures = chosen
-    source, own = hierarchy.sources[table.number], table.source_figure[figures]
+    source, numbers = hierarchy.sources[table.number], table.source_figure[figures]
     if not (summed := table.summed[figures]).any():
-        return source, own
+        return source, numbers
     values, rows, region = source.values.copy(), source.rows.copy(), source.region.copy()
-    values[own], rows[own[summed]], region[own[summed]] = table.values[figures], 0, -1
-    return replace(source, values=values, rows=rows, region=region), own
+    values[numbers], rows[numbers[summed]], region[numbers[summed]] = table.values[figures], 0, -1
+    return replace(source, values=values, rows=rows, region=region), numbers

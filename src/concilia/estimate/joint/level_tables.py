@@ -122,9 +122,9 @@ class Summing:
             place = self.geography.containing(level)
             if self.pairs is not None and next(iter(register.years.values())).by_pair:
                 origin, destination = self.pairs.origin, self.pairs.destination
-                own = self.geography.nodes(register.level)
+                registered_in = self.geography.nodes(register.level)
                 node = np.append(place, -1)[destination if event == "moves_in" else origin]
-                place = np.where(own[origin] != own[destination], node, -1)
+                place = np.where(registered_in[origin] != registered_in[destination], node, -1)
             layers.append(
                 _Layer(register, index, place, -1.0 if len(ends) > 1 and event == "moves_out" else 1.0)
             )
@@ -137,11 +137,11 @@ class Summing:
         indices: list[list[Ints]] = [[] for _each in registers]
         for year in (year for year in range(self.years) if any(year in each.years for each in registers)):
             selections = [each.years.get(year) for each in registers]
-            own = [
+            band_in_each = [
                 0 * column[0] if each is None else self.bands.per_band(event, each.band)
                 for each in selections
             ]
-            bands, local = np.unique(np.stack(own), axis=1, return_inverse=True)
+            bands, local = np.unique(np.stack(band_in_each), axis=1, return_inverse=True)
             column[year] = column.max() + 1 + local.ravel()
             for parts, register, selection, band in zip(indices, registers, selections, bands, strict=True):
                 units = len(next(iter(register.years.values())).index)

@@ -81,8 +81,8 @@ def _with_projection(study: Study, fitted: Estimate, later: Estimate) -> Estimat
         [study.terms(year) is not None or study.projection != "markov" for year in range(years, axes.years)]
     )
     levels += [
-        own if other else levels[-1]
-        for own, other in zip(later.levels or later.factors, changed, strict=True)
+        of_year if other else levels[-1]
+        for of_year, other in zip(later.levels or later.factors, changed, strict=True)
     ]
     rates, factors = later.rates, later.factors
     if study.geography.has_levels:  # the pooled moves are not in the step's own

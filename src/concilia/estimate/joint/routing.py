@@ -112,14 +112,17 @@ class _Scaling:
         return False
 
     def meet_gross(self) -> float:
-        gap, own = self._meet([each for each in self.registers if each.event == "moves"]), slice(self.places)
+        gap, inside = (
+            self._meet([each for each in self.registers if each.event == "moves"]),
+            slice(self.places),
+        )
         for year, flows in enumerate(self.flows):
             if self.outside:
                 self._toward_nets(year, slice(self.places, None), 1.0)
             for end, factor in enumerate((flows.pull, flows.push)):
-                present, wanted = _margins(flows)[end][own], self.gross[end][:, year]
+                present, wanted = _margins(flows)[end][inside], self.gross[end][:, year]
                 gap = max(gap, float(np.abs(present - wanted).max()))
-                factor[own] *= np.minimum(ratio(wanted, present, 1.0), 1e3)
+                factor[inside] *= np.minimum(ratio(wanted, present, 1.0), 1e3)
         return gap + (self._meet(self.registers) if gap < 1e-3 else 0.0)
 
     def meet_nets(self) -> float:
@@ -191,17 +194,19 @@ def _first_flows(hierarchy: Hierarchy, year: int, leaving: Floats) -> ScaledFlow
     if routes is None:
         raise ValueError("The problem has no routes.")
     leavers = projected.start[:, :, None, :] * projected.rates.leaving
-    own, represents = routes, np.arange(len(routes.pairs))
+    level_routes, represents = routes, np.arange(len(routes.pairs))
     if hierarchy.moves_level:
         origin, destination = node[routes.pairs.origin], node[routes.pairs.destination]
         pairs = pairs_of(int(node.max()) + 1, origin, destination)
         pair = pairs.find(origin, destination)
         sent = band_sums(leavers + 1e-9, routes.band)[routes.pairs.origin]
-        own = Routes(pairs, sums_of_rows(pair, sent * routes.shares, len(pairs)), routes.band)
+        level_routes = Routes(pairs, sums_of_rows(pair, sent * routes.shares, len(pairs)), routes.band)
         represents = np.empty(len(pairs), np.intp)
         represents[pair[pair >= 0]] = np.flatnonzero(pair >= 0)
     if hierarchy.study.geography.outside is not None:
         leaving = np.concatenate([leaving, band_sums(leavers[-1:] * routes.total()[-1:], band) + 1e-9])
-    flows = ScaledFlows(own, np.ones(leaving.shape), np.ones(leaving.shape), band, routes.pairs, represents)
+    flows = ScaledFlows(
+        level_routes, np.ones(leaving.shape), np.ones(leaving.shape), band, routes.pairs, represents
+    )
     flows.push[...] = ratio(leaving, _margins(flows)[1])
     return flows

@@ -44,11 +44,11 @@ def draw(equations: Equations, random: np.random.Generator) -> None:
             each.error[...] += each.term.sums(error, len(each.error))
         for name, counts in year.events.items():
             cohort, sign = equations.cohort_of(name, counts), CHANGES[name]
-            own = [
+            through_end = [
                 replace(each, term=replace(each.term, counts=counts, sign=sign, band=each.term.band[cohort]))
                 for each in of_end
             ]
-            _round(counts, [*own, *steers.pop(counts, ())], random, sign * error[:, cohort])
+            _round(counts, [*through_end, *steers.pop(counts, ())], random, sign * error[:, cohort])
             people[:, cohort] += sign * counts.whole
             error[:, cohort] += sign * (counts.whole - counts.real)
             if name in year.parts:

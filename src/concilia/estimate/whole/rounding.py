@@ -83,8 +83,8 @@ def _account(equations: Equations, real: Account) -> Account:
     population = by_age_at_end(equations.first.whole.reshape(real.axes.cohorts).astype(float))
     for counts, year in zip(equations.years, real.years, strict=True):
         events = dict(year.events)
-        for name, own in (counts.events | counts.parts).items():
-            events[name] = _in_cells(own, year.events[name])
+        for name, whole in (counts.events | counts.parts).items():
+            events[name] = _in_cells(whole, year.events[name])
         start = with_newborn(population, events["births"].sum(axis=(2, 3)))
         years.append(Year(start, events, None, given_flows=_flows(counts, equations)))
         population = years[-1].closing

@@ -69,9 +69,9 @@ def _of_counts(descent: Descent, source: Census | Register) -> Iterator[LoneFigu
     table, maker = hierarchy.summing.of_regions(source), RowMaker(hierarchy.settings[0].vector)
     rows: list[dict[int, sparse.csr_array]] = [{} for _each in table.values]
     for region in range(len(x)):
-        for own in maker.rows([table], region, x[region]):
-            for row, figure in enumerate(own.figures):
-                rows[figure][region] = own.matrix[[row]]
+        for region_rows in maker.rows([table], region, x[region]):
+            for row, figure in enumerate(region_rows.figures):
+                rows[figure][region] = region_rows.matrix[[row]]
     for given, sd, by_region in zip(table.values, table.sd, rows, strict=True):
         yield LoneFigure(
             given, sd, (sum(float((row @ x[n])[0]) for n, row in by_region.items()), by_region, 1.0)

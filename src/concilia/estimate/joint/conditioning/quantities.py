@@ -85,7 +85,7 @@ def linear_indicator(
     value, persons, rows = 0.0, 1.0, {n: np.zeros(vector.size) for n in expected}
     for year in years:
         events, exposure = np.sum(
-            [cells_of(vector, own, x[n], name, year) for n, own in expected.items()], axis=0
+            [cells_of(vector, schedules, x[n], name, year) for n, schedules in expected.items()], axis=0
         )
         linear = slopes(name, vector.axes, events, exposure, sexes, shares)
         value += linear.value / len(years)

@@ -43,9 +43,9 @@ def response_to(
             )
             common = tied @ errors.of_place * (level < hierarchy.top)
             for number, place in enumerate(places):
-                if abs(own := sparse.csr_array(rows[place] - common)).max() > 1e-12:
-                    changes[level][place] = errors.posterior(number).covariance_with(own)
-                    covariance += own @ changes[level][place]
+                if abs(departure := sparse.csr_array(rows[place] - common)).max() > 1e-12:
+                    changes[level][place] = errors.posterior(number).covariance_with(departure)
+                    covariance += departure @ changes[level][place]
             above.append(sparse.csr_array(tied @ errors.of_parent))
         rows = above
     for level in reversed(range(hierarchy.top)):

@@ -86,8 +86,8 @@ def _terms_of(hierarchy: Hierarchy) -> tuple[Terms | None, list[tuple[int, Quant
                 "cannot name a destination. Register those moves as a table, or use moves_out and moves_in."
             )
         )
-    constraints = [each for own in by_year.values() for each in own.constraints]
-    penalties = [each for own in by_year.values() for each in own.penalties]
+    constraints = [each for of_year in by_year.values() for each in of_year.constraints]
+    penalties = [each for of_year in by_year.values() for each in of_year.penalties]
     return Terms(
         [each for _year, each in quantities], constraints, penalties
     ) if quantities else None, quantities

@@ -107,7 +107,7 @@ class _Closing:
             for name in (FIRST, ENDS)
         ]
         return float(
-            sum(np.abs(own - theirs).sum() for own, theirs in people)
+            sum(np.abs(summed - of_parent).sum() for summed, of_parent in people)
             / (1 + sum(each[1].sum() for each in people))
         )
 
@@ -141,16 +141,21 @@ class _Closing:
     def _projection(self, place: int) -> Projection:
         """Each bound has a slack, after the account's own entries."""
         if place not in self._projections:
-            vector, own = self.family.setting.vector, self._constraints_of(place)
-            bounds, cohorts = len(own.limits.least), vector.balance.shape[0]
-            matrix = sparse.vstack([vector.balance, own.matrix, own.limits.matrix], format="csr")
+            vector, constraints = self.family.setting.vector, self._constraints_of(place)
+            bounds, cohorts = len(constraints.limits.least), vector.balance.shape[0]
+            matrix = sparse.vstack(
+                [vector.balance, constraints.matrix, constraints.limits.matrix], format="csr"
+            )
             if bounds:
                 slacks = -sparse.eye_array(matrix.shape[0], bounds, k=bounds - matrix.shape[0])
                 matrix = sparse.hstack([matrix, slacks], format="csr")
             self._projections[place] = Projection(
                 matrix,
-                np.concatenate([np.zeros(cohorts), own.target, own.limits.least]),
-                np.append(own.variance, 100 * (own.limits.matrix.power(2) @ own.variance) + 1),
+                np.concatenate([np.zeros(cohorts), constraints.target, constraints.limits.least]),
+                np.append(
+                    constraints.variance,
+                    100 * (constraints.limits.matrix.power(2) @ constraints.variance) + 1,
+                ),
                 np.append(vector.signed, np.zeros(bounds, bool)),
                 np.arange(matrix.shape[0]) >= cohorts,
             )
@@ -193,8 +198,8 @@ class _Closing:
                 return
             multipliers = self._multipliers(together, gaps)
             anchors = [
-                own + self._constraints_of(place).variance * (matrix.T @ multipliers)
-                for place, (own, matrix) in enumerate(zip(self.x, together.matrices, strict=True))
+                account + self._constraints_of(place).variance * (matrix.T @ multipliers)
+                for place, (account, matrix) in enumerate(zip(self.x, together.matrices, strict=True))
             ]
             moved = [self._nearest(place, anchor) for place, anchor in enumerate(anchors)]
             if any(each is None for each in moved):
@@ -210,15 +215,19 @@ class _Closing:
             (self._projection(place), matrix, matrix.T) for place, matrix in enumerate(together.matrices)
         ]
         diagonal = (
-            sum(matrix.power(2) @ own.free_variance[:size] for own, matrix, _transposed in places) + 1e-9
+            sum(
+                matrix.power(2) @ projection.free_variance[:size]
+                for projection, matrix, _transposed in places
+            )
+            + 1e-9
         )
 
         def response(multipliers: Floats) -> Floats:
             total = 1e-8 * diagonal * multipliers
-            for own, matrix, transposed in places:
-                force = np.zeros(len(own.variance))
+            for projection, matrix, transposed in places:
+                force = np.zeros(len(projection.variance))
                 force[:size] = transposed @ multipliers
-                total += matrix @ own.response(force)[:size]
+                total += matrix @ projection.response(force)[:size]
             return total
 
         operator = linalg.LinearOperator((len(gaps),) * 2, response, dtype=float)

@@ -42,9 +42,9 @@ class PlaceConstraints:
 def place_constraints(family: Family, place: int, x: Floats, *, moves_held: bool) -> PlaceConstraints:
     setting, expected = family.setting, family.expected.of(place)
     rows = family.rows(place, x)
-    chosen = [(each, own) for each in rows if (own := each.exact & ~each.is_shared).any()]
-    matrices = [each.matrix if own.all() else each.matrix[own] for each, own in chosen]
-    targets = [each.values[own] for each, own in chosen]
+    chosen = [(each, alone) for each in rows if (alone := each.exact & ~each.is_shared).any()]
+    matrices = [each.matrix if alone.all() else each.matrix[alone] for each, alone in chosen]
+    targets = [each.values[alone] for each, alone in chosen]
     if setting.vector.stream_of("closure") and not is_even_by_cohort(setting, rows):
         matrices.append(even_years(setting))
         targets.append(np.zeros(matrices[-1].shape[0]))
@@ -54,7 +54,7 @@ def place_constraints(family: Family, place: int, x: Floats, *, moves_held: bool
     }
     pinned = [each for each in (family.parent.at_bounds if family.parent else ()) if each[0] not in given]
     return PlaceConstraints(
-        [(each.table, each.figures[own]) for each, own in chosen],
+        [(each.table, each.figures[alone]) for each, alone in chosen],
         stacked(matrices, setting.vector.size),
         joined_values(targets),
         limits_of(setting, expected, x, exact=True, moves=not moves_held, pinned=pinned),
@@ -71,14 +71,14 @@ def _variance(family: Family, place: int, x: Floats, moves_held: bool) -> Floats
     for name in (FIRST, ENDS):
         vector.view(variance, name)[...] += _NOBODY
     for stream in vector.streams:
-        own = vector.view(variance, stream.name)
+        of_stream = vector.view(variance, stream.name)
         if stream.held or (stream.is_moves and moves_held):
-            own[...] = 0.0
+            of_stream[...] = 0.0
         elif stream.name == "closure":
             between = sum(parts_of_years(setting), np.zeros(vector.years))
-            own[...] = 0.01 * between[:, None] * setting.band_shares * (vector.on_bands(starts) + 1)
+            of_stream[...] = 0.01 * between[:, None] * setting.band_shares * (vector.on_bands(starts) + 1)
         elif stream.name not in ("other", BIRTHS):
-            own += _NOBODY**2 * setting.band_shares
+            of_stream += _NOBODY**2 * setting.band_shares
     return variance
 
 
@@ -91,12 +91,12 @@ class FamilyConstraints:
     target: Floats
 
     def gaps(self, x: Floats) -> Floats:
-        return self.target - sum(matrix @ own for matrix, own in zip(self.matrices, x, strict=True))
+        return self.target - sum(matrix @ place for matrix, place in zip(self.matrices, x, strict=True))
 
     @property
     def tolerance(self) -> Floats:
         """A figure may be missed by what its rounding explains, but moves must cancel."""
-        figures = sum(len(own) for _table, own in self.figures)
+        figures = sum(len(numbers) for _table, numbers in self.figures)
         return np.where(np.arange(len(self.target)) < figures, 0.25, 2e-6)
 
 
@@ -110,12 +110,14 @@ def family_constraints(
     blocks: list[list[sparse.csr_array]] = [[] for _place in family.places]
     targets = []
     for table, chosen in figures:
-        rows = [family.setting.row_maker.rows([table], place, own) for place, own in enumerate(x)]
-        matrices = _on_figures([own[0] if own else None for own in rows], len(table.values), vector.size)
+        rows = [family.setting.row_maker.rows([table], place, account) for place, account in enumerate(x)]
+        matrices = _on_figures(
+            [of_place[0] if of_place else None for of_place in rows], len(table.values), vector.size
+        )
         taken = {id(each): each[chosen] for each in {id(each): each for each in matrices}.values()}
-        for own, matrix in zip(blocks, matrices, strict=True):
-            own.append(taken[id(matrix)])
-        targets.append(_family_part(family, table, [own[0] for own in rows if own])[chosen])
+        for block, matrix in zip(blocks, matrices, strict=True):
+            block.append(taken[id(matrix)])
+        targets.append(_family_part(family, table, [of_place[0] for of_place in rows if of_place])[chosen])
     if (
         parent is not None
         and not moves_held
@@ -123,15 +125,15 @@ def family_constraints(
     ):
         cells = np.arange(parent.net_moves.size).reshape(parent.net_moves.shape)
         net = event_sums(vector, "net_internal", cells, cells.size)
-        blocks = [[*own, net] for own in blocks]
+        blocks = [[*block, net] for block in blocks]
         targets.append(parent.net_moves.ravel())
     if kept:
-        blocks = [[*own, matrix] for own, matrix in zip(blocks, kept, strict=True)]
-        targets.append(np.sum([matrix @ own for matrix, own in zip(kept, x, strict=True)], axis=0))
-    alike = {tuple(map(id, own)): own for own in blocks}
-    matrices_of = {key: stacked(own, vector.size) for key, own in alike.items()}
+        blocks = [[*block, matrix] for block, matrix in zip(blocks, kept, strict=True)]
+        targets.append(np.sum([matrix @ account for matrix, account in zip(kept, x, strict=True)], axis=0))
+    alike = {tuple(map(id, block)): block for block in blocks}
+    matrices_of = {key: stacked(block, vector.size) for key, block in alike.items()}
     return FamilyConstraints(
-        figures, [matrices_of[tuple(map(id, own))] for own in blocks], joined_values(targets)
+        figures, [matrices_of[tuple(map(id, block))] for block in blocks], joined_values(targets)
     )
 
 

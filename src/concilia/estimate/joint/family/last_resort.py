@@ -67,7 +67,7 @@ def least_change(
     least = np.concatenate([each.limits.least for each in constraints])
     guarded, solver = np.zeros((len(places), vector.to_ends.shape[0]), bool), ""
     for _round in range(_MOST_ROUNDS):
-        guards = on_sources([vector.to_ends[own] for own in guarded])
+        guards = on_sources([vector.to_ends[in_place] for in_place in guarded])
         matrix = stacked([given, bounds, guards, others], len(held))
         target = np.concatenate([values, least, np.zeros(guards.shape[0]), other_values]) - matrix @ held
         at_least = np.repeat(
@@ -109,7 +109,7 @@ def _equalities(
     constraints: Sequence[PlaceConstraints], together: FamilyConstraints | None, adding_up: Dynamics
 ) -> tuple[list[Chosen], tuple[sparse.csr_array, Floats], tuple[sparse.csr_array, Floats]]:
     """The figures, their rows on all the sources with their values, and the same of the other equations."""
-    figures = [each for own in constraints for each in own.figures]
+    figures = [each for of_place in constraints for each in of_place.figures]
     matrices = [sparse.block_diag([adding_up.direct(each.matrix) for each in constraints], format="csr")]
     parts: list[PlaceConstraints | FamilyConstraints] = list(constraints)
     if together is not None:
@@ -117,6 +117,9 @@ def _equalities(
         matrices.append(sparse.hstack([adding_up.direct(each) for each in together.matrices], format="csr"))
     matrix, target = sparse.vstack(matrices, format="csr"), np.concatenate([each.target for each in parts])
     is_figure = np.concatenate(
-        [np.arange(len(each.target)) < sum(len(own) for _table, own in each.figures) for each in parts]
+        [
+            np.arange(len(each.target)) < sum(len(numbers) for _table, numbers in each.figures)
+            for each in parts
+        ]
     )
     return figures, (matrix[is_figure], target[is_figure]), (matrix[~is_figure], target[~is_figure])

@@ -45,9 +45,9 @@ class Statistics:
     ages: Floats
 
 
-def combined(shared: Spreads, own: Spreads) -> Spreads:
-    parts = {name: shared.of(name) * own.of(name) for name in {*shared.parts, *own.parts}}
-    return Spreads(parts, shared.ages * own.ages, own.outliers)
+def combined(shared: Spreads, multiples: Spreads) -> Spreads:
+    parts = {name: shared.of(name) * multiples.of(name) for name in {*shared.parts, *multiples.parts}}
+    return Spreads(parts, shared.ages * multiples.ages, multiples.outliers)
 
 
 def applied(spreads: Spreads) -> Spreads:
@@ -64,7 +64,7 @@ class Likelihood:
     Each part keeps its covariance of the rows, as a lower triangle. Only the single ages' changes its shape.
     """
 
-    def __init__(self, model: PlaceModel, own: Spreads) -> None:
+    def __init__(self, model: PlaceModel, multiples: Spreads) -> None:
         sums, sensitivity, loadings = model.learning_rows, model.sensitivity, model.loadings
         self._misfit, self._noise, self._table = model.misfit, model.noise, model.table_of
         if sums is not None:
@@ -75,12 +75,12 @@ class Likelihood:
         migration = [each.table.number for each in model.rows if is_soft_migration(each)]
         self._soft_tables = np.setdiff1d(self._table[self._noise > 0], [-1, *migration])
         self._by_age = [
-            (each, loadings[:, own]) for each, own in model.effects.columns if each.ages is not None
+            (each, loadings[:, span]) for each, span in model.effects.columns if each.ages is not None
         ]
         self._covariances: dict[str | None, Floats] = {}
         if not len(self._noise):
             return
-        self._covariances[None] = _lower(posterior.noise_covariance(sensitivity, model.chance(own)))
+        self._covariances[None] = _lower(posterior.noise_covariance(sensitivity, model.chance(multiples)))
         for part, columns in model.effects.columns:
             if part.ages is None:
                 self._covariances[part.name] = _with_squares(
@@ -91,7 +91,7 @@ class Likelihood:
             # Where registers give migration by age, the censuses have nothing to teach of its shocks.
             name = SHOCKS if "passing_pattern" in self._covariances else None
             self._covariances[name] = self._covariances.get(name, 0.0) + shocks * (
-                1.0 if name else own.of(SHOCKS)
+                1.0 if name else multiples.of(SHOCKS)
             )
 
     def statistics(self, spreads: Spreads) -> Statistics:
@@ -105,7 +105,8 @@ class Likelihood:
             blas.daxpy(covariance.ravel("K"), total.ravel("K"), a=spreads.of(name))
         by_age = np.broadcast_to(spreads.ages, self._age_count)
         single = [
-            (part, own * np.sqrt(spreads.of(part.name) * by_age[part.ages])) for part, own in self._by_age
+            (part, of_part * np.sqrt(spreads.of(part.name) * by_age[part.ages]))
+            for part, of_part in self._by_age
         ]
         for _part, loadings in single:
             total = _with_squares(total, loadings)
@@ -127,8 +128,10 @@ class Likelihood:
                 energy = multipliers @ blas.dsymv(1.0, covariance, multipliers, lower=1)
                 parts[name] = spreads.of(name) * np.array([energy, trace])
         for number in self._soft_tables:
-            own = noise * (self._table == number)
-            parts[f"{NOISE} {number}"] = np.array([own @ multipliers**2, own @ inverse.diagonal()])
+            table_noise = noise * (self._table == number)
+            parts[f"{NOISE} {number}"] = np.array(
+                [table_noise @ multipliers**2, table_noise @ inverse.diagonal()]
+            )
         return Statistics(parts, ages)
 
 
@@ -145,55 +148,57 @@ def _with_squares(lower: Floats | None, loadings: Floats) -> Floats:
 
 
 def updated(
-    shared: Spreads, owns: Sequence[Spreads], statistics: Sequence[Statistics], *, share: bool
+    shared: Spreads, by_place: Sequence[Spreads], statistics: Sequence[Statistics], *, share: bool
 ) -> tuple[Spreads, list[Spreads]]:
     """One step for some siblings. Unless they ``share`` what they learn, only their own multiples move."""
     names = sorted({name for each in statistics for name in each.parts})
     energy, freedom = (
         np.array([[each.parts.get(name, np.zeros(2)) for name in names] for each in statistics])
-        .reshape(len(owns), len(names), 2)
+        .reshape(len(by_place), len(names), 2)
         .transpose(2, 0, 1)
     )
     of_tables = np.array([is_of_tables(name) for name in names], bool)
-    own = np.array([[each.of(name) for name in names] for each in owns])
+    multiple = np.array([[each.of(name) for name in names] for each in by_place])
     common = np.array([shared.of(name) for name in names])
     narrowest = np.array([_WIDEST_ERROR**-2 if name.startswith(NOISE) else 1.0 for name in names])
     widest = np.array([np.inf if name.startswith((NOISE, HEAPING)) else _WIDEST_ERROR**2 for name in names])
     weight = np.where(of_tables, 1e9, _OWN_WEIGHT)
-    new_common, new_own = _step(common, own, energy, freedom, weight, _LOG_SPREAD if share else None)
+    new_common, new_multiple = _step(
+        common, multiple, energy, freedom, weight, _LOG_SPREAD if share else None
+    )
     new_common = np.where(of_tables, np.clip(new_common, narrowest, widest), new_common)
     new_common = np.minimum(new_common, [_WIDEST.get(name, np.inf) for name in names])
 
     energy, freedom = np.array([each.ages for each in statistics]).transpose(1, 0, 2)
     if "lasting_single_ages" in names:  # its variance has just moved, and the effects have not
         column = names.index("lasting_single_ages")
-        energy = energy * (common * own / (new_common * new_own))[:, column, None]
+        energy = energy * (common * multiple / (new_common * new_multiple))[:, column, None]
     ages = np.arange(energy.shape[1])
-    tails = np.array([np.broadcast_to(each.ages, energy.shape[1:]) for each in owns])
+    tails = np.array([np.broadcast_to(each.ages, energy.shape[1:]) for each in by_place])
     profile, tails = _step(
         np.broadcast_to(shared.ages, energy.shape[1:]),
         tails,
         energy,
         freedom,
         np.where((ages >= YOUNG[0]) & (ages <= YOUNG[1]), _AGE_WEIGHT, 1e9),
-        _AGE_LOG_SPREAD if share and len(owns) > 1 else None,
+        _AGE_LOG_SPREAD if share and len(by_place) > 1 else None,
     )
     return Spreads({**shared.parts, **dict(zip(names, new_common, strict=True))}, profile), [
         Spreads(dict(zip(names, multiples, strict=True)), ages, each.outliers)
-        for each, multiples, ages in zip(owns, new_own, tails, strict=True)
+        for each, multiples, ages in zip(by_place, new_multiple, tails, strict=True)
     ]
 
 
 def _step(
     shared: Floats,
-    own: Floats,
+    multiple: Floats,
     energy: Floats,
     freedom: Floats,
     weight: Floats | float,
     log_spread: float | None,
 ) -> tuple[Floats, Floats]:
-    """New ``shared[kind]`` and ``own[place, kind]``, for effects whose size and freedom stay as they are."""
-    squares, freedom = np.maximum(energy, 0.0) * shared * own, np.maximum(freedom, 0.0)
+    """New ``shared[kind]`` and ``multiple[place, kind]``, with the effects' size and freedom held."""
+    squares, freedom = np.maximum(energy, 0.0) * shared * multiple, np.maximum(freedom, 0.0)
     if log_spread is not None:
         # The slope of the log posterior falls as the logarithm rises, so halving finds its zero.
         low, high = np.log(shared) - 5, np.log(shared) + 5

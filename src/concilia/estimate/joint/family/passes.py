@@ -40,13 +40,13 @@ class Fit:
 
     x: Floats
     shared: Spreads
-    own: list[Spreads]
+    multiples: list[Spreads]
     passes: int = 0
     moved: float = 0.0
     misses: list[Miss] = field(default_factory=list)
 
     def spreads(self, place: int) -> Spreads:
-        return applied(combined(self.shared, self.own[place]))
+        return applied(combined(self.shared, self.multiples[place]))
 
 
 def estimated(
@@ -105,7 +105,7 @@ class _Fitted:
     """One place after a pass. Its ``statistics`` are at the spreads that it had ``before`` its last step."""
 
     x: Floats
-    own: Spreads
+    multiples: Spreads
     before: Spreads
     statistics: Statistics | None
     misses: list[Miss]
@@ -123,56 +123,66 @@ def _pass(
     linear = Linearization(family, fit.x, skewed=family.parent is None and fit.passes > 0, last=last)
     sample = _sample(family, fit.x) if learn and (fit.passes == 0 or len(family) <= _SAMPLE) else []
     models = {place: linear.model(place) for place in sample}
-    _learn_together(fit, {place: Likelihood(models[place], fit.own[place]) for place in sample})
+    _learn_together(fit, {place: Likelihood(models[place], fit.multiples[place]) for place in sample})
     steps = _OWN_STEPS if learn and len(sample) < len(family) else 0
     if workers is None:
         places: Iterable[_Fitted] = (
-            _fitted(models.pop(place) if place in models else linear.model(place), fit.shared, own, steps)
-            for place, own in enumerate(fit.own)
+            _fitted(
+                models.pop(place) if place in models else linear.model(place), fit.shared, multiples, steps
+            )
+            for place, multiples in enumerate(fit.multiples)
         )
     else:
         chunks = np.array_split(np.arange(len(family)), -(-len(family) // _PLACES_IN_A_TASK))
-        tasks = ((linear.of(each), fit.shared, [fit.own[n] for n in each], steps) for each in chunks)
+        tasks = ((linear.of(each), fit.shared, [fit.multiples[n] for n in each], steps) for each in chunks)
         places = chain.from_iterable(results_of(_fitted_places, tasks, workers))
-    x, own, before, statistics = np.empty_like(fit.x), [], [], []
+    x, multiples, before, statistics = np.empty_like(fit.x), [], [], []
     fit.passes, fit.misses = fit.passes + 1, []
     for place, each in enumerate(places):
         x[place] = each.x
-        own.append(each.own)
+        multiples.append(each.multiples)
         before.append(each.before)
         statistics += [each.statistics] if each.statistics else []
         fit.misses += each.misses
         advance()
-    fit.x, fit.own = x, own
+    fit.x, fit.multiples = x, multiples
     if statistics:
         fit.shared, learned = updated(fit.shared, before, statistics, share=True)
-        fit.own = [replace(new, outliers=old.outliers) for new, old in zip(learned, own, strict=True)]
+        fit.multiples = [
+            replace(new, outliers=old.outliers) for new, old in zip(learned, multiples, strict=True)
+        ]
 
 
 def _learn_together(fit: Fit, likelihoods: Mapping[int, Likelihood]) -> None:
     for _step in range(_SHARED_STEPS if likelihoods else 0):
-        statistics = [each.statistics(combined(fit.shared, fit.own[n])) for n, each in likelihoods.items()]
-        fit.shared, own = updated(fit.shared, [fit.own[n] for n in likelihoods], statistics, share=True)
-        for place, spreads in zip(likelihoods, own, strict=True):
-            fit.own[place] = spreads
+        statistics = [
+            each.statistics(combined(fit.shared, fit.multiples[n])) for n, each in likelihoods.items()
+        ]
+        fit.shared, multiples = updated(
+            fit.shared, [fit.multiples[n] for n in likelihoods], statistics, share=True
+        )
+        for place, spreads in zip(likelihoods, multiples, strict=True):
+            fit.multiples[place] = spreads
 
 
 def _fitted_places(task: tuple[Linearization, Spreads, list[Spreads], int]) -> list[_Fitted]:
-    linear, shared, owns, steps = task
-    return [_fitted(linear.model(place), shared, own, steps) for place, own in enumerate(owns)]
+    linear, shared, by_place, steps = task
+    return [
+        _fitted(linear.model(place), shared, multiples, steps) for place, multiples in enumerate(by_place)
+    ]
 
 
-def _fitted(model: PlaceModel, shared: Spreads, own: Spreads, steps: int) -> _Fitted:
+def _fitted(model: PlaceModel, shared: Spreads, multiples: Spreads, steps: int) -> _Fitted:
     """After so many ``steps`` of learning its own spreads."""
-    before, statistics = own, None
+    before, statistics = multiples, None
     if steps:
-        likelihood = Likelihood(model, own)
+        likelihood = Likelihood(model, multiples)
         for _step in range(steps):
-            before, statistics = own, likelihood.statistics(combined(shared, own))
-            own = updated(shared, [own], [statistics], share=False)[1][0]
-    solution = model.solve(spreads := applied(combined(shared, own)))
-    own = replace(own, outliers=model.outliers(spreads, solution))
-    return _Fitted(solution.x, own, before, statistics, _misses(model, solution))
+            before, statistics = multiples, likelihood.statistics(combined(shared, multiples))
+            multiples = updated(shared, [multiples], [statistics], share=False)[1][0]
+    solution = model.solve(spreads := applied(combined(shared, multiples)))
+    multiples = replace(multiples, outliers=model.outliers(spreads, solution))
+    return _Fitted(solution.x, multiples, before, statistics, _misses(model, solution))
 
 
 def _sample(family: Family, x: Floats) -> list[int]:

@@ -123,15 +123,15 @@ def going_on(
         tables = [
             each.table for each in rows if stream.events.keys() & TERMS_OF.get(each.table.event, {}).keys()
         ]
-        told = np.any([(each.column >= 0).any(axis=1) for each in tables] or [year < 0], axis=0)
+        registered = np.any([(each.column >= 0).any(axis=1) for each in tables] or [year < 0], axis=0)
         size = vector.view(gross, stream.name).sum(axis=1)
-        if size.all() and (told.any() or (stream.is_migration and not stream.is_moves)):
+        if size.all() and (registered.any() or (stream.is_migration and not stream.is_moves)):
             weights = np.eye(len(year))
-            weights[:, told] -= between(year[told], year * 1.0) if told.any() else 0.0
+            weights[:, registered] -= between(year[registered], year * 1.0) if registered.any() else 0.0
             totals = event_sums(
                 vector, stream.name, np.broadcast_to(year[:, None], vector.shapes[stream.name]), len(year)
             )
-            matrices.append(sparse.csr_array(weights[~told] * size[~told, None] / size) @ totals)
+            matrices.append(sparse.csr_array(weights[~registered] * size[~registered, None] / size) @ totals)
     matrix = stacked(matrices, vector.size)
     return matrix, matrix @ centre, np.full(matrix.shape[0], HALF_A_PERSON)
 

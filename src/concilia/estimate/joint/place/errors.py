@@ -87,8 +87,8 @@ def errors_of(
         elif table.error and not coordinates.vector.stream_of("closure"):  # which takes what lasts
             factors = {SYSTEMATIC: table.error * _lasting_bias(each, gross)}
         parts += [
-            Part(_learned_as(name, table.number, top), None, placed(own, first))
-            for name, own in factors.items()
+            Part(_learned_as(name, table.number, top), None, placed(loadings, first))
+            for name, loadings in factors.items()
         ]
         unsure = np.abs(each.values) * (1 - each.share)
         noise.append(sd**2 + each.is_shared * (unsure + (DIVIDING * unsure) ** 2))
@@ -154,23 +154,23 @@ def _coverage(
     size = half * people[:, None]
     if not cover.has_ages:
         level = np.sqrt(3) * size
-        own = {COVERAGE_LEVEL: np.sqrt(1 - correlation) * level}
-        return np.maximum(size[:, 0], HALF_A_PERSON), own, {COVERAGE_LEVEL: np.sqrt(correlation) * level}
+        unshared = {COVERAGE_LEVEL: np.sqrt(1 - correlation) * level}
+        return np.maximum(size[:, 0], HALF_A_PERSON), unshared, {COVERAGE_LEVEL: np.sqrt(correlation) * level}
     wider = size * widening(cover.age, rows.table.error)[:, None]
     young = np.interp(cover.age, CHILD_AGES, (CHILDREN_WIDENING, 1.0))[:, None]
     smooth = {COVERAGE_LEVEL: young * size if top else size} | (
         {COVERAGE_PATTERN: young * wider * _pattern(coordinates, cover)} if top else {}
     )
-    own = {name: np.sqrt(1 - correlation) * factor for name, factor in smooth.items()}
+    unshared = {name: np.sqrt(1 - correlation) * factor for name, factor in smooth.items()}
     if top:
         group = np.unique(cover.first_age, return_inverse=True)[1]
-        own[SYSTEMATIC] = wider * np.eye(group.max() + 1)[group]
+        unshared[SYSTEMATIC] = wider * np.eye(group.max() + 1)[group]
     if (single := cover.first_age == cover.last_age).sum() > 2 * _DIGITS:
         digit = np.eye(_DIGITS)[cover.first_age.astype(int) % _DIGITS] * single[:, None]
         over_ages = between(_HEAPED_AGES, cover.age) @ root(alike(len(_HEAPED_AGES), 0.5))
-        own[HEAPING] = size * (digit[:, :, None] * over_ages[:, None, :]).reshape(len(digit), -1)
+        unshared[HEAPING] = size * (digit[:, :, None] * over_ages[:, None, :]).reshape(len(digit), -1)
     shared = {name: np.sqrt(correlation) * factor for name, factor in smooth.items() if correlation}
-    return np.maximum(wider[:, 0], HALF_A_PERSON), own, shared
+    return np.maximum(wider[:, 0], HALF_A_PERSON), unshared, shared
 
 
 def _completeness(

@@ -28,7 +28,7 @@ class Expected:
 
     def of(self, places: Ints | int) -> Expected:
         rates, counts = (
-            {event: own[places] for event, own in each.items()} for each in (self.rates, self.counts)
+            {event: values[places] for event, values in each.items()} for each in (self.rates, self.counts)
         )
         others = (self.fertility, self.birth_shares, self.first, self.ends)
         return Expected(rates, counts, *(each[places] for each in others))

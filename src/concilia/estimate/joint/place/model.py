@@ -146,17 +146,17 @@ class PlaceModel:
             cover, groupings = each.cover, [np.arange(len(each.figures))]
             if each in registers and cover.has_ages and self.observed > posterior.FEW_ROWS:
                 groupings = [
-                    np.unique(own, return_inverse=True)[1]
-                    for own in (cover.year, cover.first_age * 3 + cover.sex)
+                    np.unique(labels, return_inverse=True)[1]
+                    for labels in (cover.year, cover.first_age * 3 + cover.sex)
                 ]
             for group in groupings:
                 label = self.by_figure(
-                    [group if own is each else np.full(len(own.figures), -1) for own in self.rows], -1
+                    [group if rows is each else np.full(len(rows.figures), -1) for rows in self.rows], -1
                 )
                 block = _sums(label, len(self.noise))
                 if (
                     number < min(len(censuses), 2)
-                    or sum(own.shape[0] for own in (*blocks, block)) <= posterior.FEW_ROWS
+                    or sum(taken.shape[0] for taken in (*blocks, block)) <= posterior.FEW_ROWS
                 ):
                     blocks.append(block)
         return stacked(blocks, len(self.noise))

@@ -80,8 +80,10 @@ def inverse_covariance(
     if len(noise) <= max(FEW_ROWS, _ROWS_PER_EFFECT * loadings.shape[1]):
         return dense_inverse(cholesky(noise_covariance(sensitivity, variance), loadings, noise))
     rows, mixed, births = _noise_terms(sensitivity, variance)
-    own = noise + _LEAST_VARIANCE + _RIDGE * (rows.diagonal() + np.einsum("ij,ij->i", loadings, loadings))
-    factors = factorize(rows + sparse.diags_array(own))
+    diagonal = (
+        noise + _LEAST_VARIANCE + _RIDGE * (rows.diagonal() + np.einsum("ij,ij->i", loadings, loadings))
+    )
+    factors = factorize(rows + sparse.diags_array(diagonal))
     years = len(births)
     columns = np.hstack([loadings, sensitivity.through_births, mixed])
     middle = linalg.block_diag(

@@ -83,17 +83,19 @@ class Setting:
         parts = {}
         for stream in self.varying:
             timed = bool(self.timed & stream.events.keys())
-            own = self.coordinates.stream_parts(stream, self.informed[stream.name], timed=timed, top=self.top)
+            usual = self.coordinates.stream_parts(
+                stream, self.informed[stream.name], timed=timed, top=self.top
+            )
             stated = self.is_stated(stream)
             # A level that is its register's by construction would seem never to vary.
             circular = np.any([self.circular[event] for event in stream.events], axis=0)
             parts[stream.name] = [
                 replace(each, name=None) if stated or (circular.any() and each.is_level) else each
-                for each in own
+                for each in usual
             ]
             between = ~circular & (np.arange(self.vector.years) < max(self.census_dates))
             if stream.is_migration and not stated and circular.any() and between.any():
-                parts[stream.name].append(replace(own[0], factor=own[0].factor * between[:, None]))
+                parts[stream.name].append(replace(usual[0], factor=usual[0].factor * between[:, None]))
         return parts
 
     @cached_property

@@ -144,9 +144,9 @@ class _Drawing:
         if above is not None:
             total = np.zeros((family.setting.vector.size, count))
             for place in range(len(family)):
-                total += (own := own_errors(place))
+                total += (untied := own_errors(place))
                 if total.size * len(kept) < _KEPT_ENTRIES:
-                    kept[place] = own
+                    kept[place] = untied
             gap = tied.to_place @ (tied.of_parent @ above - tied.of_place @ total)
         for place, number_in_level in enumerate(family.places.tolist()):
             errors = (kept.pop(place) if place in kept else own_errors(place)) + tied.shares[place] * gap

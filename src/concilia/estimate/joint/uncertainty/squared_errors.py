@@ -59,15 +59,15 @@ class SquaredErrors:
 
     def of_level(self, level: int) -> dict[str, Floats]:
         """With the year first, as results have them. Indicators have the whole as one more place."""
-        own, whole = self._by_place[level], self._by_place[len(self._accounts) - 1]
+        places, whole = self._by_place[level], self._by_place[len(self._accounts) - 1]
         squares = {
             name: np.moveaxis(values, 0, 1)
-            for name, values in own.items()
+            for name, values in places.items()
             if not name.startswith("indicators")
         }
         squares |= {
             name: np.concatenate([values, whole[name]])
-            for name, values in own.items()
+            for name, values in places.items()
             if name.startswith("indicators")
         }
         return squares | self._by_figure
@@ -95,9 +95,9 @@ class SquaredErrors:
             # Nothing shows how many went each way, so the prior's doubt of that remains.
             gain, loss = (by_age_at_end(by_cohort(cells[event])) for event in stream.events)
             both_ways = np.minimum(gain, loss)
-            for event, own in zip(stream.events, (gain, loss), strict=True):
+            for event, gross in zip(stream.events, (gain, loss), strict=True):
                 unseen = both_ways + (setting.freedom_of(event).spread * both_ways) ** 2
-                yield event, squares * ratio(own, gain + loss, 0.5) ** 2 + draws * unseen
+                yield event, squares * ratio(gross, gain + loss, 0.5) ** 2 + draws * unseen
         for event in (each for each in cells if not vector.stream_of(each)):
             yield event, np.zeros(people.shape[1:])[1:]
         drawn = indicators_of(
@@ -121,19 +121,21 @@ class SquaredErrors:
         """Each year's start, end and events, by draw. Only births and deaths need their cells."""
         vector = self._hierarchy.settings[level].vector
         for index, year in enumerate(self._accounts[level].years):
-            events = {name: np.full((len(change), 1, 1, 1), own[index].sum()) for name, own in cells.items()}
+            events = {
+                name: np.full((len(change), 1, 1, 1), counts[index].sum()) for name, counts in cells.items()
+            }
             for stream in vector.streams:
-                name, own = next(iter(stream.events)), vector.view(change, stream.name)[:, index]
+                name, errors = next(iter(stream.events)), vector.view(change, stream.name)[:, index]
                 if name in (BIRTHS, "deaths"):
                     weights, band = (
                         cells[name][index] + 1e-12 * vector.axes.time_lived + 1e-300,
                         vector.bands.of(name),
                     )
-                    events[name] = cells[name][index] + own[:, band] * (
+                    events[name] = cells[name][index] + errors[:, band] * (
                         weights / band_sums(weights[None], band)[0, band]
                     )
                 else:
-                    events[name] = events[name] + own.sum(axis=1)[:, None, None, None]
+                    events[name] = events[name] + errors.sum(axis=1)[:, None, None, None]
             yield year.start[place] + starts[:, index], year.end[place] + ends[:, index], events
 
 
