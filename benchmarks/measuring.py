@@ -31,6 +31,12 @@ class Measure:
     foreseen: float | None = None
 
 
+def typical(runs):
+    """The median time and the highest peak."""
+    seconds = statistics.median(each.seconds for each in runs)
+    return Measure(seconds, max(each.peak for each in runs), runs[0].foreseen)
+
+
 def _run_python(*arguments, environment=None):
     """The whole process's measure, and what it printed."""
     with tempfile.TemporaryFile() as printed, tempfile.TemporaryFile() as errors:
@@ -75,4 +81,4 @@ def command(*arguments, writes=True, commit=None):
         with tempfile.TemporaryDirectory() as folder:
             out = ["--out", Path(folder) / "out"] if writes else []
             runs.append(_run_python("-m", "concilia", *arguments, *out, environment=environment)[0])
-    return Measure(statistics.median(each.seconds for each in runs), max(each.peak for each in runs))
+    return typical(runs)

@@ -7,17 +7,20 @@ from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 
-from measuring import ROOT, Measure, command, in_process
+from measuring import ROOT, Measure, command, in_process, typical
 
 MEXICO = ROOT / "problems" / "mexico_2000_2010.toml"
 RELEASED = "05abfeb"  # the commit of version 1.0.0
-GIGABYTE, DRAWS = 1e9, 200
+GIGABYTE, DRAWS, ROUNDS = 1e9, 200, 3
 HEADINGS = ("Name", "Work", "Time", "Peak GB", "Foreseen GB", "Baseline", "Ratio", "Target")
 
 
 @dataclass(frozen=True)
 class Row:
-    """The targets are upper limits; the ratios are ours over the baseline's."""
+    """The targets are upper limits; the ratios are ours over the baseline's.
+
+    The work and its baseline are measured in turn, ``rounds`` times, as a machine's speed drifts.
+    """
 
     name: str
     work: str
@@ -27,6 +30,7 @@ class Row:
     gigabytes: float | None = None
     time_ratio: float | None = None
     memory_ratio: float | None = None
+    rounds: int = 1
 
 
 @cache
@@ -37,7 +41,6 @@ def _country(folder, *country):
     return own
 
 
-@cache
 def _synthetic(folder, country, problem, whole_command=False):
     path = _country(folder, *country) / f"{problem}.toml"
     return command("solve", path) if whole_command else in_process("solve", path)
@@ -64,7 +67,9 @@ def _yearly_rows(folder):
         large, small = solved(2500, method, True), ("250 regions", solved(250, method, True))
         yield Row(f"{method}-command", work, large, small, time_ratio=15, memory_ratio=15)
     whole, solving = solved(2500, "forward", True), ("its solving", solved(2500, "forward"))
-    yield Row("writing", "Forward, 2,500 regions, whole command", whole, solving, time_ratio=2.5)
+    yield Row(
+        "writing", "Forward, 2,500 regions, whole command", whole, solving, time_ratio=2.5, rounds=ROUNDS
+    )
 
 
 def _joint_rows(folder):
@@ -82,7 +87,6 @@ def _joint_rows(folder):
     yield Row("joint-ages", "Joint, 10 regions, registers by single age", ages, ("their totals", totals))
 
 
-@cache
 def _pace(shared):
     """The unit of time for real cases, since it scales with the machine."""
     return command("solve", shared / "cases/sweden/forward.toml", "--no-report", commit=RELEASED)
@@ -92,7 +96,9 @@ def _paced(shared, case, title, paces, *, report=False, gigabytes=None):
     """The whole command on a real case, which may take this many paces."""
     whole = partial(command, "solve", shared / f"cases/{case}.toml", "--report" if report else "--no-report")
     name, pace = f"{case.replace('/', '-').replace('_', '-')}-paces", ("a pace", partial(_pace, shared))
-    return Row(name, f"{title}, whole command", whole, pace, time_ratio=paces, gigabytes=gigabytes)
+    return Row(
+        name, f"{title}, whole command", whole, pace, time_ratio=paces, gigabytes=gigabytes, rounds=ROUNDS
+    )
 
 
 def _real_rows(shared):
@@ -144,11 +150,11 @@ def _size(size):
 
 def cells(row):
     """Measure a row and its baseline."""
-    ours, baseline, ratio = row.measure(), "", ""
+    rounds = [(row.measure(), row.baseline and row.baseline[1]()) for _ in range(row.rounds)]
+    ours, baseline, ratio = typical([each for each, _ in rounds]), "", ""
     limits = [(ours.seconds, row.seconds, _time), (ours.peak / GIGABYTE, row.gigabytes, "{} GB".format)]
     if row.baseline:
-        label, measure = row.baseline
-        theirs = measure()
+        label, theirs = row.baseline[0], typical([each for _, each in rounds])
         times, memory = ours.seconds / theirs.seconds, ours.peak / theirs.peak
         baseline = f"{label}: {_time(theirs.seconds)}, {_size(theirs.peak)} GB"
         ratio = f"time {times:.3g}, memory {memory:.1f}"

@@ -67,12 +67,12 @@ def grid_frame(levels: Mapping[str, Sequence[Any]], values: Mapping[str, Floats]
     """One row for each combination of the levels, the last running fastest, as in the arrays."""
     shape = [len(each) for each in levels.values()]
     columns: dict[str, Any] = {}
-    for axis, (name, own) in enumerate(levels.items()):
-        position = np.arange(len(own), dtype=np.int32).reshape(
-            [-1 if n == axis else 1 for n in range(len(shape))]
-        )
-        codes = np.broadcast_to(position, shape).ravel()
-        columns[name] = np.asarray(own, np.int64)[codes] if name == "year" else labels(codes, own)
+    for axis, (name, level) in enumerate(levels.items()):
+        once = np.asarray(level, np.int64) if name == "year" else labels(np.arange(len(level)), level).codes
+        rows = np.broadcast_to(
+            np.expand_dims(once, [n for n in range(len(shape)) if n != axis]), shape
+        ).flatten()
+        columns[name] = rows if name == "year" else labels(rows, level)
     return pd.DataFrame(columns | {name: np.ravel(each) for name, each in values.items()}, copy=False)
 
 

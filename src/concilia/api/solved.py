@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -36,8 +36,15 @@ def events_by_age(year: Year, names: Sequence[str] = EVENTS) -> dict[str, Floats
     return events
 
 
-def _stacked(by_year: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
-    return {name: np.stack([each[name] for each in by_year]) for name in by_year[0]}
+def _stacked(of_year: Callable[[Year], Mapping[str, Floats]], years: Sequence[Year]) -> dict[str, Floats]:
+    """Filled a year at a time, so that a large table is not in memory twice."""
+    stacked: dict[str, Floats] = {}
+    for index, year in enumerate(years):
+        for name, values in of_year(year).items():
+            if not index:
+                stacked[name] = np.empty((len(years), *values.shape))
+            stacked[name][index] = values
+    return stacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +114,7 @@ class Solved:
     def events(self) -> pd.DataFrame:
         axes, years = self.account.axes, self.account.years
         names = [*EVENTS, *(name for name in ADJUSTMENTS if any(name in year.events for year in years))]
-        values = _stacked([events_by_age(year, names) for year in years])
+        values = _stacked(partial(events_by_age, names=names), years)
         for event in names:
             values |= self._bounds(
                 event, values[event], f"{event}_", -np.inf if event in ADJUSTMENTS else 0.0
@@ -118,7 +125,7 @@ class Solved:
         axes, shares = self.account.axes, self.study.schedules.sex_shares
         return grid_frame(
             cell_levels(axes, axes.years),
-            _stacked([central_rates(year, shares) for year in self.account.years]),
+            _stacked(partial(central_rates, sex_shares=shares), self.account.years),
         )
 
     def flows(self) -> pd.DataFrame:

@@ -47,14 +47,14 @@ def numbers(column: pd.Series) -> np.ndarray:
 
 
 def labels(column: pd.Series) -> tuple[np.ndarray, list[str]]:
-    """Each row's index into the column's distinct texts, of which the last is the blank."""
+    """Each row's index into the column's distinct texts, of which the last, at -1, is the blank."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        codes, distinct = column.cat.codes.to_numpy(np.int32), column.cat.categories
+        codes, distinct = column.array.codes, column.cat.categories
     else:
         codes, distinct = pd.factorize(column)
     stamped = isinstance(distinct, pd.DatetimeIndex)
     texts = [str(each).removesuffix(" 00:00:00") if stamped else str(each) for each in distinct.tolist()]
-    return np.where(codes < 0, len(texts), codes), [*texts, ""]
+    return codes, [*texts, ""]
 
 
 def restore(frame: pd.DataFrame, kinds: Kinds) -> pd.DataFrame:

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import orjson
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
 from concilia.storage.column_kinds import Kinds, labels, restore
 from concilia.storage.contents import Parts, parts_of
@@ -20,6 +19,7 @@ _EXACT_INTEGERS = 1e15
 _PLAIN_BELOW = 1e16  # from here on a float is written with an exponent
 _NULL = len("null,")
 _COMMA, _NEWLINE, _GAP = ord(","), ord("\n"), 0xFF  # UTF-8 never has the last
+_NO_DECIMAL, _NO_NULL = (np.array(np.void(bytes([_GAP]) * len(text))) for text in (".0", "null"))
 
 # From 3.1 on, pandas reads every digit unasked, and warns if asked.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -60,9 +60,9 @@ def csv_lines(table: Parts) -> Iterator[bytes]:
             if not alone and (values := _as_figures(column, kind)) is not None:
                 figures[slots], slots = values, slots + 1
             else:
-                own = _as_labels(column, kind, b'""' * alone)  # readers skip an empty line
-                slots += (own.padded.shape[1] + 1) // _NULL
-                texts[slots - 1] = own
+                coded = _as_labels(column, kind, b'""' * alone)  # readers skip an empty line
+                slots += (coded.padded.itemsize + 1) // _NULL
+                texts[slots - 1] = coded
         step = max(_BLOCK_NUMBERS // max(slots, 1), 1)
         for first in range(0, len(frame), step):
             yield _lines(figures, texts, slice(first, min(first + step, len(frame))), slots)
@@ -84,21 +84,22 @@ def _lines(figures: Mapping[int, np.ndarray], texts: Mapping[int, _Labels], rows
     No object is made for a row or a cell, and all but the digits is done without Python's lock.
     """
     values = np.full((rows.stop - rows.start, slots), np.nan)
-    for slot, column in figures.items():
-        values[:, slot] = column[rows] + 0.0  # no negative zero
+    block = {slot: column[rows] + 0.0 for slot, column in figures.items()}  # no negative zero
+    for slot, column in block.items():
+        values[:, slot] = column
     line = np.frombuffer(orjson.dumps(values.ravel(), option=orjson.OPT_SERIALIZE_NUMPY), np.uint8)[1:].copy()
     line[-1] = _COMMA  # in the place of the closing bracket
     ends = np.flatnonzero(line == _COMMA).reshape(values.shape)
 
-    def overwrite(before: np.ndarray, width: int, content: np.ndarray | int) -> None:
-        sliding_window_view(line, width, writeable=True)[before - width] = content
+    def overwrite(before: np.ndarray, content: np.ndarray) -> None:
+        width = content.itemsize
+        np.ndarray(len(line) - width + 1, content.dtype, line, strides=(1,))[before - width] = content
 
-    for slot in figures:
-        own = values[:, slot]
-        overwrite(ends[(own == np.trunc(own)) & (np.abs(own) < _PLAIN_BELOW), slot], len(".0"), _GAP)
-        overwrite(ends[np.isnan(own), slot], len("null"), _GAP)
+    for slot, column in block.items():
+        overwrite(ends[:, slot][(column == np.trunc(column)) & (np.abs(column) < _PLAIN_BELOW)], _NO_DECIMAL)
+        overwrite(ends[:, slot][np.isnan(column)], _NO_NULL)
     for slot, each in texts.items():
-        overwrite(ends[:, slot], each.padded.shape[1], each.padded.take(each.codes[rows], axis=0))
+        overwrite(ends[:, slot], each.padded.take(each.codes[rows]))
     line[ends[:, -1]] = _NEWLINE
     return line[line != _GAP].tobytes()
 
@@ -108,16 +109,16 @@ def _as_labels(column: pd.Series, kind: str, blank: bytes) -> _Labels:
     cells = [_cell(text, kind) or blank for text in texts]
     width = (max(map(len, cells)) // _NULL + 1) * _NULL - 1
     padded = b"".join(cell.ljust(width, bytes([_GAP])) for cell in cells)
-    return _Labels(codes, np.frombuffer(padded, np.uint8).reshape(-1, width))
+    return _Labels(codes, np.frombuffer(padded, f"V{width}"))
 
 
 def _as_figures(column: pd.Series, kind: str) -> np.ndarray | None:
     """None for labels, and for what JSON or a float cannot hold: infinities and huge integers."""
     if kind not in ("number", "integer"):
         return None
-    values = column.to_numpy(dtype=float, na_value=np.nan)
-    beyond = np.isinf(values) if kind == "number" else np.abs(values) >= _EXACT_INTEGERS
-    return None if beyond.any() else values
+    values = column.to_numpy() if column.dtype == np.int64 else column.to_numpy(dtype=float, na_value=np.nan)
+    limit = np.inf if kind == "number" else _EXACT_INTEGERS
+    return None if (values >= limit).any() or (values <= -limit).any() else values
 
 
 def _cell(text: str, kind: str) -> bytes:

@@ -21,6 +21,8 @@ WORKBOOK = "results.xlsx"
 
 # Digits are made under Python's lock. A second writer has it while the first waits for the disk.
 _WRITERS = 2
+# After so many, the system is told to send them to the disk and reuse their memory.
+_PIECES_IN_CACHE = 32
 
 
 def file_names(tables: Iterable[str], format: str) -> list[str]:
@@ -67,9 +69,11 @@ def _write(path: Path, pieces: Iterable[bytes]) -> str:
     """Write a file, and give its checksum."""
     digest = hashlib.sha256()
     with path.open("wb") as file:
-        for piece in pieces:
+        for number, piece in enumerate(pieces, 1):
             digest.update(piece)
             file.write(piece)
+            if number % _PIECES_IN_CACHE == 0 and hasattr(os, "posix_fadvise"):
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         file.flush()
         os.fsync(file.fileno())  # now, beside other work, rather than all at the swap
     return digest.hexdigest()

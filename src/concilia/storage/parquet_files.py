@@ -52,4 +52,4 @@ def _array(column: pd.Series, kind: str) -> Any:
     if kind in _ARROW_TYPES:
         return pa.array(column, from_pandas=True).cast(_ARROW_TYPES[kind])
     codes, texts = labels(column)
-    return pa.array([text or None for text in texts], "string").take(codes)
+    return pa.array([text or None for text in texts], "string").take(pa.array(codes, mask=codes < 0))
