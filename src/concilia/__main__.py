@@ -6,6 +6,7 @@ import sys
 
 INTERRUPTED = 130
 _YOUNG_COLLECTIONS = 1000  # between full ones
+_LARGE_BLOCK = 31 * 2**20
 
 
 def run() -> int:
@@ -23,6 +24,9 @@ def run() -> int:
         # Loading the libraries makes many objects and no garbage. Searching them all for it, time and
         # again and once more at the exit, takes a tenth of a short run.
         gc.set_threshold(*gc.get_threshold()[:2], _YOUNG_COLLECTIONS)
+        # Once it has freed a block this large, glibc reuses the memory of smaller arrays. Until then it
+        # asks the system for each of them anew.
+        bytes(_LARGE_BLOCK)
         from concilia.cli.main import main
 
         code = main()

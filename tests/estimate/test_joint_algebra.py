@@ -6,7 +6,7 @@ import pytest
 from support import at_factors, census, country, register
 
 import concilia
-from concilia.estimate.joint.family.learning import Likelihood
+from concilia.estimate.joint.family.likelihood import Likelihood
 from concilia.estimate.joint.family.siblings import Linearization
 from concilia.estimate.joint.family.tied_errors import PlacePosterior
 from concilia.estimate.joint.hierarchy import Hierarchy
@@ -61,7 +61,10 @@ def test_a_pass_is_the_quadratic_program_that_cvxpy_solves(model, monkeypatch, f
 
 
 @pytest.mark.parametrize("name", ["mortality_level", "lasting_single_ages", "cohort_shocks", "noise 0"])
-def test_learning_follows_the_slope_of_the_marginal_likelihood(model, name):
+@pytest.mark.parametrize("rows_per_block", [100, 7])
+def test_learning_follows_the_slope_of_the_marginal_likelihood(model, monkeypatch, name, rows_per_block):
+    monkeypatch.setattr("concilia.estimate.joint.family.likelihood._ROWS_PER_BLOCK", rows_per_block)
+
     def likelihood(multiple):
         spreads = Spreads({name: multiple})
         on_rows = dense(model, spreads)[1]
@@ -74,6 +77,16 @@ def test_learning_follows_the_slope_of_the_marginal_likelihood(model, name):
     assert (energy - freedom) / 2 == pytest.approx(
         (likelihood(1.001) - likelihood(0.999)) / 0.002, rel=1e-3, abs=1e-4
     )
+
+
+def test_the_likelihood_solves_a_place_as_the_model_alone_does(model):
+    spreads = Spreads(
+        {"lasting_single_ages": 3, "cohort_shocks": 0.4, "noise 0": 0.5}, np.linspace(0.2, 5, 25)
+    )
+    inverse = Likelihood(model, spreads).inverse(spreads)
+    assert inverse is not None
+    assert model.solve(spreads, inverse).x == pytest.approx(model.solve(spreads).x, abs=1e-3)
+    assert np.abs(model.solve(spreads).x - model.solve(Spreads()).x).max() > 0.05
 
 
 def test_draws_have_the_variance_of_the_posterior(model):

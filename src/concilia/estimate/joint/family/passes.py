@@ -9,7 +9,8 @@ from itertools import chain
 import numpy as np
 
 from concilia.estimate.joint.family.closing import Closed, closed
-from concilia.estimate.joint.family.learning import Likelihood, Statistics, applied, combined, updated
+from concilia.estimate.joint.family.learning import applied, combined, updated
+from concilia.estimate.joint.family.likelihood import Likelihood, Statistics
 from concilia.estimate.joint.family.siblings import Family, Linearization
 from concilia.estimate.joint.family.tie import tie
 from concilia.estimate.joint.place.model import PlaceModel, Solution, Spreads
@@ -122,13 +123,13 @@ def _pass(
 ) -> None:
     linear = Linearization(family, fit.x, skewed=family.parent is None and fit.passes > 0, last=last)
     sample = _sample(family, fit.x) if learn and (fit.passes == 0 or len(family) <= _SAMPLE) else []
-    models = {place: linear.model(place) for place in sample}
-    _learn_together(fit, {place: Likelihood(models[place], fit.multiples[place]) for place in sample})
+    sampled = {place: Likelihood(linear.model(place), fit.multiples[place]) for place in sample}
+    _learn_together(fit, sampled)
     steps = _OWN_STEPS if learn and len(sample) < len(family) else 0
     if workers is None:
         places: Iterable[_Fitted] = (
             _fitted(
-                models.pop(place) if place in models else linear.model(place), fit.shared, multiples, steps
+                sampled.pop(place) if place in sampled else linear.model(place), fit.shared, multiples, steps
             )
             for place, multiples in enumerate(fit.multiples)
         )
@@ -172,15 +173,18 @@ def _fitted_places(task: tuple[Linearization, Spreads, list[Spreads], int]) -> l
     ]
 
 
-def _fitted(model: PlaceModel, shared: Spreads, multiples: Spreads, steps: int) -> _Fitted:
+def _fitted(place: PlaceModel | Likelihood, shared: Spreads, multiples: Spreads, steps: int) -> _Fitted:
     """After so many ``steps`` of learning its own spreads."""
-    before, statistics = multiples, None
-    if steps:
-        likelihood = Likelihood(model, multiples)
+    if steps and isinstance(place, PlaceModel):
+        place = Likelihood(place, multiples)
+    before, statistics, inverse = multiples, None, None
+    if isinstance(place, Likelihood):
         for _step in range(steps):
-            before, statistics = multiples, likelihood.statistics(combined(shared, multiples))
+            before, statistics = multiples, place.statistics(combined(shared, multiples))
             multiples = updated(shared, [multiples], [statistics], share=False)[1][0]
-    solution = model.solve(spreads := applied(combined(shared, multiples)))
+        inverse = place.inverse(applied(combined(shared, multiples)))
+    model = place.model if isinstance(place, Likelihood) else place
+    solution = model.solve(spreads := applied(combined(shared, multiples)), inverse)
     multiples = replace(multiples, outliers=model.outliers(spreads, solution))
     return _Fitted(solution.x, multiples, before, statistics, _misses(model, solution))
 

@@ -125,7 +125,8 @@ def going_on(
         ]
         registered = np.any([(each.column >= 0).any(axis=1) for each in tables] or [year < 0], axis=0)
         size = vector.view(gross, stream.name).sum(axis=1)
-        if size.all() and (registered.any() or (stream.is_migration and not stream.is_moves)):
+        anchored = registered.any() or (stream.is_migration and not stream.is_moves)
+        if anchored and size.all() and not registered.all():
             weights = np.eye(len(year))
             weights[:, registered] -= between(year[registered], year * 1.0) if registered.any() else 0.0
             totals = event_sums(

@@ -10,6 +10,7 @@ The sources are the first population and whatever in each event does not follow 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
@@ -30,6 +31,11 @@ class Sensitivity:
     direct: sparse.csr_array
     through_births: Floats
     on_births: sparse.csr_array
+
+    @cached_property
+    def transposed(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Of ``direct`` and ``on_births``."""
+        return self.direct.T.tocsr(), self.on_births.T.tocsr()
 
     def take(self, rows: np.ndarray) -> Sensitivity:
         return Sensitivity(self.direct[rows], self.through_births[rows], self.on_births)

@@ -198,13 +198,16 @@ class PlaceModel:
         noise = (self.cell_variances(spreads) * self.sensitivity.adjoint(multipliers).T).T
         return self.effects.sources(effects), noise
 
-    def solve(self, spreads: Spreads) -> Solution:
-        """The posterior mean. A level that passes its bound is held there until it pulls the other way."""
+    def solve(self, spreads: Spreads, inverse: posterior.Inverse | None = None) -> Solution:
+        """The posterior mean. A level that passes its bound is held there until it pulls the other way.
+
+        A place without bounds may bring the ``inverse`` of its rows' covariance.
+        """
         is_bound = np.arange(len(self.noise)) >= self.observed
         active = np.zeros(len(is_bound), bool)
         for _round in range(_BOUND_ROUNDS):
             rows, multipliers = np.flatnonzero(~is_bound | active), np.zeros(len(is_bound))
-            multipliers[rows] = self.inverse(spreads, rows)(self.misfit[rows])
+            multipliers[rows] = (inverse or self.inverse(spreads, rows))(self.misfit[rows])
             effects, noise = self.pulled_sources(spreads, multipliers)
             change = self.prior.dynamics.account(effects + noise)
             broken = is_bound & (self.matrix @ change < self.misfit - 1e-2) if is_bound.any() else is_bound

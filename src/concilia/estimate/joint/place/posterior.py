@@ -34,14 +34,11 @@ Inverse = Callable[[Floats], Floats]
 
 def _noise_terms(sensitivity: Sensitivity, variance: Floats) -> tuple[sparse.csr_array, Floats, Floats]:
     """The covariances that cells' noise gives the rows, the rows and the births, and the births."""
+    direct, on_births = sensitivity.transposed
     weighted, births = (
         with_columns_scaled(each, variance) for each in (sensitivity.direct, sensitivity.on_births)
     )
-    return (
-        weighted @ sensitivity.direct.T,
-        (weighted @ sensitivity.on_births.T).toarray(),
-        (births @ sensitivity.on_births.T).toarray(),
-    )
+    return weighted @ direct, (weighted @ on_births).toarray(), (births @ on_births).toarray()
 
 
 def noise_covariance(sensitivity: Sensitivity, variance: Floats) -> Floats:
