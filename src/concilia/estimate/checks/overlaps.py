@@ -22,9 +22,12 @@ from concilia.estimate.yearly.factor_classes import Grid, grids_for, group_of, i
 from concilia.model.account import Account, Year
 from concilia.model.axes import Floats, Ints, ratio
 from concilia.model.routes import Routes, band_sums
+from concilia.solver.direct import solve_directly
 from concilia.solver.elastic import least_relaxation
 from concilia.solver.least_change import solve_least_change
 from concilia.solver.problem import LeastChange
+
+_QUICK_ROUNDS = 5  # of the direct solver, which mostly finds such events sooner than a linear program
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +99,8 @@ def overlapping_conflicts(study: Study) -> list[Conflict]:
     if not registers:
         return []
     problem = _problem(registers, _blocks(study, registers))
+    if solve_directly(problem.rows(problem.hard), _QUICK_ROUNDS) is not None:
+        return []
     return explain(study, problem, least_relaxation(problem)[0], _rows(registers))
 
 

@@ -29,7 +29,8 @@ class Statistics:
 class Likelihood:
     """Of one place's learning rows, which are few enough for dense matrices.
 
-    Each part keeps its covariance of the rows, as a lower triangle. Only the single ages' changes its shape.
+    Each part keeps its covariance of the rows, as a packed lower triangle. Only the single ages' changes its
+    shape.
     The rows are put in the order of the oldest of those ages that reaches them, so that a block of ages
     works on the last rows alone.
     """
@@ -51,13 +52,15 @@ class Likelihood:
         self._covariances: dict[str | None, Floats] = {}
         if not len(noise):
             return
-        self._covariances[None] = _lower(posterior.noise_covariance(sensitivity, model.chance(multiples)))
+        chance = posterior.noise_covariance(sensitivity, model.chance(multiples))
+        self._covariances[None] = _packed(chance.T)
         smooth = [(part.name, span) for part, span in model.effects.columns if part.ages is None]
         for name in dict.fromkeys(name for name, _span in smooth):
             of_name = np.hstack([loadings[:, span] for each, span in smooth if each == name])
-            self._covariances[name] = _with_squares(self._covariances.get(name), of_name)
+            squares = _with_squares(np.zeros(chance.shape, order="F"), of_name)
+            self._covariances[name] = self._covariances.get(name, 0.0) + _packed(squares)
         if model.prior.shocks.any():
-            self._covariances[SHOCKS] = _lower(posterior.noise_covariance(sensitivity, model.prior.shocks))
+            self._covariances[SHOCKS] = _packed(posterior.noise_covariance(sensitivity, model.prior.shocks).T)
 
     def inverse(self, spreads: Spreads) -> posterior.Inverse | None:
         """Of the covariance of the model's own rows, if those are the learning rows."""
@@ -74,13 +77,12 @@ class Likelihood:
         multipliers = posterior.dense_inverse(factor)(self._misfit)
         statistics = self._single_ages.statistics(spreads, factor, multipliers)
         inverse = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
+        # Summed against a packed triangle, these give its quadratic form and its trace with the inverse.
+        weights = np.stack([_both_triangles(np.outer(multipliers, multipliers).T), _both_triangles(inverse)])
         for name, covariance in self._covariances.items():
             # Where registers give migration by age, the censuses have nothing to teach of its shocks.
             if name is not None and (name != SHOCKS or "passing_pattern" in self._covariances):
-                both_triangles = 2 * (inverse.ravel("K") @ covariance.ravel("K"))
-                trace = both_triangles - inverse.diagonal() @ covariance.diagonal()
-                energy = multipliers @ blas.dsymv(1.0, covariance, multipliers, lower=1)
-                statistics.parts[name] = spreads.of(name) * np.array([energy, trace])
+                statistics.parts[name] = spreads.of(name) * (weights @ covariance)
         for number in self._soft_tables:
             noise = self._figure_noise(spreads) * (self._table == number)
             statistics.parts[f"{NOISE} {number}"] = np.array(
@@ -95,9 +97,11 @@ class Likelihood:
         return noise
 
     def _factor(self, spreads: Spreads) -> Floats:
-        total = self._single_ages.covariance(spreads)
+        packed = np.zeros(len(self._covariances[None]))
         for name, covariance in self._covariances.items():
-            blas.daxpy(covariance.ravel("K"), total.ravel("K"), a=spreads.of(name))
+            blas.daxpy(covariance, packed, a=spreads.of(name))
+        total = lapack.dtpttr(len(self._noise), packed, uplo="L")[0]
+        self._single_ages.add_covariance(total, spreads)
         return posterior.factor_with_noise(total, self._figure_noise(spreads))
 
 
@@ -131,11 +135,9 @@ class _SingleAges:
         for effects, loadings in self._blocks:
             yield slice(-len(loadings), None), effects, loadings * np.sqrt(variance[effects])
 
-    def covariance(self, spreads: Spreads) -> Floats:
-        lower = np.zeros((len(self.row_order),) * 2, order="F")
+    def add_covariance(self, lower: Floats, spreads: Spreads) -> None:
         for rows, _effects, loadings in self._scaled(spreads):
             lower[rows, rows] = _with_squares(lower[rows, rows], loadings)
-        return lower
 
     def statistics(self, spreads: Spreads, factor: Floats, multipliers: Floats) -> Statistics:
         by_effect = np.zeros((2, len(self._ages)))
@@ -152,13 +154,19 @@ class _SingleAges:
         return Statistics(parts, ages)
 
 
-def _lower(covariance: Floats) -> Floats:
-    return np.triu(covariance).T
+def _packed(lower: Floats) -> Floats:
+    return lapack.dtrttp(lower, uplo="L")[0]
 
 
-def _with_squares(lower: Floats | None, loadings: Floats) -> Floats:
+def _both_triangles(lower: Floats) -> Floats:
+    """Packed, with each entry off the diagonal doubled."""
+    packed, size = 2 * _packed(lower), len(lower)
+    packed[np.cumsum(np.arange(size + 1, 1, -1)) - size - 1] /= 2
+    return packed
+
+
+def _with_squares(lower: Floats, loadings: Floats) -> Floats:
     """Add L Lᵀ to a lower triangle, in place if that is contiguous."""
-    lower = np.zeros((len(loadings),) * 2, order="F") if lower is None else lower
     return (
         blas.dsyrk(1.0, loadings.T, 1.0, lower, trans=1, lower=1, overwrite_c=1) if loadings.size else lower
     )

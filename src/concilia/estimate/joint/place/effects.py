@@ -52,6 +52,12 @@ class Part:
     seen: bool = True
     is_level: bool = False
 
+    @cached_property
+    def quick_factor(self) -> Floats | sparse.csc_array:
+        """Sparse where it is large and nearly all zeros, as that of single ages is."""
+        is_sparse = self.factor.shape[1] > 50 and np.count_nonzero(self.factor) < self.factor.size / 20
+        return sparse.csc_array(self.factor) if is_sparse else self.factor
+
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
@@ -78,7 +84,7 @@ class Effects:
         loadings = np.zeros((len(on_coordinates), self.bounds[-1]))
         for part, columns in self.columns:
             if part.coordinates is not None:
-                loadings[:, columns] = on_coordinates[:, part.coordinates] @ part.factor
+                loadings[:, columns] = on_coordinates[:, part.coordinates] @ part.quick_factor
             elif part.sources is not None:
                 loadings[:, columns] = sensitivity.on(part.sources).apply(part.factor)
             elif figures:
