@@ -20,8 +20,8 @@ from concilia.model.axes import Floats, ratio
 
 MOST_PASSES = 30
 SETTLED = 2e-4  # the part of the population that a pass of the top place may still move
-_LEARNING_PASSES, _SHARED_STEPS, _OWN_STEPS = 4, 8, 2
-_SAMPLE = 16  # places that start the shared spreads
+_LEARNING_PASSES, _FAMILY_STEPS, _SAMPLE_STEPS, _OWN_STEPS = 4, 8, 5, 2
+_SAMPLE = 12  # places that start the shared spreads, which every place's own steps then refine
 _PLACES_IN_A_TASK = 24
 
 
@@ -124,7 +124,7 @@ def _pass(
     linear = Linearization(family, fit.x, skewed=family.parent is None and fit.passes > 0, last=last)
     sample = _sample(family, fit.x) if learn and (fit.passes == 0 or len(family) <= _SAMPLE) else []
     sampled = {place: Likelihood(linear.model(place), fit.multiples[place]) for place in sample}
-    _learn_together(fit, sampled)
+    _learn_together(fit, sampled, _SAMPLE_STEPS if len(sample) < len(family) else _FAMILY_STEPS)
     steps = _OWN_STEPS if learn and len(sample) < len(family) else 0
     if workers is None:
         places: Iterable[_Fitted] = (
@@ -154,8 +154,8 @@ def _pass(
         ]
 
 
-def _learn_together(fit: Fit, likelihoods: Mapping[int, Likelihood]) -> None:
-    for _step in range(_SHARED_STEPS if likelihoods else 0):
+def _learn_together(fit: Fit, likelihoods: Mapping[int, Likelihood], steps: int) -> None:
+    for _step in range(steps if likelihoods else 0):
         statistics = [
             each.statistics(combined(fit.shared, fit.multiples[n])) for n, each in likelihoods.items()
         ]

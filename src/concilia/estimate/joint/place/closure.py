@@ -47,15 +47,9 @@ def closure_parts(setting: Setting, starts: Floats, *, by_cohort: bool, single_a
     sources, parts = setting.vector.slices["closure"], []
     for gaps in _cohort_gaps(setting, starts, even_years=not by_cohort):
         pattern = _over_cohorts(setting, gaps, single_ages)
+        pattern *= _LEVEL if by_cohort else _PATTERN
         parts.append(Part(None, None, _LEVEL * gaps.sum(axis=1, keepdims=True), sources=sources))
-        parts.append(
-            Part(
-                None if by_cohort else "closure",
-                None,
-                (_LEVEL if by_cohort else _PATTERN) * pattern,
-                sources=sources,
-            )
-        )
+        parts.append(Part(None if by_cohort else "closure", None, pattern, sources=sources))
     return parts
 
 
@@ -106,7 +100,8 @@ def _cohort_gaps(setting: Setting, starts: Floats, *, even_years: bool) -> Itera
             gaps -= (
                 ratio(people, people.sum(axis=(1, 2), keepdims=True))[..., None] * excess[:, None, None, :]
             )
-        by_band = gaps.reshape(vector.years, -1, lines)[:, vector.bands.cohort] * setting.band_shares[:, None]
+        by_band = gaps.reshape(vector.years, -1, lines).take(vector.bands.cohort, axis=1)
+        by_band *= setting.band_shares[:, None]
         yield by_band.reshape(-1, lines)
 
 

@@ -38,6 +38,9 @@ def _noise_terms(sensitivity: Sensitivity, variance: Floats) -> tuple[sparse.csr
     weighted, births = (
         with_columns_scaled(each, variance) for each in (sensitivity.direct, sensitivity.on_births)
     )
+    if not variance.all():
+        weighted = weighted.copy()
+        weighted.eliminate_zeros()
     return weighted @ direct, (weighted @ on_births).toarray(), (births @ on_births).toarray()
 
 
