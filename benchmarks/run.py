@@ -11,7 +11,7 @@ from measuring import ROOT, Measure, command, in_process, typical
 
 MEXICO = ROOT / "problems" / "mexico_2000_2010.toml"
 RELEASED = "05abfeb"  # the commit of version 1.0.0
-GIGABYTE, DRAWS, ROUNDS = 1e9, 200, 3
+GIGABYTE, DRAWS, ROUNDS = 1e9, 200, 5
 HEADINGS = ("Name", "Work", "Time", "Peak GB", "Foreseen GB", "Baseline", "Ratio", "Target")
 
 
@@ -95,9 +95,10 @@ def _pace(shared):
 def _paced(shared, case, title, paces, *, report=False, gigabytes=None):
     """The whole command on a real case, which may take this many paces."""
     whole = partial(command, "solve", shared / f"cases/{case}.toml", "--report" if report else "--no-report")
+    rounds = ROUNDS if paces < 10 else 1
     name, pace = f"{case.replace('/', '-').replace('_', '-')}-paces", ("a pace", partial(_pace, shared))
     return Row(
-        name, f"{title}, whole command", whole, pace, time_ratio=paces, gigabytes=gigabytes, rounds=ROUNDS
+        name, f"{title}, whole command", whole, pace, time_ratio=paces, gigabytes=gigabytes, rounds=rounds
     )
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from concilia.tables.sources.grid import text_of
-from concilia.tables.sources.letters import are_bare, count_digits, split_cells
+from concilia.tables.sources.letters import are_bare, as_floats, count_digits, split_cells
 
 TEXTS = st.lists(st.text("01.-,a é\n\u200b'", max_size=6), min_size=1)
 
@@ -32,3 +32,8 @@ def test_digits_are_counted_only_in_plain_numbers(texts):
 def test_bare_texts_need_no_cleaning(texts):
     bare = [text for text, is_bare in zip(texts, are_bare(texts), strict=True) if is_bare]
     assert list(map(text_of, bare)) == bare and all(bare)
+
+
+@given(st.lists(st.from_regex(r"-?[0-9]{1,30}(\.[0-9]{1,30})?", fullmatch=True), max_size=3))
+def test_plain_numbers_are_read_to_the_last_digit(texts):
+    assert as_floats(texts).tolist() == list(map(float, texts))

@@ -16,6 +16,7 @@ _TRACE, _LONGEST_OPEN_GROUP = 1e-7, 1000.0  # a rate; years
 _FEW_EVENTS = 30.0  # so few births or deaths give impossible figures by chance alone
 #: No real population has passed these.
 SHORTEST_LIFE, LONGEST_LIFE, HIGHEST_FERTILITY = 10.0, 100.0, 12.0
+_BLOCK_PLACES = 256  # whose life tables fit in a processor's cache
 _RATES = {
     "mortality": "deaths",
     "immigration": "immigration",
@@ -99,9 +100,13 @@ def indicators_of(
     """From ``population[year, place, sex, age]``, and each year's start, end and events."""
     stocks = _of_stocks(axes, population)
     by_year = [dict(zip(stocks, each, strict=True)) for each in zip(*stocks.values(), strict=True)]
-    for of_year, year in zip(by_year, years, strict=False):
-        counts = by_age(*year)
-        of_year |= _of_flows(counts) | of_life_tables(axes, counts, sex_shares)
+    blocks = [slice(first, first + _BLOCK_PLACES) for first in range(0, population.shape[1], _BLOCK_PLACES)]
+    for of_year, (start, end, events) in zip(by_year, years, strict=False):
+        by_block = []
+        for places in blocks:
+            counts = by_age(start[places], end[places], {name: each[places] for name, each in events.items()})
+            by_block.append(_of_flows(counts) | of_life_tables(axes, counts, sex_shares))
+        of_year |= {name: np.concatenate([each[name] for each in by_block]) for name in by_block[0]}
     return by_year
 
 

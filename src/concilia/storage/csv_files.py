@@ -48,7 +48,7 @@ def read_csv(path: Path, kinds: Kinds) -> pd.DataFrame:
     return restore(frame, kinds)
 
 
-def csv_lines(table: Parts) -> Iterator[bytes]:
+def csv_lines(table: Parts) -> Iterator[bytes | memoryview]:
     """The file, some lines at a time."""
     yield b",".join(_cell(name, "text") for name in table.kinds) + b"\n"
     for frame in table.frames:
@@ -76,7 +76,9 @@ class _Labels:
     padded: np.ndarray
 
 
-def _lines(figures: Mapping[int, np.ndarray], texts: Mapping[int, _Labels], rows: slice, slots: int) -> bytes:
+def _lines(
+    figures: Mapping[int, np.ndarray], texts: Mapping[int, _Labels], rows: slice, slots: int
+) -> memoryview:
     """Rows as one list of JSON numbers, ``slots`` to a row, which is then made CSV in place.
 
     orjson gives the shortest digits that read back exactly, as `repr` does, straight from an array. Each
@@ -101,7 +103,7 @@ def _lines(figures: Mapping[int, np.ndarray], texts: Mapping[int, _Labels], rows
     for slot, each in texts.items():
         overwrite(ends[:, slot], each.padded.take(each.codes[rows]))
     line[ends[:, -1]] = _NEWLINE
-    return line[line != _GAP].tobytes()
+    return line[line != _GAP].data
 
 
 def _as_labels(column: pd.Series, kind: str, blank: bytes) -> _Labels:

@@ -65,7 +65,7 @@ def _write_table(path: Path, table: Parts, abandoned: threading.Event) -> str:
     return checksum(path)
 
 
-def _write(path: Path, pieces: Iterable[bytes]) -> str:
+def _write(path: Path, pieces: Iterable[bytes | memoryview]) -> str:
     """Write a file, and give its checksum."""
     digest = hashlib.sha256()
     with path.open("wb") as file:

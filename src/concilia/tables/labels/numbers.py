@@ -14,7 +14,7 @@ from concilia.tables.context import Context
 from concilia.tables.labels.names import listed
 from concilia.tables.labels.vocabulary import any_of
 from concilia.tables.sources.grid import Grid
-from concilia.tables.sources.letters import count_digits
+from concilia.tables.sources.letters import as_floats, count_digits
 
 TEXT, EMPTY, MISSING, DASH, NUMBER, FLAGGED = range(6)
 
@@ -54,7 +54,7 @@ def find_figures(grid: Grid) -> Figures:
     point = grid.numbers.copy()
     before, after = count_digits(grid.texts)
     is_plain = np.isnan(point) & (before > 0) & ((after != 3) | (before > 3))  # 1.234 may have thousands
-    point[is_plain] = np.fromiter(map(float, compress(grid.texts, is_plain.tolist())), float)
+    point[is_plain] = as_floats(list(compress(grid.texts, is_plain.tolist())))
     comma = np.where(is_plain & (after > 0), math.nan, point)
     kind = np.full(len(point), NUMBER, np.int8)
     for code in np.flatnonzero(np.isnan(point)).tolist():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import orjson
 import pandas as pd
 
 _WORD = 8  # bytes that are compared as one number
@@ -62,3 +63,11 @@ def count_digits(texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     before = np.where(has_point, last, ends) - starts - has_sign
     is_number = (others == has_point) & (before > 0) & (before <= _MOST_DIGITS)
     return before * is_number, (ends - last - 1) * (has_point & is_number)
+
+
+def as_floats(texts: Sequence[str]) -> np.ndarray:
+    """Of texts such as -12 and 1.25."""
+    try:
+        return np.array(orjson.loads(f"[{','.join(texts)}]"), float)
+    except orjson.JSONDecodeError:  # a code such as 007
+        return np.fromiter(map(float, texts), float)
