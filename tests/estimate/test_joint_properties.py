@@ -134,6 +134,31 @@ def test_no_indicator_is_absurd_in_a_tiny_or_empty_region(people):
     assert values["infant_mortality"] <= 1
 
 
+def test_the_retired_who_arrive_are_not_taken_for_low_mortality():
+    keys = country(regions=6, years=10, max_age=90)
+    coming = keys["immigration"].copy()
+    coming.loc[(coming["region"] == "R0") & coming["age"].isin(map(str, range(58, 72))), "count"] += 8
+    truth = solve(keys | {"immigration": coming})
+    result = joint(keys, [census(truth, year, width=5, error=0.02) for year in (2000, 2010)])
+    ours, true = (array(each.events, "deaths")[:, 0, :, 55:75].sum() for each in (result, truth))
+    assert ours == pytest.approx(true, rel=0.4)
+
+
+def test_a_village_of_old_people_has_them_from_the_start():
+    keys = country(regions=3, years=5, size=1e5, moves=False)
+    first, coming = keys["census"][0]["data"], keys["immigration"]
+    old = first["age"].str.rstrip("+").astype(int) >= 80
+    first["count"] *= np.where(first["region"] == "R2", np.where(old, 5e-3, 1e-3), 1.0)
+    coming["count"] *= np.where(coming["region"] == "R2", 1e-3, 1.0)
+    truth = solve(keys)
+    censuses = [
+        census(truth, 2000, width=5, error=0.03) | {"date": "2000-06-12"},
+        census(truth, 2005, width=5, error=0.03),
+    ]
+    ours, true = (array(each.events, "deaths")[0, 2].sum() for each in (joint(keys, censuses), truth))
+    assert ours == pytest.approx(true, rel=0.4)
+
+
 def test_a_refuted_error_gets_one_warning_with_the_size_that_would_fit():
     keys = country(regions=3, years=5, size=3e6)
     truth = solve(keys)

@@ -63,6 +63,7 @@ def tables_of(draw, truth, event):
     return register(truth, event, by, age_at="event" if at_event else "end", **options)
 
 
+@pytest.mark.cases
 @pytest.mark.parametrize("method", ["forward", "backward", "joint"])
 @settings(max_examples=40)
 @given(data=st.data())

@@ -105,7 +105,8 @@ class Linearization:
         family, x = self.family, self.reference[place]
         base = self._shares[place, :, None, None] * self._ages
         expected = family.expected.of(place)
-        around = Surroundings(x, self._centre[place], base, self._lineage, self._last)
+        surveyed = any(place in each.place for each in family.surveys if each.indicator != "total_fertility")
+        around = Surroundings(x, self._centre[place], base, self._lineage, self._last, surveyed)
         measured = measurements(family.setting.vector, expected, x, family.surveys, place)
         rows = family.rows(place, x)
         if self._skewed:

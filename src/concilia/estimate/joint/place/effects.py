@@ -28,6 +28,7 @@ CELL_SPREAD = 0.5  # a cell's own relative noise beyond chance, as a part of the
 OPEN_GROUP = 3.0  # its one rate of dying depends on how old its people are, which no schedule says
 BLURRED_AGES = 4.0  # how far apart two ages of a five-year group can be
 YOUNG = (15, 35)  # the ages at which a college or a barracks can make one place unlike all others
+RETIREMENT, RETIREMENT_AGE, RETIREMENT_WIDTH = 3.0, 64.0, 6.0  # a peak of migration that few schedules have
 FIRST_SPREAD, FIRST_AGES, COHORT_SPREAD = 0.2, 15.0, 0.05
 
 # Close where migration turns fastest: leaving school, and first jobs.
@@ -232,8 +233,10 @@ class Coordinates:
         # A place without siblings can show such ages only where they are usual.
         single_ages = axes.ages[(not top) | ((axes.ages >= YOUNG[0]) & (axes.ages <= YOUNG[1]))]
         single = np.kron(self.sexes, np.eye(len(axes.ages))[:, single_ages])
+        retiring = RETIREMENT * np.exp(-0.5 * ((axes.ages - RETIREMENT_AGE) / RETIREMENT_WIDTH) ** 2)
         return [
             *levels,
+            *([] if top else [Part("lasting_pattern", ages, np.tile(retiring, len(axes.sexes))[:, None])]),
             Part("lasting_pattern", ages, self.smooth_pattern),
             Part("lasting_single_ages", ages, SINGLE_AGES * single, np.tile(single_ages, len(axes.sexes))),
             Part("passing_pattern", self.slices[name, "periods"], PASSING * by_period),

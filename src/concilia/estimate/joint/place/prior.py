@@ -38,6 +38,7 @@ class Surroundings:
     base: Floats
     lineage: Floats
     last: bool  # of the passes
+    mortality_surveyed: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +87,9 @@ def prior_of(setting: Setting, expected: Expected, around: Surroundings, rows: S
         else:
             size = np.maximum(gross[cells], np.abs(around.centre[cells]))
             scale[cells] = setting.freedom_of(stream.name).spread * size
-        # Only a register can speak of births where there are no mothers.
-        possible = stream.name != BIRTHS or any(each.table.event == BIRTHS for each in rows)
-        by_chance = size + possible * of_one_person[cells]
+        # Only a register can speak of births where there are no mothers, or of deaths where there is nobody.
+        registered = any(_tells_of(stream, each) for each in rows)
+        by_chance = size + (stream.is_migration or registered) * of_one_person[cells]
         # A year's births are few cells, so their level already carries all but chance.
         beyond = 0.0 if stream.name == BIRTHS else (CELL_SPREAD * scale[cells]) ** 2
         if groups is not None:  # the figures of groups could otherwise be met by bending single ages
@@ -118,10 +119,12 @@ def prior_of(setting: Setting, expected: Expected, around: Surroundings, rows: S
                 for each, taken in zip(rows, outright, strict=True)
                 if _tells_of(stream, each) and (chosen := each.cover.one_year & ~taken).any()
             ]
+            usual = _stream_parts(setting, stream, rows, single_ages=groups is None)
+            if stream.name == DEATHS and not (setting.top or registered or around.mortality_surveyed):
+                # Censuses alone would teach a place where the old retire that nobody dies there.
+                usual = [replace(each, name=None) for each in usual]
             parts += Yearly(setting, stream, figures, scale).parts(
-                _stream_parts(setting, stream, rows, single_ages=groups is None),
-                around.centre,
-                single_ages=groups is None,
+                usual, around.centre, single_ages=groups is None
             )
     vector.view(mean, FIRST)[...] = vector.view(scale, FIRST)[...] = around.base[0, :, 1:]
     vector.view(chance, FIRST)[...] = np.maximum(around.base[0], starts[0])[:, 1:] + 0.01
