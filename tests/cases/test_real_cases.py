@@ -61,6 +61,10 @@ def test_a_real_case_reaches_its_targets_and_keeps_the_contract(shared, case):
         assert population(result)[[0, -1]] == pytest.approx(
             by_year(read(path.parent / "census.csv")), abs=0.5
         )
+    if path.parent.name == "mexico_municipal":  # which has villages, and places where the old retire
+        life = result.indicators.query("indicator == 'life_expectancy'")["value"]
+        assert life.dropna().between(60, 85).all()
+        assert life.isna().mean() < 1e-3  # blank where a census leaves none of the oldest to die
     assert any(np.isfinite(score.high) for score in scores)
     assert [score for score in scores if not score.reached] == []
     for name, ending, other, expected, within in USUAL_SCORES:

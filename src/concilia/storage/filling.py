@@ -7,6 +7,7 @@ import os
 import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
@@ -73,7 +74,8 @@ def _write(path: Path, pieces: Iterable[bytes | memoryview]) -> str:
             digest.update(piece)
             file.write(piece)
             if number % _PIECES_IN_CACHE == 0 and hasattr(os, "posix_fadvise"):
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+                with suppress(OSError):  # it is only advice
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         file.flush()
         os.fsync(file.fileno())  # now, beside other work, rather than all at the swap
     return digest.hexdigest()

@@ -30,9 +30,8 @@ class Likelihood:
     """Of one place's learning rows, which are few enough for dense matrices.
 
     Each part keeps its covariance of the rows, as a packed lower triangle. Only the single ages' changes its
-    shape.
-    The rows are put in the order of the oldest of those ages that reaches them, so that a block of ages
-    works on the last rows alone.
+    shape. The rows are put in the order of the oldest of those ages that reaches them, so that a block of
+    ages works on the last rows alone.
     """
 
     def __init__(self, model: PlaceModel, multiples: Spreads) -> None:
