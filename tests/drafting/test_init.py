@@ -11,6 +11,11 @@ def tutorial(root, tmp_path):
     return shutil.copytree(root / "data" / "tutorial", tmp_path / "isla")
 
 
+def write_files(folder, files):
+    for name, text in files.items():
+        (folder / name).write_text(text)
+
+
 def sections(keys):
     """Without the folders of files, and in any order."""
     return {
@@ -57,8 +62,7 @@ def test_each_table_gets_its_section_or_its_reason(cli, tmp_path):
         "broken.csv": 'region,count\nA,"x\ny = 1"\nB,2\nC,3\n',
         "~$open.xlsx": "",
     }
-    for name, text in files.items():
-        (tmp_path / name).write_text(text)
+    write_files(tmp_path, files)
     result = cli("init", tmp_path)
     text = (tmp_path / "problem.toml").read_text(encoding="utf-8")
     keys = tomllib.loads(text)
@@ -96,8 +100,7 @@ def test_a_list_of_regions_is_drafted_as_it_is_read(cli, tmp_path, text, levels)
         "census_2000.csv": "region,age,count\n011,0+,400\n021,0+,90\n",
         "mx.csv": "age,mx\n0+,0.02\n",
     }
-    for name, content in files.items():
-        (tmp_path / name).write_text(content)
+    write_files(tmp_path, files)
     assert cli("init", tmp_path).code == 0
     result = concilia.load(tmp_path / "problem.toml").solve()
     assert result.run["levels"] == levels and result.regions["name"][:3].tolist() == ["A", "B", "A"]
@@ -116,8 +119,7 @@ def test_moves_spans_and_the_checks_warnings_are_in_the_draft(cli, tmp_path):
         "deaths.csv": "year,count\n2000,400\n",
         "mx.csv": "age,mx\n0+,0.01\n",
     }
-    for name, content in files.items():
-        (tmp_path / name).write_text(content)
+    write_files(tmp_path, files)
     result = cli("init", tmp_path)
     text = (tmp_path / "problem.toml").read_text(encoding="utf-8")
     keys = tomllib.loads(text)

@@ -81,7 +81,3 @@ def sums_of_rows(label: Ints, values: Floats, count: int) -> Floats:
 
 def whole_level() -> Level:
     return Level(WHOLE, ("",), np.zeros(1, np.intp))
-
-
-def flat_geography(regions: tuple[str, ...], outside: str | None = None) -> Geography:
-    return Geography((Level(REGION, regions, np.zeros(len(regions), np.intp)), whole_level()), outside)

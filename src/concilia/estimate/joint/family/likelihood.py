@@ -56,7 +56,7 @@ class Likelihood:
         smooth = [(part.name, span) for part, span in model.effects.columns if part.ages is None]
         for name in dict.fromkeys(name for name, _span in smooth):
             of_name = np.hstack([loadings[:, span] for each, span in smooth if each == name])
-            squares = _with_squares(np.zeros(chance.shape, order="F"), of_name)
+            squares = posterior.with_squares(np.zeros(chance.shape, order="F"), of_name)
             self._covariances[name] = self._covariances.get(name, 0.0) + _packed(squares)
         if model.prior.shocks.any():
             self._covariances[SHOCKS] = _packed(posterior.noise_covariance(sensitivity, model.prior.shocks).T)
@@ -82,8 +82,9 @@ class Likelihood:
             # Where registers give migration by age, the censuses have nothing to teach of its shocks.
             if name is not None and (name != SHOCKS or "passing_pattern" in self._covariances):
                 statistics.parts[name] = spreads.of(name) * (weights @ covariance)
+        of_figures = self._figure_noise(spreads)
         for number in self._soft_tables:
-            noise = self._figure_noise(spreads) * (self._table == number)
+            noise = of_figures * (self._table == number)
             statistics.parts[f"{NOISE} {number}"] = np.array(
                 [noise @ multipliers**2, noise @ inverse.diagonal()]
             )
@@ -136,7 +137,7 @@ class _SingleAges:
 
     def add_covariance(self, lower: Floats, spreads: Spreads) -> None:
         for rows, _effects, loadings in self._scaled(spreads):
-            lower[rows, rows] = _with_squares(lower[rows, rows], loadings)
+            lower[rows, rows] = posterior.with_squares(lower[rows, rows], loadings)
 
     def statistics(self, spreads: Spreads, factor: Floats, multipliers: Floats) -> Statistics:
         by_effect = np.zeros((2, len(self._ages)))
@@ -162,10 +163,3 @@ def _both_triangles(lower: Floats) -> Floats:
     packed, size = 2 * _packed(lower), len(lower)
     packed[np.cumsum(np.arange(size + 1, 1, -1)) - size - 1] /= 2
     return packed
-
-
-def _with_squares(lower: Floats, loadings: Floats) -> Floats:
-    """Add L Lᵀ to a lower triangle, in place if that is contiguous."""
-    return (
-        blas.dsyrk(1.0, loadings.T, 1.0, lower, trans=1, lower=1, overwrite_c=1) if loadings.size else lower
-    )

@@ -128,9 +128,7 @@ def _pass(
     steps = _OWN_STEPS if learn and len(sample) < len(family) else 0
     if workers is None:
         places: Iterable[_Fitted] = (
-            _fitted(
-                sampled.pop(place) if place in sampled else linear.model(place), fit.shared, multiples, steps
-            )
+            _fitted(linear, place, fit.shared, multiples, steps, sampled.pop(place, None))
             for place, multiples in enumerate(fit.multiples)
         )
     else:
@@ -168,23 +166,27 @@ def _learn_together(fit: Fit, likelihoods: Mapping[int, Likelihood], steps: int)
 
 def _fitted_places(task: tuple[Linearization, Spreads, list[Spreads], int]) -> list[_Fitted]:
     linear, shared, by_place, steps = task
-    return [
-        _fitted(linear.model(place), shared, multiples, steps) for place, multiples in enumerate(by_place)
-    ]
+    return [_fitted(linear, place, shared, multiples, steps) for place, multiples in enumerate(by_place)]
 
 
-def _fitted(place: PlaceModel | Likelihood, shared: Spreads, multiples: Spreads, steps: int) -> _Fitted:
-    """After so many ``steps`` of learning its own spreads."""
-    if steps and isinstance(place, PlaceModel):
-        place = Likelihood(place, multiples)
-    before, statistics, inverse = multiples, None, None
-    if isinstance(place, Likelihood):
+def _fitted(
+    linear: Linearization,
+    place: int,
+    shared: Spreads,
+    multiples: Spreads,
+    steps: int,
+    likelihood: Likelihood | None = None,
+) -> _Fitted:
+    """After so many ``steps`` of learning its own spreads. A place of the sample has its ``likelihood``."""
+    model = likelihood.model if likelihood else linear.model(place)
+    before, statistics = multiples, None
+    if steps:
+        likelihood = likelihood or Likelihood(model, multiples)
         for _step in range(steps):
-            before, statistics = multiples, place.statistics(combined(shared, multiples))
+            before, statistics = multiples, likelihood.statistics(combined(shared, multiples))
             multiples = updated(shared, [multiples], [statistics], share=False)[1][0]
-        inverse = place.inverse(applied(combined(shared, multiples)))
-    model = place.model if isinstance(place, Likelihood) else place
-    solution = model.solve(spreads := applied(combined(shared, multiples)), inverse)
+    spreads = applied(combined(shared, multiples))
+    solution = model.solve(spreads, likelihood.inverse(spreads) if likelihood else None)
     multiples = replace(multiples, outliers=model.outliers(spreads, solution))
     return _Fitted(solution.x, multiples, before, statistics, _misses(model, solution))
 

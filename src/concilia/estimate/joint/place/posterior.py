@@ -52,16 +52,15 @@ def noise_covariance(sensitivity: Sensitivity, variance: Floats) -> Floats:
     return rows.toarray() + half + half.T
 
 
-def cholesky(cells: Floats, loadings: Floats, noise: Floats) -> Floats:
-    """Of K, lower, from G D Gᵀ, L √V and the diagonal of N."""
-    covariance = (
-        blas.dsyrk(1.0, loadings.T, 1.0, cells.T, trans=1, lower=1) if loadings.size else cells.copy()
+def with_squares(lower: Floats, loadings: Floats) -> Floats:
+    """Add L Lᵀ to a lower triangle, in place if that is contiguous."""
+    return (
+        blas.dsyrk(1.0, loadings.T, 1.0, lower, trans=1, lower=1, overwrite_c=1) if loadings.size else lower
     )
-    return factor_with_noise(covariance, noise)
 
 
 def factor_with_noise(covariance: Floats, noise: Floats) -> Floats:
-    """From a lower triangle, which is overwritten."""
+    """Cholesky's, of K, from the diagonal of N and a lower triangle of the rest, which is overwritten."""
     diagonal = np.einsum("ii->i", covariance)
     diagonal += noise + _LEAST_VARIANCE + _RIDGE * diagonal
     return linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
@@ -78,7 +77,8 @@ def inverse_covariance(
     if not len(noise):
         return np.copy
     if len(noise) <= max(FEW_ROWS, _ROWS_PER_EFFECT * loadings.shape[1]):
-        return dense_inverse(cholesky(noise_covariance(sensitivity, variance), loadings, noise))
+        covariance = with_squares(noise_covariance(sensitivity, variance).T, loadings)
+        return dense_inverse(factor_with_noise(covariance, noise))
     rows, mixed, births = _noise_terms(sensitivity, variance)
     diagonal = (
         noise + _LEAST_VARIANCE + _RIDGE * (rows.diagonal() + np.einsum("ij,ij->i", loadings, loadings))
